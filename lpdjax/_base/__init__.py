@@ -1,0 +1,1 @@
+"""What every layer uses: pytrees, compilation, linear algebra and batching."""

@@ -1,0 +1,90 @@
+"""Work on many responses, sharing what those that use the same rows can share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lpdjax._base.jobs import Batching, index_leaves, run_jobs
+from lpdjax._base.linalg import matmul
+from lpdjax._base.record import Record, static
+from lpdjax._base.stage import is_eager, is_traced
+from lpdjax._moments.rows import Rows
+
+
+class Task(Record):
+    """`finish(prepare(rows, context), context, i)` is the result for response i.
+
+    `prepare` gets the weights of the rows that the response uses, and may read nothing else of it.
+    """
+
+    prepare: Callable[[Rows, Any], Any] = static()
+    finish: Callable[[Any, Any, Any], Any] = static()
+    context: Any
+    drop_missing_y: bool = static()
+
+
+def weights_for(rows: Rows, drop_missing_y: bool) -> Any:
+    """Each response's row weights, shape (q, n)."""
+    xp: Any = jnp if is_traced((rows.y, rows.weights)) else np
+    kept = ~xp.isnan(xp.asarray(rows.y).T) | (not drop_missing_y)
+    return xp.where(kept, xp.asarray(rows.weights)[None], 0)
+
+
+def over_responses(task: Task, rows: Rows, batching: Batching) -> Any:
+    """The task's results, stacked over the responses."""
+    weights = weights_for(rows, task.drop_missing_y)
+    if len(weights) == 1:
+        prepared = task.prepare(rows._replace(weights=weights[0]), task.context)
+        return index_leaves(task.finish(prepared, task.context, np.int32(0)), None)
+    if not is_eager((task, rows)):
+        return _in_one_loop(task, rows, jnp.asarray(weights))
+
+    groups: dict[bytes, list[int]] = {}
+    for index, own in enumerate(weights):
+        groups.setdefault(own.tobytes(), []).append(index)
+    shared = [group for group in groups.values() if len(group) > 1]
+    alone = [group[0] for group in groups.values() if len(group) == 1]
+    parts = []
+    for group in shared:
+        prepared = task.prepare(rows._replace(weights=weights[group[0]]), task.context)
+        parts.append(run_jobs(_finish, (task, prepared), np.array(group), batching))
+        del prepared  # before the next Gram matrix is made
+    if alone:
+        parts.append(run_jobs(_prepare_and_finish, (task, rows, weights), np.array(alone), batching))
+    if len(parts) == 1:
+        return parts[0]
+    order = np.argsort([index for group in (*shared, alone) for index in group])
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
+
+
+def _finish(shared: tuple[Task, Any], index: Array) -> Any:
+    task, prepared = shared
+    return task.finish(prepared, task.context, index)
+
+
+def _prepare_and_finish(shared: tuple[Task, Rows, Array], index: Array) -> Any:
+    task, rows, weights = shared
+    return _finish((task, task.prepare(rows._replace(weights=weights[index]), task.context)), index)
+
+
+def _in_one_loop(task: Task, rows: Rows, weights: Array) -> Any:
+    """With the gaps unknown until run time, prepare again only when the rows change."""
+
+    def prepare(own: Array) -> Any:
+        return jax.tree.map(jnp.asarray, task.prepare(rows._replace(weights=own), task.context))
+
+    def step(last: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Any]:
+        own = weights[index]
+        prepared = lax.cond(jnp.all(own == last[0]), lambda _: last[1], prepare, own)
+        return (own, prepared), task.finish(prepared, task.context, index)
+
+    # Sorting by a random projection brings equal rows together.
+    probe = np.random.default_rng(0).random(weights.shape[1]).astype(weights.dtype)
+    order = jnp.argsort(matmul(weights, jnp.asarray(probe))).astype(jnp.int32)
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(prepare, weights[0]))
+    _, results = lax.scan(step, (jnp.full_like(weights[0], jnp.nan), nothing), order)
+    return index_leaves(results, jnp.argsort(order))

@@ -1,0 +1,128 @@
+"""Gram matrices, known only by what the eigensolver and the lasso need from them."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lpdjax._base.linalg import matmul
+from lpdjax._base.record import Record
+
+Product = Callable[[Array], Array]
+_STREAMED = 1024  # from this size, a matrix is read from beyond the fast caches
+
+
+class Gram(Record):
+    """A symmetric p x p matrix. Vectors are rows, so that several make a matrix product."""
+
+    def apply(self, vectors: Array) -> Array:
+        """`vectors @ matrix`, for vectors of shape (k, p)."""
+        raise NotImplementedError
+
+    def diagonal(self) -> Array:
+        raise NotImplementedError
+
+    def rows(self, index: Array) -> Array:
+        raise NotImplementedError
+
+    def restrict(self, index: Array) -> tuple["Gram", Product]:
+        """The block on `index`, and the map from vectors on `index` to their full products."""
+        rows = self.rows(index)
+        return DenseGram(_take(rows, index, axis=1)), lambda vectors: matmul(vectors, rows)
+
+    def sum_of_squares(self, unit: Array) -> Array:
+        """The squared Frobenius norm of `matrix / unit`; the unit averts overflow."""
+        raise NotImplementedError
+
+    def dense(self) -> Array:
+        return self.rows(jnp.arange(self.diagonal().shape[0]))
+
+
+class DenseGram(Gram):
+    matrix: Array
+
+    def apply(self, vectors: Array) -> Array:
+        if len(self.matrix) < _STREAMED:
+            return matmul(vectors, self.matrix)
+        # A CPU product repacks its right operand. The barriers keep the matrix on the left.
+        columns = lax.optimization_barrier(vectors.T)
+        return lax.optimization_barrier(matmul(self.matrix, columns)).T
+
+    def diagonal(self) -> Array:
+        index = jnp.arange(self.matrix.shape[0])
+        return self.matrix.at[index, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def rows(self, index: Array) -> Array:
+        return _take(self.matrix, index)
+
+    def sum_of_squares(self, unit: Array) -> Array:
+        scaled = self.matrix * (1 / unit)
+        return jnp.sum(jnp.sum(scaled * scaled, axis=0))
+
+    def dense(self) -> Array:
+        return self.matrix
+
+
+class FactoredGram(Gram):
+    """`factor @ factor.T + diag(extra)`, never formed. The factor has shape (p, n)."""
+
+    factor: Array
+    extra: Array
+
+    def apply(self, vectors: Array) -> Array:
+        return matmul(matmul(vectors, self.factor), self.factor.T) + vectors * self.extra[None]
+
+    def diagonal(self) -> Array:
+        return jnp.sum(self.factor**2, axis=1) + self.extra
+
+    def rows(self, index: Array) -> Array:
+        products = matmul(_take(self.factor, index), self.factor.T)
+        return products.at[jnp.arange(len(index)), index].add(_take(self.extra, index))
+
+    def restrict(self, index: Array) -> tuple[Gram, Product]:
+        part = FactoredGram(_take(self.factor, index), _take(self.extra, index))
+
+        def across(vectors: Array) -> Array:
+            products = matmul(matmul(vectors, part.factor), self.factor.T)
+            return products.at[:, index].add(vectors * part.extra[None])
+
+        cheaper_formed = len(index) <= 2 * self.factor.shape[1]
+        return DenseGram(part.dense()) if cheaper_formed else part, across
+
+    def sum_of_squares(self, unit: Array) -> Array:
+        inner, extra = matmul(self.factor.T, self.factor) / unit, self.extra / unit
+        return jnp.sum(inner**2) + jnp.sum(extra * (2 * self.diagonal() / unit - extra))
+
+
+class ShrunkGram(Gram):
+    """`alpha * base + ridge * I`, which spares a second p x p matrix."""
+
+    base: Gram
+    alpha: Array
+    ridge: Array
+
+    def apply(self, vectors: Array) -> Array:
+        return self.alpha * self.base.apply(vectors) + self.ridge * vectors
+
+    def diagonal(self) -> Array:
+        return self.alpha * self.base.diagonal() + self.ridge
+
+    def rows(self, index: Array) -> Array:
+        rows = self.alpha * self.base.rows(index)
+        return rows.at[jnp.arange(len(index)), index].add(self.ridge)
+
+    def restrict(self, index: Array) -> tuple[Gram, Product]:
+        block, base_across = self.base.restrict(index)
+
+        def across(vectors: Array) -> Array:
+            return (self.alpha * base_across(vectors)).at[:, index].add(self.ridge * vectors)
+
+        return ShrunkGram(block, self.alpha, self.ridge), across
+
+    def dense(self) -> Array:
+        base = self.base.dense()
+        return self.alpha * base + self.ridge * jnp.eye(len(base), dtype=base.dtype)
+
+
+def _take(array: Array, index: Array, axis: int = 0) -> Array:
+    return jnp.take(array, index, axis=axis, mode="clip")

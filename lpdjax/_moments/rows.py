@@ -1,0 +1,117 @@
+"""Moments from rows held in memory."""
+
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._base.linalg import divide, matmul
+from lpdjax._base.record import static
+from lpdjax._base.stage import is_eager, stage
+from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
+from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
+from lpdjax._moments.scaling import Scaling, describe, scaling_for
+from lpdjax._moments.source import Covariance, Estimator, Response, Source
+
+# Below this many multiplications, leaving rows out saves less than compiling for a new shape costs.
+_WORTH_COMPACTING = 2e9
+
+
+class Rows(Source):
+    """A table with NaN in its gaps. A row of weight 0 is never read."""
+
+    x: Array  # (n, p)
+    y: Array  # (n, q)
+    weights: Array  # (n,)
+    binary_weights: bool = static(default=False)  # all 0 or 1, which makes counting cheaper
+
+    def covariance(self, estimator: Estimator, scaling: Scaling | None = None) -> Covariance:
+        """The predictors' moments. Held-out rows pass the training rows' `scaling`."""
+        return _covariance(*self._compacted(), estimator, scaling, self.binary_weights)
+
+    def response(
+        self, index: Array | int, estimator: Estimator, scaling: Scaling, center: Array | None = None
+    ) -> Response:
+        y = self.y[:, index]
+        used = ~jnp.isnan(y) & (self.weights != 0)
+        weights = jnp.where(used, self.weights, 0)
+        if center is None:
+            own = scaling_for(describe(y[:, None], weights), estimator.center, standardize=False)
+            center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
+        else:
+            deviations = y - center
+        deviations = jnp.where(used, deviations, 0)
+        total = jnp.sum(weights)
+        count = matmul(weights, (~jnp.isnan(self.x)).astype(weights.dtype))
+        z = jnp.where(used[:, None], scaling.apply(self.x), 0)
+        return Response(
+            rho=divide(matmul(weights * deviations, z), estimator.response_counts(count, total)),
+            center=center,
+            mean_square=divide(matmul(weights, deviations**2), total),
+            # Under jit nothing can be raised: NaN takes a negative weight to the status.
+            weight=jnp.where(jnp.all(self.weights >= 0), total, jnp.nan),
+            n_rows=jnp.sum(used, dtype=jnp.int32),
+        )
+
+    @stage()
+    def pair_shares(self) -> Array:
+        counts = pair_count_tiles(~jnp.isnan(self.x), self.weights, binary_weights=False)
+        return counts(0, 0, self.x.shape[1]) / jnp.sum(self.weights)
+
+    @stage()
+    def mean_filled(self) -> Self:
+        return self._replace(
+            x=fill_with_means(self.x, self.weights), y=fill_with_means(self.y, self.weights)
+        )
+
+    def _compacted(self) -> tuple[Array, Array]:
+        n, p = self.x.shape
+        known = isinstance(self.weights, Array | np.ndarray) and is_eager(self)
+        if n * p * p < _WORTH_COMPACTING or not known:
+            return self.x, self.weights
+        unused = np.asarray(self.weights) == 0
+        # Whole tenths of the rows, so that folds and replicates share a few shapes.
+        tenth = -(-n // 10)
+        size = max(1, -(-(n - int(unused.sum())) // tenth)) * tenth
+        if size >= n:
+            return self.x, self.weights
+        return _take_rows(self.x, self.weights, np.argsort(unused, kind="stable")[:size])
+
+
+def fill_with_means(values: Array, weights: Array) -> Array:
+    return jnp.where(jnp.isnan(values), describe(values, weights).mean[None], values)
+
+
+def is_factored(estimator: Estimator, n: int, p: int) -> bool:
+    """Whether the Gram matrix is kept as the data and a diagonal, and never formed."""
+    return estimator.independent and estimator.min_prob is None and p > n
+
+
+@stage()
+def _take_rows(x: Array, weights: Array, index: np.ndarray) -> tuple[Array, Array]:
+    return x[index], weights[index]
+
+
+@stage("binary_weights")
+def _covariance(
+    x: Array, weights: Array, estimator: Estimator, scaling: Scaling | None, binary_weights: bool
+) -> Covariance:
+    n, p = x.shape
+    columns, total = describe(x, weights), jnp.sum(weights)
+    if scaling is None:
+        scaling = scaling_for(columns, estimator.center, estimator.standardize)
+    used = (weights > 0)[:, None]
+    z = jnp.where(used, scaling.apply(x) * jnp.sqrt(weights)[:, None], 0)
+    gram: Gram
+    if is_factored(estimator, n, p):
+        shares = estimator.shares(columns.count, total)
+        factor = z.T * divide(1 / jnp.sqrt(total), shares)[:, None]
+        gram = FactoredGram(factor, extra=jnp.sum(factor**2, axis=1) * (shares - 1))
+    else:
+        counts = estimator.expected_counts(columns.count, total) or pair_count_tiles(
+            ~jnp.isnan(x), weights, binary_weights
+        )
+        gram = DenseGram(quotient(product_tiles(z, z), counts, estimator.floor(total), p))
+    has_gaps = jnp.any(jnp.any(jnp.isnan(x) & used, axis=0) & scaling.live)
+    return Covariance(gram, scaling, semidefinite=~has_gaps & (estimator.probabilities is None))

@@ -1,0 +1,187 @@
+"""Moments from running sums, which chunks of rows add to and devices share.
+
+The response is the last of c = p + 1 columns. With d a value's distance from its column's
+`center` (0 in a gap), m its indicator and w the row's weight, three c x c sums give the moments
+about any other centre: sum(w m_j m_k), sum(w d_j m_k) and sum(w d_j d_k). The centre follows
+the running mean, so that none of them cancels.
+"""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
+
+from lpdjax._base.linalg import divide, matmul
+from lpdjax._base.record import Record
+from lpdjax._base.stage import stage
+from lpdjax._moments.gram import DenseGram
+from lpdjax._moments.products import matrix_tiles, quotient
+from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
+from lpdjax._moments.source import Covariance, Estimator, Response, Source
+
+MAX_CHUNK_ROWS = 1 << 22  # float32 counts one chunk exactly only up to 2^24
+
+
+class Total(Record):
+    """A sum and its rounding error, which together count exactly to 2^48 in float32."""
+
+    rounded: Array
+    error: Array
+
+    @classmethod
+    def of(cls, value: Array) -> Self:
+        return cls(value, jnp.zeros_like(value))
+
+    @property
+    def value(self) -> Array:
+        return self.rounded + self.error
+
+    def plus(self, other: "Total") -> "Total":
+        rounded = self.rounded + other.rounded
+        absorbed = rounded - self.rounded  # Knuth's two-sum
+        lost = (self.rounded - (rounded - absorbed)) + (other.rounded - absorbed)
+        error = self.error + other.error + lost
+        folded = rounded + error
+        return Total(folded, error - (folded - rounded))
+
+
+class RunningSums(Source):
+    offset: Array  # (2, c): what was taken off the values beforehand, as a sum of two terms
+    center: Array
+    low: Array
+    high: Array
+    counts: Total
+    deviations: Total
+    products: Total
+    weight: Total
+    n_rows: Total  # of positive weight
+    n_responses: Total
+
+    def columns(self) -> Columns:
+        count = jnp.diagonal(self.counts.value)
+        drift = divide(jnp.diagonal(self.deviations.value), count)
+        variance = jnp.maximum(divide(jnp.diagonal(self.products.value), count) - drift**2, 0)
+        return Columns(count, self.center + drift, jnp.sqrt(variance), self.low, self.high)
+
+    @stage()
+    def covariance(self, estimator: Estimator) -> Covariance:
+        p, total, counts = len(self.center) - 1, self.weight.value, self.counts.value[:-1, :-1]
+        both = scaling_for(self.columns(), estimator.center, estimator.standardize)
+        scaling = jax.tree.map(lambda values: values[:p], both)
+        factor = jnp.where(scaling.live, 1 / scaling.scale, 0)
+        products = self._shifted(both.center - self.center).products.value[:p, :p]
+        products = (products + products.T) / 2 * factor[:, None] * factor[None]
+        divisors = estimator.expected_counts(jnp.diagonal(counts), total) or matrix_tiles(counts)
+        gram = DenseGram(quotient(matrix_tiles(products), divisors, estimator.floor(total), p))
+        has_gaps = jnp.any((jnp.diagonal(counts) < total) & scaling.live)
+        return Covariance(gram, scaling, ~has_gaps & (estimator.probabilities is None))
+
+    def response(self, index: Array | int, estimator: Estimator, scaling: Scaling) -> Response:
+        own = scaling_for(self.columns(), estimator.center, standardize=False)
+        products = self._shifted(own.center - self.center).products.value[-1]
+        products = jnp.where(own.live[-1], products, 0)
+        counts = self.counts.value[-1]
+        sums = jnp.where(scaling.live, products[:-1] / scaling.scale, 0)
+        return Response(
+            rho=divide(sums, estimator.response_counts(counts[:-1], counts[-1])),
+            center=own.center[-1],
+            mean_square=divide(products[-1], counts[-1]),
+            weight=counts[-1],
+            n_rows=jnp.minimum(self.n_responses.value, 2.0**30).astype(jnp.int32),
+        )
+
+    @stage()
+    def pair_shares(self) -> Array:
+        return self.counts.value[:-1, :-1] / self.weight.value
+
+    @stage()
+    def mean_filled(self) -> Self:
+        mean = self.columns().mean
+        centred = self._shifted(mean - self.center)
+        return centred._replace(
+            center=mean,
+            counts=Total.of(jnp.full_like(self.counts.value, self.weight.value)),
+            deviations=Total.of(jnp.zeros_like(self.counts.value)),
+        )
+
+    @stage()
+    def merged(self, other: Self) -> Self:
+        count, other_count = jnp.diagonal(self.counts.value), jnp.diagonal(other.counts.value)
+        seen, other_seen = count > 0, other_count > 0
+        offset = jnp.where(seen[None], self.offset, other.offset)
+        gap = jnp.sum(other.offset - offset, axis=0)
+        own_center = jnp.where(seen, self.center, other.center)
+        pull = divide(other_count, count + other_count)
+        center = own_center + pull * (other.center + gap - own_center)
+        mine = self._shifted(jnp.where(seen, center - self.center, 0))
+        theirs = other._shifted(jnp.where(other_seen, center - other.center - gap, 0))
+
+        def extreme(pick: Any, own: Array, others: Array) -> Array:
+            return jnp.where(other_seen, jnp.where(seen, pick(own, others + gap), others), own)
+
+        totals = ("counts", "deviations", "products", "weight", "n_rows", "n_responses")
+        return self._replace(
+            offset=offset,
+            center=center,
+            low=extreme(jnp.minimum, self.low, other.low),
+            high=extreme(jnp.maximum, self.high, other.high),
+            **{name: getattr(mine, name).plus(getattr(theirs, name)) for name in totals},
+        )
+
+    @stage()
+    def without_offset(self) -> Self:
+        """The same sums in the user's own coordinates, for a fit with no intercept."""
+        offset = jnp.sum(self.offset, axis=0)
+        moved = {name: getattr(self, name) + offset for name in ("center", "low", "high")}
+        return self._replace(offset=jnp.zeros_like(self.offset), **moved)
+
+    def _shifted(self, shift: Array) -> Self:
+        """The sums about `center + shift`; the caller records the new centre."""
+        moved = shift[:, None] * self.counts.value
+        half = (moved / 2 - self.deviations.value) * shift[None]
+        return self._replace(
+            deviations=self.deviations.plus(Total.of(-moved)),
+            products=self.products.plus(Total.of(half + half.T)),
+        )
+
+
+@stage("mesh")
+def sums_of(x: Array, y: Array, weights: Array, offset: Array, mesh: Mesh | None) -> RunningSums:
+    """The sums of one chunk. On a mesh, whose size must divide the rows, each device takes a part."""
+    if mesh is None:
+        return _sums(x, y, weights, offset, axes=())
+    rows, everywhere = PartitionSpec(mesh.axis_names), PartitionSpec()
+    return jax.shard_map(
+        lambda *parts: _sums(*parts, axes=mesh.axis_names),
+        mesh=mesh,
+        in_specs=(rows, rows, rows, everywhere),
+        out_specs=everywhere,
+    )(x, y, weights, offset)
+
+
+def _sums(x: Array, y: Array, weights: Array, offset: Array, axes: Any) -> RunningSums:
+    values = jnp.concatenate([x, y], axis=1)
+    columns = describe(values, weights)
+    center, low, high = columns.mean, columns.low, columns.high
+    if axes:
+        count, seen = lax.psum(columns.count, axes), columns.count > 0
+        low = jnp.where(count > 0, lax.pmin(jnp.where(seen, low, jnp.inf), axes), 0)
+        high = jnp.where(count > 0, lax.pmax(jnp.where(seen, high, -jnp.inf), axes), 0)
+        center = jnp.clip(divide(lax.psum(columns.count * center, axes), count), low, high)
+    observed = ~jnp.isnan(values) & (weights > 0)[:, None]
+    ones, deviations = observed.astype(x.dtype), jnp.where(observed, values - center[None], 0)
+    # Under jit nothing can be raised: NaN takes a negative weight to the status.
+    weights = jnp.where(weights >= 0, weights, jnp.nan)
+    weighted_ones = ones * weights[:, None]
+    totals = (
+        matmul(ones.T, weighted_ones),
+        matmul(deviations.T, weighted_ones),
+        matmul(deviations.T, deviations * weights[:, None]),
+        jnp.sum(weights),
+        jnp.sum(weights > 0, dtype=x.dtype),
+        jnp.sum(ones[:, -1]),
+    )
+    totals = lax.psum(totals, axes) if axes else totals
+    return RunningSums(offset, center, low, high, *map(Total.of, totals))

@@ -1,0 +1,132 @@
+"""The linear shrink to a positive definite matrix."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lpdjax._base.record import Record
+from lpdjax._base.stage import stage
+from lpdjax._moments.gram import Gram
+from lpdjax._repair.eigen import Extremes, extreme_eigenvalues, round_off
+
+NORMS = ("spectral", "frobenius", "inf", "max")
+_DEFAULT_EPS = 0.01  # of the mean diagonal, as in the FSPD code of Choi, Lim, Roy and Park
+
+
+class Shrinkage(Record):
+    """How the Gram matrix A was made positive definite: `alpha * A + (1 - alpha) * mu * I`.
+
+    A method that does not shrink linearly reports `alpha = 1` and `mu = 0`.
+
+    Attributes:
+        alpha: The weight left on A; 1 when A needed no repair.
+        mu: The scale of the identity that A was shrunk toward.
+        ridge: `(1 - alpha) * mu`, without the rounding of that subtraction.
+        min_eigenvalue: The smallest eigenvalue of A. `Mean` and `Calibrated`, whose A is
+            semidefinite by construction, report the lower bound 0.
+        eigenvector: Its eigenvector, shape (p,). The large entries mark the columns
+            that made the repair necessary.
+        lift: How far the smallest eigenvalue was raised, over the mean of A's diagonal.
+        converged: Whether the iteration behind the repair met its tolerance.
+    """
+
+    alpha: Array
+    mu: Array
+    ridge: Array
+    min_eigenvalue: Array
+    eigenvector: Array
+    lift: Array
+    converged: Array
+
+
+def no_shrinkage(like: Array) -> Shrinkage:
+    """The record of a matrix left as it was; `like` has the shape and type of its diagonal."""
+    zero = jnp.zeros((), like.dtype)
+    return Shrinkage(zero + 1, zero, zero, zero, jnp.zeros_like(like), zero, jnp.asarray(True))
+
+
+@stage("norm")
+def shrink(
+    gram: Gram,
+    live: Array,
+    semidefinite: Array | bool,
+    *,
+    norm: str,
+    eps: Array | float | None,
+    mu: Array | float | None,
+    mu_factor: Array | float,
+    slack: float = 1.0,
+) -> Shrinkage:
+    """Find alpha and mu. Columns that are not `live` are zero, and count as absent.
+
+    `slack` loosens the eigenvalue's tolerance, for a matrix that is scored and never solved.
+    """
+    diagonal = gram.diagonal()
+    dtype = diagonal.dtype
+    # Everything below is in units of the mean diagonal.
+    n_live = jnp.sum(live, dtype=dtype)
+    unit = jnp.sum(jnp.abs(diagonal)) / jnp.maximum(n_live, 1)
+    unit = jnp.where(unit == 0, 1, unit)
+    target = jnp.asarray(_DEFAULT_EPS if eps is None else jnp.asarray(eps, dtype) / unit, dtype)
+    # Those who choose float64 want more digits than the shrink needs.
+    tolerance = jnp.minimum(target, _DEFAULT_EPS) * (0.1 if dtype == jnp.float32 else 1e-4)
+    known = jnp.asarray(semidefinite)
+    tolerance = jnp.where(known, 0.1 * _DEFAULT_EPS, tolerance * jnp.asarray(slack, dtype))
+    extremes = extreme_eigenvalues(gram, unit, tolerance, sign_matters=~known)
+    low = jnp.where(known, jnp.maximum(extremes.low, 0), extremes.low)
+    needed = low < -2 * round_off(extremes.high)
+    if eps is None:
+        target = jnp.clip(-low, 0, target)  # so that the shrink vanishes continuously
+    if mu is None:
+        best = _best_mu(norm, gram, unit, live, extremes._replace(low=low))
+        toward = best * jnp.asarray(mu_factor, dtype)
+    else:
+        toward = jnp.asarray(mu, dtype) / unit
+    toward = jnp.maximum(toward, 2 * target)
+    moved = jnp.where(needed, (target - low) / (toward - low), 0)
+    # Under jit nothing can be raised: NaN takes an option out of range to the status.
+    positive = [jnp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
+    moved = jnp.where(jnp.all(jnp.stack(positive)) & jnp.isfinite(low), moved, jnp.nan)
+    return Shrinkage(
+        alpha=1 - moved,
+        mu=toward * unit,
+        ridge=moved * toward * unit,
+        min_eigenvalue=low * unit,
+        eigenvector=extremes.low_vector,
+        lift=jnp.where(needed, target - low, 0),
+        converged=extremes.converged | known,
+    )
+
+
+def _best_mu(norm: str, gram: Gram, unit: Array, live: Array, extremes: Extremes) -> Array:
+    """The mu that keeps the result nearest to the matrix. docs/mathematics.md derives each."""
+    low, diagonal = extremes.low, gram.diagonal() / unit
+    if norm in ("spectral", "frobenius"):
+        trace = jnp.sum(diagonal)
+        spread = trace - jnp.sum(live, dtype=trace.dtype) * low
+        flat = spread <= 1e-3 * jnp.abs(trace)  # a multiple of the identity gives 0 / 0
+        frobenius = jnp.where(flat, low, (gram.sum_of_squares(unit) - low * trace) / spread)
+        middle = (low + extremes.high) / 2
+        return frobenius if norm == "frobenius" else jnp.maximum(middle, frobenius)
+
+    def largest(values: Array) -> Array:
+        return jnp.where(jnp.any(live), jnp.max(values, where=live, initial=-jnp.inf), 0)
+
+    sums, maxima = (size / unit for size in _off_diagonal_sizes(gram))
+    if norm == "inf":
+        return (largest(sums + diagonal) + largest(sums - diagonal)) / 2
+    top, bottom = largest(diagonal), -largest(-diagonal)
+    return bottom + jnp.maximum((top - bottom) / 2, largest(maxima))
+
+
+def _off_diagonal_sizes(gram: Gram) -> tuple[Array, Array]:
+    """Each row's sum and maximum of absolute off-diagonals, a few rows at a time."""
+    p = gram.diagonal().shape[0]
+    step = min(p, 256)
+
+    def sizes(index: Array) -> tuple[Array, Array]:
+        rows = jnp.where(index[:, None] == jnp.arange(p)[None], 0, jnp.abs(gram.rows(index)))
+        return jnp.sum(rows, axis=1), jnp.max(rows, axis=1)
+
+    index = jnp.minimum(jnp.arange(p + -p % step), p - 1).reshape(-1, step)
+    sums, maxima = lax.map(sizes, index)
+    return sums.ravel()[:p], maxima.ravel()[:p]

@@ -1,0 +1,59 @@
+"""Stability selection's bounds on the expected number of false selections."""
+
+import math
+
+ASSUMPTIONS = ("none", "unimodal")
+
+
+def error_bound(q: int, cutoff: float, p: int, n_pairs: int, assumption: str) -> float:
+    """The bound, or infinity at a cutoff where it does not hold.
+
+    "none" is Meinshausen and Buehlmann's (2010), and "unimodal" is Shah and Samworth's (2013).
+    """
+    step = 1 / (2 * n_pairs)
+    if assumption == "none":
+        return q**2 / (p * (2 * cutoff - 1))
+    if cutoff > 0.75:
+        return q**2 / p * 4 * (1 - cutoff + step) / (1 + 2 * step)
+    if cutoff < lowest_unimodal_cutoff(q, p, n_pairs) or 2 * cutoff - 1 <= step:
+        return math.inf
+    return q**2 / p / (2 * (2 * cutoff - 1 - step))
+
+
+def lowest_unimodal_cutoff(q: int, p: int, n_pairs: int) -> float:
+    share, step = q / p, 1 / (2 * n_pairs)
+    return min(0.75, 0.5 + max(min(share**2, step + 0.75 * share**2), step / 2))
+
+
+def complete_triple(
+    q: int | None, cutoff: float | None, pfer: float | None, p: int, n_pairs: int, assumption: str
+) -> tuple[int, float, float]:
+    """From two of q, the cutoff and a limit on the bound: q, the cutoff, and their bound."""
+
+    def bound(q: int, cutoff: float) -> float:
+        return error_bound(q, cutoff, p, n_pairs, assumption)
+
+    limit = math.inf if pfer is None else pfer * (1 + 1e-12)
+    if q is None and cutoff is not None:
+        q = max((q for q in range(1, p + 1) if bound(q, cutoff) <= limit), default=None)
+        if q is None:
+            raise ValueError(
+                f"Even q=1 has a bound of {bound(1, cutoff):.3g} at cutoff={cutoff:g} with {p} "
+                f"columns, above pfer={pfer:g}. Raise pfer or the cutoff."
+            )
+    if cutoff is None and q is not None:
+        # Frequencies are multiples of 1 / (2B), so no other cutoff selects differently.
+        cutoffs = (count / (2 * n_pairs) for count in range(n_pairs + 1, 2 * n_pairs + 1))
+        cutoff = next((cutoff for cutoff in cutoffs if bound(q, cutoff) <= limit), None)
+        if cutoff is None:
+            raise ValueError(
+                f"Even cutoff=1 has a bound of {bound(q, 1):.3g} at q={q} with {p} columns, "
+                f"above pfer={pfer:g}. Raise pfer or lower q."
+            )
+    assert q is not None and cutoff is not None
+    if math.isinf(bound(q, cutoff)):
+        raise ValueError(
+            f"With q={q} of {p} columns the unimodal bound needs a cutoff above "
+            f"{lowest_unimodal_cutoff(q, p, n_pairs):.4g}, got {cutoff:g}."
+        )
+    return q, cutoff, bound(q, cutoff)

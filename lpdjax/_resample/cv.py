@@ -1,0 +1,101 @@
+"""Cross-validation: the folds' scores, glmnet's standard error, and the choice of lambda."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._base.jobs import Batching, run_jobs
+from lpdjax._base.record import Record
+from lpdjax._base.stage import stage
+from lpdjax._fit.fit import Fitted, Solved, solve_rows, to_user_units
+from lpdjax._fit.responses import weights_for
+from lpdjax._moments.rows import Rows
+from lpdjax._resample.folds import FoldPlan, FoldScore, score_fold
+from lpdjax._solve.status import Status
+
+
+class Curve(Record):
+    """One response's scores for one candidate."""
+
+    score: Array  # (L,)
+    se: Array
+    fold_scores: Array  # (K, L)
+    fold_status: Array  # (K, L)
+    index_min: Array
+    index_1se: Array
+    lowest: Array  # infinite when no lambda converged everywhere
+    gamma_index: Array
+    always_live: Array  # (p,)
+
+
+class Validated(Record):
+    """The winning candidate of each response, on the leading axis."""
+
+    fitted: Fitted
+    curve: Curve
+    choice: Array
+    candidate_scores: Array
+    gamma: Array | None
+    labels: Array  # (n,)
+
+
+def cross_validate(rows: Rows, plan: FoldPlan, batching: Batching) -> Validated:
+    solved = tuple(solve_rows(rows, model, batching) for model in plan.models)
+    # Every fold follows the grid of the fit on all the rows.
+    models = tuple(m._replace(lambdas=s.lambdas) for m, s in zip(plan.models, solved, strict=True))
+    shared = rows, plan._replace(models=models)
+    scores = run_jobs(score_fold, shared, np.arange(plan.folds.count), batching)
+    return _choose(solved, scores, plan, weights_for(rows, models[0].drop_missing_y))
+
+
+@stage()
+def _choose(
+    solved: tuple[Solved, ...], scores: tuple[FoldScore, ...], plan: FoldPlan, weights: Array
+) -> Validated:
+    candidates = []
+    for full, folds, model in zip(solved, scores, plan.models, strict=True):
+        curve = jax.vmap(_curve, in_axes=(1, 0))(folds, full.solution.converged)
+        gamma = None
+        if full.refitted is not None:
+            gammas = jnp.asarray(model.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
+            gamma = jnp.atleast_1d(gammas)[curve.gamma_index]
+        candidates.append((to_user_units(full, model.penalty, gamma), curve, gamma))
+    lowest = jnp.stack([curve.lowest for _, curve, _ in candidates], axis=1)
+    choice = jnp.argmin(lowest, axis=1)
+    fitted, curve, gamma = candidates[0]
+    if len(candidates) > 1:
+        responses = jnp.arange(len(choice))
+        fitted, curve, gamma = jax.tree.map(lambda *each: jnp.stack(each)[choice, responses], *candidates)
+    labels = jax.vmap(plan.folds.labels_for)(weights)
+    return Validated(fitted, curve, choice, lowest, gamma, labels)
+
+
+def _curve(folds: FoldScore, converged: Array) -> Curve:
+    """Combine one response's folds, which are on the leading axis."""
+    scored = folds.weight > 0  # a fold may hold out no response
+    shares = (folds.weight / jnp.sum(folds.weight))[:, None, None]
+    scores = jnp.where(scored[:, None, None], folds.score, 0)
+    mean = jnp.sum(shares * scores, axis=0)
+    # Relative to the mean, so that squaring a squared error cannot overflow.
+    size = jnp.where(mean == 0, 1, jnp.abs(mean))
+    spread = jnp.sum(shares * ((scores - mean[None]) / size[None]) ** 2, axis=0)
+    se = size * jnp.sqrt(spread / jnp.maximum(jnp.sum(scored, dtype=mean.dtype) - 1, 1))
+
+    status = jnp.where(scored[:, None], folds.status, Status.CONVERGED.value)
+    trusted = converged & jnp.all(status == Status.CONVERGED.value, axis=0)
+    eligible = jnp.where((trusted | ~jnp.any(trusted))[None] & jnp.isfinite(mean), mean, jnp.inf)
+    gamma_index = jnp.argmin(jnp.min(eligible, axis=1))
+    eligible, se = eligible[gamma_index], se[gamma_index]
+    index_min = jnp.argmin(eligible)
+    return Curve(
+        score=mean[gamma_index],
+        se=se,
+        fold_scores=scores[:, gamma_index],
+        fold_status=status,
+        index_min=index_min,
+        index_1se=jnp.argmax(eligible <= eligible[index_min] + se[index_min]),
+        lowest=jnp.where(jnp.any(trusted), eligible[index_min], jnp.inf),
+        gamma_index=gamma_index,
+        always_live=jnp.all(folds.live, axis=0),
+    )

@@ -1,0 +1,70 @@
+"""SCAD and MCP, which shrink large coefficients less. Their answer is a stationary point."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._base.checks import check_range
+from lpdjax._solve.penalty import Separable
+
+
+class _Concave(Separable):
+    convex: ClassVar[bool] = False
+
+    def _curvature(self, diagonal: Array) -> Array:
+        # Both bend by less than 1, so steps of at most 1 keep the proximal problem convex.
+        return jnp.maximum(diagonal, 1)
+
+
+class SCAD(_Concave):
+    """The smoothly clipped absolute deviation (Fan and Li 2001).
+
+    It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
+
+    Args:
+        a: Above 2. Coefficients beyond `a * lambda` are not shrunk.
+    """
+
+    a: Any = 3.7
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("SCAD's a", self.a, lambda v: (v > 2) & np.isfinite(v), "above 2 and finite")
+
+    def _valid(self) -> Array:
+        return super()._valid() & (self.a > 2)
+
+    def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        soft = jnp.maximum(size - step * level, 0)
+        bent = ((self.a - 1) * size - step * self.a * level) / (self.a - 1 - step)
+        return jnp.where(soft <= level, soft, jnp.minimum(bent, size))
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        return jnp.clip((self.a * level - size) / (self.a - 1), 0, level)
+
+
+class MCP(_Concave):
+    """The minimax concave penalty (Zhang 2010).
+
+    It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
+
+    Args:
+        gamma: Above 1. Coefficients beyond `gamma * lambda` are not shrunk.
+    """
+
+    gamma: Any = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("MCP's gamma", self.gamma, lambda v: (v > 1) & np.isfinite(v), "above 1 and finite")
+
+    def _valid(self) -> Array:
+        return super()._valid() & (self.gamma > 1)
+
+    def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        return jnp.clip((size - step * level) / (1 - step / self.gamma), 0, size)
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        return jnp.maximum(level - size / self.gamma, 0)

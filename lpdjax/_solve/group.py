@@ -1,0 +1,102 @@
+"""The group lasso."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._base.checks import check_range
+from lpdjax._base.linalg import divide
+from lpdjax._base.record import static
+from lpdjax._base.stage import is_traced
+from lpdjax._solve.penalty import Penalty, own_copy
+
+
+class GroupLasso(Penalty):
+    """`lambda * sum(factor_g * |beta_g|_2)`: the columns of a group enter and leave together.
+
+    Args:
+        groups: One label a column, numbers or strings, in any order. The attribute holds
+            each label's rank among the sorted labels.
+        factors: One number a group, in the order of the sorted labels, used as given: 0
+            leaves a group unpenalised, and infinity excludes it. By default, the square
+            root of the group's size.
+    """
+
+    groups: Any
+    factors: Any = None
+
+    def __post_init__(self) -> None:
+        if is_traced(self.groups):
+            raise TypeError("groups must be concrete: make the GroupLasso outside jit and pass it in.")
+        labels = np.asarray(self.groups)
+        if labels.ndim != 1 or any(label is None or label != label for label in labels.tolist()):
+            raise ValueError("groups must hold one label for each column, with none missing.")
+        _, ranks, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        check_range("factors", self.factors, lambda v: v >= 0, "0 or more", max_ndim=1)
+        factors = own_copy(self.factors)
+        if factors is not None and np.shape(factors) != sizes.shape:
+            raise ValueError(
+                f"factors must hold one number for each of the {len(sizes)} groups, "
+                f"got shape {np.shape(factors)}."
+            )
+        object.__setattr__(self, "groups", ranks.astype(np.int32))
+        object.__setattr__(self, "factors", factors)
+
+    def _check_columns(self, p: int) -> None:
+        if len(self.groups) != p:
+            raise ValueError(f"groups must hold {p} labels, one a column; got {len(self.groups)}.")
+
+    def _scaled(self, scale: Array) -> Any:
+        groups, p = jnp.asarray(self.groups), len(scale)
+        if self.factors is None:
+            factors = jnp.sqrt(jax.ops.segment_sum(jnp.ones_like(scale), groups, p))
+        else:
+            factors = jnp.asarray(self.factors, scale.dtype)
+        return _ScaledGroups(groups[None], factors[groups][None], self.factors is not None)
+
+
+class _ScaledGroups(Penalty):
+    groups: Array  # (1, p), each below p
+    factors: Array  # (1, p): the factor of each column's group
+    may_be_unpenalised: bool = static()
+
+    def _norms(self, values: Array) -> Array:
+        """The norm of each column's group."""
+        groups = self.groups[0]
+        return jnp.sqrt(jax.ops.segment_sum(values.T**2, groups, len(groups))[groups].T)
+
+    def _level(self, lam: Array) -> Array:
+        return jnp.where(jnp.isposinf(self.factors), jnp.inf, lam * self.factors)
+
+    def _valid(self) -> Array:
+        return jnp.all(self.factors >= 0)
+
+    def _prox(self, point: Array, step: Array, lam: Array) -> Array:
+        norms = self._norms(point)
+        kept = norms - step * self._level(lam)
+        return jnp.where(kept <= 0, 0, point * divide(kept, norms))
+
+    def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
+        norms, level = self._norms(coef), self._level(lam)
+        residual = self._norms(jnp.where(norms > 0, gradient + level * divide(coef, norms), gradient))
+        return jnp.where(norms > 0, residual, residual - level)
+
+    def _lambda_max(self, gradient: Array) -> Array:
+        return jnp.max(divide(self._norms(gradient), self.factors))
+
+    def _unpenalised(self) -> Array | None:
+        return self.factors == 0 if self.may_be_unpenalised else None
+
+    def _curvature(self, diagonal: Array) -> Array:
+        # The proximal map has a closed form only when a group shares one step.
+        groups = self.groups[0]
+        return jax.ops.segment_max(diagonal[0], groups, len(groups))[groups][None]
+
+    def _take(self, index: Array) -> Self:
+        # Relabel each group by its first position, so that labels stay below the new width.
+        p, groups = self.groups.shape[1], self.groups[0, index]
+        first = jax.ops.segment_min(jnp.arange(len(index), dtype=groups.dtype), groups, p)
+        return self._replace(groups=first[groups][None], factors=self.factors[:, index])

@@ -1,0 +1,80 @@
+"""The lasso, and its two convex relatives."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from lpdjax._base.checks import check_range
+from lpdjax._solve.penalty import Separable, own_copy
+
+
+class Lasso(Separable):
+    """`lambda * sum(factor_j * |beta_j|)`, on the standardised coefficients.
+
+    Args:
+        factors: One number, or one a column, used as given: 0 leaves a column
+            unpenalised, and infinity excludes it.
+        lower: Lower bounds on the coefficients, in the user's units; 0 or less.
+        upper: Upper bounds; 0 or more.
+    """
+
+    factors: Any = None
+    lower: Any = None
+    upper: Any = None
+
+    def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        return jnp.maximum(size - step * level, 0)
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        return level
+
+
+class ElasticNet(Separable):
+    """`lambda * (l1_ratio * |beta|_1 + (1 - l1_ratio) / 2 * |beta|_2^2)`, as in scikit-learn.
+
+    It also takes `Lasso`'s `factors`, which multiply both terms, `lower` and `upper`.
+
+    Args:
+        l1_ratio: From 0 to 1. At 0, the ridge, no lambda zeroes the path, so pass `lambdas`.
+    """
+
+    l1_ratio: Any = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("l1_ratio", self.l1_ratio, lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
+
+    def _valid(self) -> Array:
+        return super()._valid() & (self.l1_ratio >= 0) & (self.l1_ratio <= 1)
+
+    def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        strength = step * level
+        return jnp.maximum(size - strength * self.l1_ratio, 0) / (1 + strength * (1 - self.l1_ratio))
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
+
+
+class RelaxedLasso(Separable):
+    """`gamma * lasso + (1 - gamma) * refit`, with an unpenalised refit on each support.
+
+    It also takes `Lasso`'s `factors`, `lower` and `upper`.
+
+    Args:
+        gamma: From 0, the refit, to 1, the lasso. Given several, as by default, `cv_path`
+            chooses among them; every other call needs one.
+    """
+
+    gamma: Any = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("gamma", self.gamma, lambda v: (v >= 0) & (v <= 1), "from 0 to 1", max_ndim=1)
+        object.__setattr__(self, "gamma", own_copy(self.gamma))
+
+    def _valid(self) -> Array:
+        return super()._valid() & jnp.all((self.gamma >= 0) & (self.gamma <= 1))
+
+    _shrink = Lasso._shrink
+    _slope = Lasso._slope

@@ -1,0 +1,154 @@
+"""What the solver asks of a penalty, and what the coordinate-wise ones share."""
+
+import dataclasses
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._base.checks import check_range
+from lpdjax._base.record import Record
+from lpdjax._base.stage import is_traced
+
+
+class Penalty(Record):
+    """A penalty on the standardised coefficients.
+
+    Coefficients and gradients have shape (k, p), one row to a lambda; `lam` broadcasts
+    against them. The solver calls `_scaled` once, and the other methods on its result.
+    """
+
+    convex: ClassVar[bool] = True
+
+    def _check_columns(self, p: int) -> None:
+        """Refuse parameters that do not fit p columns."""
+
+    def _scaled(self, scale: Array) -> Self:
+        """This penalty in the solver's units, with each per-column parameter of shape (1, p)."""
+        raise NotImplementedError
+
+    def _valid(self) -> Array:
+        """Whether the parameters are in range; traced ones were never checked."""
+        raise NotImplementedError
+
+    def _prox(self, point: Array, step: Array, lam: Array) -> Array:
+        raise NotImplementedError
+
+    def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
+        """Each coordinate's violation of optimality; negative by the slack where it has some."""
+        raise NotImplementedError
+
+    def _lambda_max(self, gradient: Array) -> Array:
+        """The smallest lambda that keeps the penalised coefficients at 0."""
+        raise NotImplementedError
+
+    def _unpenalised(self) -> Array | None:
+        """Which columns are free of the penalty, or None if the parameters allow none."""
+        raise NotImplementedError
+
+    def _bounds(self) -> tuple[Array | None, Array | None]:
+        return None, None
+
+    def _curvature(self, diagonal: Array) -> Array:
+        """The weights, shape (1, p), by which each coordinate's step is divided."""
+        return diagonal
+
+    def _take(self, index: Array) -> Self:
+        return jax.tree.map(lambda leaf: take_columns(leaf, index), self)
+
+    def _clip(self, coef: Array) -> Array:
+        return jnp.clip(coef, *self._bounds())
+
+
+def take_columns(values: Array, index: Array) -> Array:
+    """Restrict per-column values to `index`; those that broadcast stay as they are."""
+    per_column = values.ndim == 2 and values.shape[1] > 1
+    return jnp.take(values, index, axis=1, mode="clip") if per_column else values
+
+
+def own_copy(values: Any) -> Any:
+    """A parameter as one leaf, safe from later edits of the caller's list or array."""
+    if values is None or isinstance(values, int | float):
+        return values
+    return jnp.asarray(values) if is_traced(values) else np.array(values, dtype=float)
+
+
+class Separable(Penalty):
+    """A sum over columns of a function of |coefficient|, within bounds."""
+
+    factors: Any = dataclasses.field(default=None, kw_only=True)
+    lower: Any = dataclasses.field(default=None, kw_only=True)
+    upper: Any = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_range("factors", self.factors, lambda v: v >= 0, "0 or more", max_ndim=1)
+        check_range("lower", self.lower, lambda v: v <= 0, "0 or less", max_ndim=1)
+        check_range("upper", self.upper, lambda v: v >= 0, "0 or more", max_ndim=1)
+        for name in ("factors", "lower", "upper"):
+            object.__setattr__(self, name, own_copy(getattr(self, name)))
+
+    def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        """The proximal map on |coefficient|. `level` is lambda times the column's factor."""
+        raise NotImplementedError
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        """The derivative in |coefficient|."""
+        raise NotImplementedError
+
+    def _check_columns(self, p: int) -> None:
+        for name in ("factors", "lower", "upper"):
+            if (shape := np.shape(getattr(self, name))) not in ((), (p,)):
+                raise ValueError(f"{name} must be one number or {p}, one a column; got shape {shape}.")
+
+    def _scaled(self, scale: Array) -> Self:
+        typed = jax.tree.map(lambda leaf: jnp.asarray(leaf, scale.dtype), self)
+
+        def row(values: Array | None, default: float) -> Array:
+            return jnp.broadcast_to(default if values is None else values, scale.shape)[None]
+
+        if self.factors is None and self.lower is None and self.upper is None:
+            return typed
+        factors = row(typed.factors, 1.0).astype(scale.dtype)
+        # Bounds of 0 exclude a column, with no infinity to meet a lambda of 0.
+        excluded = jnp.isposinf(factors)
+        return typed._replace(
+            factors=None if self.factors is None else jnp.where(excluded, 1, factors),
+            lower=jnp.where(excluded, 0, row(typed.lower, -jnp.inf) * scale[None]),
+            upper=jnp.where(excluded, 0, row(typed.upper, jnp.inf) * scale[None]),
+        )
+
+    def _valid(self) -> Array:
+        if self.lower is None:
+            return jnp.asarray(True)
+        factors = 1 if self.factors is None else self.factors
+        return jnp.all((factors >= 0) & (self.lower <= 0) & (self.upper >= 0))
+
+    def _level(self, lam: Array) -> Array:
+        return lam if self.factors is None else lam * self.factors
+
+    def _prox(self, point: Array, step: Array, lam: Array) -> Array:
+        size = self._shrink(jnp.abs(point), step, self._level(lam))
+        return self._clip(jnp.where(point < 0, 0 - size, size))
+
+    def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
+        slope = self._slope(jnp.abs(coef), self._level(lam))
+        # How fast the objective falls as the coefficient rises, and as it drops.
+        rising = -gradient - jnp.where(coef >= 0, slope, -slope)
+        dropping = gradient - jnp.where(coef <= 0, slope, -slope)
+        if self.lower is not None:
+            rising = jnp.where(coef < self.upper, rising, -jnp.inf)
+            dropping = jnp.where(coef > self.lower, dropping, -jnp.inf)
+        return jnp.maximum(rising, dropping)
+
+    def _lambda_max(self, gradient: Array) -> Array:
+        zero = jnp.zeros_like(gradient)
+        pull, slope = self._excess(zero, gradient, zero), self._slope(zero, self._level(zero + 1))
+        return jnp.max(jnp.where(slope > 0, pull / slope, 0), initial=0)
+
+    def _unpenalised(self) -> Array | None:
+        return None if self.factors is None else self.factors == 0
+
+    def _bounds(self) -> tuple[Array | None, Array | None]:
+        return self.lower, self.upper

@@ -1,0 +1,53 @@
+"""Why a point of a path is, or is not, a solution."""
+
+import enum
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Status(enum.IntEnum):
+    """The codes in a path's `status`. `Status(code).message` says what to do."""
+
+    CONVERGED = 0
+    MAX_ITER = 1
+    DIVERGED = 2
+    MAX_FEATURES = 3
+    INVALID_INPUT = 4
+    REPAIR_FAILED = 5
+
+    @property
+    def message(self) -> str:
+        """The cause, and the remedy."""
+        return _MESSAGES[self]
+
+
+def unless_repaired(status: Array, repaired: Array) -> Array:
+    """The solver's codes, marked where it converged on a matrix whose repair had not."""
+    failed = (status == Status.CONVERGED.value) & ~repaired
+    return jnp.where(failed, Status.REPAIR_FAILED.value, status)
+
+
+_MESSAGES = {
+    Status.CONVERGED: "the optimality conditions hold to within tol",
+    Status.MAX_ITER: (
+        "the solver did not converge within max_iter steps; raise max_iter or tol, or use "
+        "float64 (jax_enable_x64) if tol is near float32's precision"
+    ),
+    Status.DIVERGED: (
+        "the solver diverged, and the coefficients are NaN; the Gram matrix is not positive "
+        "semidefinite, so repair it with lpd_shrink"
+    ),
+    Status.MAX_FEATURES: (
+        "the support outgrew max_features, so these points repeat the last one within it; "
+        "raise max_features to solve them"
+    ),
+    Status.INVALID_INPUT: (
+        "the input is invalid or overflows, and the coefficients are NaN; call outside jit "
+        "and vmap for an error that names the cause, or rescale very large values"
+    ),
+    Status.REPAIR_FAILED: (
+        "the repair of the Gram matrix, or the filling of the gaps, did not converge; raise "
+        "the method's own iteration limit if it has one, or use float64 (jax_enable_x64)"
+    ),
+}
