@@ -46,6 +46,9 @@ class Batching:
         budget = _MEMORY_SHARE * (device_bytes() or 8 << 30)
         return max(1, int(budget // max(self.job_bytes, 1)))
 
+    def watch(self, total: int) -> contextlib.AbstractContextManager[Callable[[int], Any]]:
+        return self.progress(total) if self.progress else contextlib.nullcontext(lambda _: None)
+
     def chunk(self) -> int:
         if self.chunk_size is not None:
             return self.chunk_size
@@ -69,8 +72,7 @@ def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> 
         pieces = _in_chunks(job, shared, indices, chunk, batching.mesh)
     else:
         pieces = _in_threads(job, shared, indices, batching.affordable())
-    progress = batching.progress or (lambda _: contextlib.nullcontext(lambda _: None))
-    with progress(len(indices)) as advance, contextlib.closing(pieces):  # type: ignore[type-var]
+    with batching.watch(len(indices)) as advance, contextlib.closing(pieces):  # type: ignore[type-var]
         return _collect(pieces, len(indices), advance)
 
 

@@ -51,6 +51,7 @@ def mean_filler(x: Array, weights: Array) -> Filler:
     return filler_for(describe(x, weights), None, 0.0)
 
 
+@stage()
 def filler_for(columns: Columns, covariance: Gram | None, ridge: Array | float) -> Filler:
     scaling = scaling_for(columns, center=True, standardize=True)
     low, high = scaling.apply(jnp.stack([columns.low, columns.high]))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.jobs import Batching
+from lpdjax._base.jobs import Batching, index_leaves
 from lpdjax._base.linalg import matmul
 from lpdjax._base.record import Record
 from lpdjax._base.stage import rehearse, stage
@@ -44,6 +44,30 @@ class Fitted(Record):
     scaling: Scaling
     response: Response
     shrinkage: Shrinkage
+
+
+def fit_rows(rows: Rows, model: Model, batching: Batching) -> Fitted:
+    """Fit every response; each leaf has a leading axis over them."""
+    return over_responses(Task(_prepare_to_fit, _fit, model, model.drop_missing_y), rows, batching)
+
+
+def fit_source(source: Source, model: Model, warm_start: Array | None = None) -> Fitted:
+    """Fit the first response, on the source's weights as they are, as a stack of one."""
+    rehearse(_fit_first, source, model, warm_start)
+    return index_leaves(_fit_first(source, model, warm_start), None)
+
+
+def _prepare_to_fit(rows: Rows, model: Model) -> Design:
+    rehearse(_fit_first, rows, model, None)
+    return model.method._design(rows, model.estimator)
+
+
+def _fit(design: Design, model: Model, index: Any) -> Fitted:
+    return to_user_units(solve(design, model, index), model.penalty)
+
+
+def _fit_first(source: Source, model: Model, warm_start: Array | None) -> Fitted:
+    return to_user_units(solve_source(source, model, warm_start), model.penalty)
 
 
 def solve_rows(rows: Rows, model: Model, batching: Batching) -> Solved:
@@ -116,20 +140,16 @@ def _grid(gradient: Array, response: Response, penalty: Penalty, model: Model, i
 
 @stage()
 def to_user_units(solved: Solved, penalty: Penalty, gamma: Array | None = None) -> Fitted:
-    """Undo the scaling, for each response on the leading axis. `gamma` overrides the penalty's."""
-
-    def one(solved: Solved, gamma: Array | None) -> Fitted:
-        solution, scaling = solved.solution, solved.scaling
-        if solved.refitted is not None:
-            own = penalty.gamma if gamma is None else gamma  # type: ignore[attr-defined]
-            solution = blend(solution, solved.refitted, own)
-        # Dividing by the scale can round a coefficient past its bound.
-        coef = penalty._scaled(jnp.ones_like(scaling.scale))._clip(solution.coef / scaling.scale[None])
-        intercept = solved.response.center - matmul(coef, scaling.center)
-        overflowed = solution.converged & ~jnp.isfinite(intercept)
-        status = unless_repaired(solution.status, solved.shrinkage.converged)
-        status = jnp.where(overflowed, Status.INVALID_INPUT.value, status)
-        solution = solution._replace(coef=coef, status=status, converged=status == Status.CONVERGED.value)
-        return Fitted(solved.lambdas, solution, intercept, scaling, solved.response, solved.shrinkage)
-
-    return jax.vmap(one)(solved, gamma)
+    """Undo the scaling. `gamma` overrides a relaxed penalty's own."""
+    solution, scaling = solved.solution, solved.scaling
+    if solved.refitted is not None:
+        own = penalty.gamma if gamma is None else gamma  # type: ignore[attr-defined]
+        solution = blend(solution, solved.refitted, own)
+    # Dividing by the scale can round a coefficient past its bound.
+    coef = penalty._scaled(jnp.ones_like(scaling.scale))._clip(solution.coef / scaling.scale[None])
+    intercept = solved.response.center - matmul(coef, scaling.center)
+    overflowed = solution.converged & ~jnp.isfinite(intercept)
+    status = unless_repaired(solution.status, solved.shrinkage.converged)
+    status = jnp.where(overflowed, Status.INVALID_INPUT.value, status)
+    solution = solution._replace(coef=coef, status=status, converged=status == Status.CONVERGED.value)
+    return Fitted(solved.lambdas, solution, intercept, scaling, solved.response, solved.shrinkage)

@@ -32,6 +32,7 @@ class Method(Record):
     """A way to deal with the gaps."""
 
     n_matrices: ClassVar[float] = 1.5  # p x p matrices alive at once, for the memory budget
+    can_factor: ClassVar[bool] = True  # works on a wide Gram matrix without forming it
 
     def _estimator(self, estimator: Estimator) -> Estimator:
         return estimator

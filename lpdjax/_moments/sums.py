@@ -66,6 +66,10 @@ class RunningSums(Source):
         return Columns(count, self.center + drift, jnp.sqrt(variance), self.low, self.high)
 
     @stage()
+    def predictors(self) -> Columns:
+        return jax.tree.map(lambda values: values[:-1], self.columns())
+
+    @stage()
     def covariance(self, estimator: Estimator) -> Covariance:
         p, total, counts = len(self.center) - 1, self.weight.value, self.counts.value[:-1, :-1]
         both = scaling_for(self.columns(), estimator.center, estimator.standardize)

@@ -60,7 +60,8 @@ def _choose(
         if full.refitted is not None:
             gammas = jnp.asarray(model.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
             gamma = jnp.atleast_1d(gammas)[curve.gamma_index]
-        candidates.append((to_user_units(full, model.penalty, gamma), curve, gamma))
+        fitted = jax.vmap(to_user_units, in_axes=(0, None, 0))(full, model.penalty, gamma)
+        candidates.append((fitted, curve, gamma))
     lowest = jnp.stack([curve.lowest for _, curve, _ in candidates], axis=1)
     choice = jnp.argmin(lowest, axis=1)
     fitted, curve, gamma = candidates[0]

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.jobs import Summed, index_leaves
+from lpdjax._base.jobs import Summed
 from lpdjax._base.linalg import divide, matmul
 from lpdjax._base.record import Record
 from lpdjax._base.stage import rehearse, stage
@@ -77,7 +77,7 @@ def pairs_replicate(plan: Resampling, index: Array) -> BootstrapReplicate:
 
 @stage()
 def _tally(solved: Solved, penalty: Penalty, chosen: Array) -> BootstrapReplicate:
-    solution = index_leaves(to_user_units(index_leaves(solved, None), penalty).solution, 0)
+    solution = to_user_units(solved, penalty).solution
     return BootstrapReplicate(
         coef=solution.coef[chosen],
         status=solution.status[chosen],

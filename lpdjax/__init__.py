@@ -1,0 +1,26 @@
+"""Sparse linear models for data with gaps, in JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lpdjax._api import *  # noqa: F403
+
+_SUBMODULES = ("diagnostics", "plot", "simulate", "sklearn")
+
+
+# Names load on first use, so that the command line can answer --help without importing JAX.
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"lpdjax.{name}")
+    if name == "__all__" or not name.startswith("_"):
+        api = importlib.import_module("lpdjax._api")
+        if name == "__all__" or name in api.__all__:
+            return globals().setdefault(name, getattr(api, name))
+    raise AttributeError(f"module 'lpdjax' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

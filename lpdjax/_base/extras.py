@@ -1,0 +1,16 @@
+"""Optional dependencies."""
+
+import importlib
+from types import ModuleType
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say which extra installs it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{purpose} needs {module}, which is not installed. In a clone of lpdjax, run: "
+            f'pip install ".[{extra}]" (or, where lpdjax is installed: pip install "lpdjax[{extra}]")',
+            name=module,
+        ) from error
