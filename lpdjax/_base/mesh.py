@@ -25,7 +25,9 @@ def shard(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
         if is_traced(leaf) or isinstance(leaf, bool | int | float):
             return leaf
         whole = np.asarray(leaf)
-        return jax.make_array_from_callback(whole.shape, NamedSharding(mesh, spec), whole.__getitem__)
+        return jax.make_array_from_callback(
+            whole.shape, NamedSharding(mesh, spec), whole.__getitem__
+        )
 
     return jax.tree.map(place, tree)
 

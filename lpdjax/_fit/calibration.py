@@ -60,7 +60,7 @@ def filler_for(columns: Columns, covariance: Gram | None, ridge: Array | float) 
 
 @stage()
 def calibrate(x: Array, weights: Array) -> Calibration:
-    n, p = x.shape
+    n = len(x)
     columns = describe(x, weights)
     filler = filler_for(columns, None, 0.0)
     order = _shuffled(weights)
@@ -93,7 +93,9 @@ def calibrate(x: Array, weights: Array) -> Calibration:
         better = error < _GAIN * now.error
         kept, done = now.kept + better.astype(jnp.int32), ~better | (now.kept == _MAX_ROUNDS)
         best, ridge = jnp.where(better, now.filled, now.best), jnp.where(better, ridge, now.ridge)
-        revealed = jnp.where(kept <= 1, _boosted(z, observed, weights), jnp.where(observed, z, best))
+        revealed = jnp.where(
+            kept <= 1, _boosted(z, observed, weights), jnp.where(observed, z, best)
+        )
         best, known = jnp.where(done, revealed, best), jnp.where(done, observed, visible)
         has_gaps = ~jnp.all(known, axis=1, keepdims=True)
         _, means, converged = fill(best, known & has_gaps, ridge, jnp.zeros_like(z))

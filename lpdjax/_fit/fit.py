@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -96,7 +95,9 @@ def solve(design: Design, model: Model, index: Any, warm_start: Array | None = N
         null = refit(design.gram, response.rho, free, penalty, model.stopping).coef
         lambdas = _grid_after(null, design.gram, response, penalty, model, index)
         start = null if start is None else start
-    solution, refitted = solve_path(design.gram, response.rho, lambdas, penalty, model.stopping, start)
+    solution, refitted = solve_path(
+        design.gram, response.rho, lambdas, penalty, model.stopping, start
+    )
     return Solved(lambdas, solution, refitted, design.scaling, response, design.shrinkage)
 
 
@@ -126,10 +127,14 @@ def _grid_after(
     return _grid(gram.apply(null) - response.rho[None], response, penalty, model, index)
 
 
-def _grid(gradient: Array, response: Response, penalty: Penalty, model: Model, index: Array) -> Array:
+def _grid(
+    gradient: Array, response: Response, penalty: Penalty, model: Model, index: Array
+) -> Array:
     dtype, p = gradient.dtype, gradient.shape[1]
     if model.lambdas is not None:
-        return jnp.asarray(model.lambdas if model.lambdas.ndim == 1 else model.lambdas[index], dtype)
+        return jnp.asarray(
+            model.lambdas if model.lambdas.ndim == 1 else model.lambdas[index], dtype
+        )
     ratio = model.lambda_min_ratio
     ratio = jnp.where(response.n_rows > p, 1e-4, 1e-2) if ratio is None else ratio
     top = penalty._lambda_max(gradient)
@@ -151,5 +156,7 @@ def to_user_units(solved: Solved, penalty: Penalty, gamma: Array | None = None) 
     overflowed = solution.converged & ~jnp.isfinite(intercept)
     status = unless_repaired(solution.status, solved.shrinkage.converged)
     status = jnp.where(overflowed, Status.INVALID_INPUT.value, status)
-    solution = solution._replace(coef=coef, status=status, converged=status == Status.CONVERGED.value)
+    solution = solution._replace(
+        coef=coef, status=status, converged=status == Status.CONVERGED.value
+    )
     return Fitted(solved.lambdas, solution, intercept, scaling, solved.response, solved.shrinkage)

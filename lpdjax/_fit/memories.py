@@ -59,4 +59,6 @@ class LearnedMemory(Memory):
 @stage()
 def _with_center(filler: Filler, x: Array, weights: Array, center: Array) -> Filler:
     seen = jnp.any(~jnp.isnan(x) & (weights > 0)[:, None], axis=0)
-    return filler._replace(scaling=filler.scaling._replace(center=jnp.where(seen, filler.scaling.center, center)))
+    return filler._replace(
+        scaling=filler.scaling._replace(center=jnp.where(seen, filler.scaling.center, center))
+    )

@@ -54,7 +54,9 @@ def over_responses(task: Task, rows: Rows, batching: Batching) -> Any:
         parts.append(run_jobs(_finish, (task, prepared), np.array(group), batching))
         del prepared  # before the next Gram matrix is made
     if alone:
-        parts.append(run_jobs(_prepare_and_finish, (task, rows, weights), np.array(alone), batching))
+        parts.append(
+            run_jobs(_prepare_and_finish, (task, rows, weights), np.array(alone), batching)
+        )
     if len(parts) == 1:
         return parts[0]
     order = np.argsort([index for group in (*shared, alone) for index in group])

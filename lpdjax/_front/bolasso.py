@@ -7,10 +7,11 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.checks import check_choice, check_count, check_range
-from lpdjax._base.jobs import index_leaves, run_jobs
+from lpdjax._base.jobs import Batching, index_leaves, run_jobs
 from lpdjax._base.record import Record, static
 from lpdjax._base.stage import is_traced
 from lpdjax._fit.fit import fit_rows
+from lpdjax._fit.model import Model
 from lpdjax._front.coverage import coverage_of_rows
 from lpdjax._front.cv import validate
 from lpdjax._front.data import Data
@@ -27,7 +28,6 @@ from lpdjax._front.replicates import (
 from lpdjax._front.results import memory_of, report
 from lpdjax._front.summaries import span, summary_of
 from lpdjax._front.wording import Names
-from lpdjax._fit.model import Model
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.replicates import pairs_replicate, prepare_residuals, residual_replicate
 from lpdjax._solve.status import Status
@@ -139,13 +139,20 @@ def _full_fit(
         return rows, cv.path, cv.lambdas[0], cv.index_min[0]
     layout = data.layout(model.estimator.center)
     rows = data.rows(layout)
-    fitted = fit_rows(rows, model, options.batching(model, *rows.x.shape, rows.x.dtype, "fit"))
-    path: Path = report(fitted, layout, memory_of(rows, model), coverage_of_rows(rows, model.drop_missing_y), model)
+    fitted = fit_rows(rows, model, Batching())
+    path: Path = report(
+        fitted, layout, memory_of(rows, model), coverage_of_rows(rows, model.drop_missing_y), model
+    )
     xp: Any = jnp if is_traced((path, lam)) else np
     lambdas = path.lambdas[0]
     lam = lambdas[0] if lam is None else xp.asarray(lam, lambdas.dtype)
     index = xp.argmin(xp.abs(lambdas - lam)).astype(np.int32)
-    return rows, path, xp.where(xp.arange(len(lambdas), dtype=np.int32) == index, lam, lambdas), index
+    return (
+        rows,
+        path,
+        xp.where(xp.arange(len(lambdas), dtype=np.int32) == index, lam, lambdas),
+        index,
+    )
 
 
 def _result(replicates: Any, lambdas: Any, index: Any, cutoff: Any, names: Names) -> Bolasso:
@@ -153,7 +160,10 @@ def _result(replicates: Any, lambdas: Any, index: Any, cutoff: Any, names: Names
     if xp is np:
         warn_of_status(replicates.status, "replicate", " They are left out of the frequencies.")
     dtype = replicates.coef.dtype
-    frequencies = replicates.selected.astype(dtype) / xp.maximum(replicates.converged, 1).astype(dtype)[:, None]
+    frequencies = (
+        replicates.selected.astype(dtype)
+        / xp.maximum(replicates.converged, 1).astype(dtype)[:, None]
+    )
     frequency, cutoff = xp.asarray(frequencies)[index], xp.asarray(cutoff, dtype)
     return Bolasso(
         frequency=frequency,

@@ -60,15 +60,16 @@ def _sums_of_chunk(data: Data, size: int, drop_missing_y: bool, mesh: Mesh | Non
         widths = [(0, padding)] + [(0, 0)] * (values.ndim - 1)
         return (jnp if is_traced(values) else np).pad(values, widths) if padding else values
 
-    parts, offset = tuple(map(padded, (x, y, weights))), np.hstack([layout.offset, layout.y_offset])
+    rows = Rows(padded(x), padded(y), padded(weights))
+    offset: Any = np.hstack([layout.offset, layout.y_offset])
     if mesh is None:
-        return sums_of(*parts, offset, None)
-    parts = shard(parts, mesh, PartitionSpec(mesh.axis_names))
-    return local_copy(sums_of(*parts, shard(offset, mesh, PartitionSpec()), mesh))
+        return sums_of(rows, offset, None)
+    rows = shard(rows, mesh, PartitionSpec(mesh.axis_names))
+    return local_copy(sums_of(rows, shard(offset, mesh, PartitionSpec()), mesh))
 
 
 def release_pages(data: Data) -> None:
-    """Let the system drop what has been read of a mapped file; it counts as the process's memory."""
+    """Let the system drop what has been read of a mapped file, which counts as memory in use."""
     for array in (data.x.values, data.x.observed):
         # A copy-on-write map may hold edits that exist nowhere else.
         if isinstance(array, np.memmap) and array.mode in ("r", "r+", "w+"):

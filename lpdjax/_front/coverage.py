@@ -22,12 +22,16 @@ def coverage_of_rows(rows: Rows, drop_missing_y: bool) -> Coverage:
         counts: Any = matmul(used.astype(jnp.float32), observed.astype(jnp.float32))
     else:
         # No BLAS here: its threads would go on spinning while the fit's own need the cores.
-        counts = np.stack([observed[own].view(np.uint8).sum(axis=0, dtype=np.int32) for own in used])
+        counts = np.stack(
+            [observed[own].view(np.uint8).sum(axis=0, dtype=np.int32) for own in used]
+        )
 
     def never_paired(response: int, live: np.ndarray) -> np.ndarray:
         own, missed = counts[response], np.zeros(len(live), int)
         # Two columns whose counts add up to more than the rows must share one.
-        suspects = np.flatnonzero(live & (own + own[live].min(initial=len(observed)) <= used[response].sum()))
+        suspects = np.flatnonzero(
+            live & (own + own[live].min(initial=len(observed)) <= used[response].sum())
+        )
         seen = observed[:, suspects][used[response]].astype(np.float32)
         for first in range(0, len(suspects), _BLOCK):
             block = slice(first, first + _BLOCK)

@@ -10,7 +10,7 @@ from jax import Array
 
 from lpdjax._base.checks import check_choice, check_count
 from lpdjax._base.jobs import index_leaves
-from lpdjax._base.record import Record
+from lpdjax._base.record import Record, static
 from lpdjax._base.stage import is_traced
 from lpdjax._fit.model import Model
 from lpdjax._front.coverage import coverage_of_rows
@@ -21,7 +21,6 @@ from lpdjax._front.path import Path, deliver
 from lpdjax._front.results import memory_of, report
 from lpdjax._front.summaries import path_summary, ranked, span, summary_of
 from lpdjax._front.tables import check_same_index
-from lpdjax._base.record import static
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.cv import Validated, cross_validate
 from lpdjax._resample.folds import FoldPlan, Folds
@@ -109,22 +108,33 @@ def _summary(cv: CVPath) -> list[str]:
     size, shrink, *_, convergence = path_summary(cv.path)
     lines = [f"{size}; {cv.fold_scores.shape[-2]} folds, {cv.scoring} score", shrink]
     if len(cv._candidates) > 1:
-        scores = ", ".join(f"{name} {span(cv.candidate_scores[name], '.4g')}" for name in cv._candidates)
+        scores = ", ".join(
+            f"{name} {span(cv.candidate_scores[name], '.4g')}" for name in cv._candidates
+        )
         lines.append(f"method:    {', '.join(sorted(set(np.ravel(cv.method))))} (scores: {scores})")
     for rule, index in (("min", cv.index_min), ("1se", cv.index_1se)):
         support = np.count_nonzero(_at(cv.path.coef, index), axis=-1)
         lines.append(
-            f"lambda_{rule}: {span(_at(cv.lambdas, index))}, score {span(_at(cv.score, index), '.4g')} "
+            f"lambda_{rule}: {span(_at(cv.lambdas, index))}, "
+            f"score {span(_at(cv.score, index), '.4g')} "
             f"(se {span(_at(cv.se, index), '.2g')}), support {span(support, 'd')}"
         )
     if not batch:
         entry = len(cv.lambdas) - np.argmax(cv.path.coef != 0, axis=0)
-        lines.append(f"chosen:    {ranked(cv.coef, np.flatnonzero(cv.coef), cv.path.names, '.3g', entry)}")
+        lines.append(
+            f"chosen:    {ranked(cv.coef, np.flatnonzero(cv.coef), cv.path.names, '.3g', entry)}"
+        )
     return [*lines, convergence]
 
 
 def cv_path(
-    X: Any, mask: Any, y: Any, folds: Any = 5, key: Any = None, scoring: str | None = None, **options: Any
+    X: Any,
+    mask: Any,
+    y: Any,
+    folds: Any = 5,
+    key: Any = None,
+    scoring: str | None = None,
+    **options: Any,
 ) -> CVPath:
     """Choose lambda by cross-validation, and with `method="auto"` the method too.
 
@@ -173,9 +183,13 @@ def validate(
     scoring = ("prediction" if automatic else "corrected") if scoring is None else scoring
     check_choice("scoring", scoring, ("corrected", "prediction"))
     if automatic and scoring == "corrected":
-        raise ValueError('Corrected scores do not compare methods, so method="auto" needs scoring="prediction".')
+        raise ValueError(
+            'Corrected scores do not compare methods, so method="auto" needs scoring="prediction".'
+        )
     methods = _AUTO if automatic else [options.method]
-    models = tuple(dataclasses.replace(options, method=m).model(n, p, dtype, chooses_gamma) for m in methods)
+    models = tuple(
+        dataclasses.replace(options, method=m).model(n, p, dtype, chooses_gamma) for m in methods
+    )
     names = _AUTO if automatic else (_name_of(options.method),)
     plan = FoldPlan(models, _read_folds(folds, seed, data), by_prediction=scoring == "prediction")
     each = [options.batching(model, n, p, dtype, "fit") for model in models]
@@ -191,17 +205,32 @@ def _name_of(method: Any) -> str:
 
 
 def _result(
-    validated: Validated, rows: Rows, layout: Layout, models: tuple[Model, ...], names: tuple[str, ...], scoring: str
+    validated: Validated,
+    rows: Rows,
+    layout: Layout,
+    models: tuple[Model, ...],
+    names: tuple[str, ...],
+    scoring: str,
 ) -> CVPath:
     curve, model, methods = validated.curve, models[0], None
     if not is_traced(validated):
         methods = [models[choice].method for choice in validated.choice]
     coverage = coverage_of_rows(rows, model.drop_missing_y)
-    path = report(validated.fitted, layout, memory_of(rows, model), coverage, model, methods, curve.always_live)
+    path = report(
+        validated.fitted,
+        layout,
+        memory_of(rows, model),
+        coverage,
+        model,
+        methods,
+        curve.always_live,
+    )
     in_folds = curve.fold_status.max(axis=1)
     if methods is not None:
         failed_in_folds_alone = np.where(path.converged, in_folds, Status.CONVERGED.value)
-        warn_of_status(failed_in_folds_alone, "lambda", " That was in a fold, and such a lambda is not chosen.")
+        warn_of_status(
+            failed_in_folds_alone, "lambda", " That was in a fold, and such a lambda is not chosen."
+        )
     return CVPath(
         lambdas=path.lambdas,
         score=curve.score,
@@ -231,12 +260,20 @@ def _read_folds(folds: Any, seed: Any, data: Data) -> Folds:
     if isinstance(folds, numbers.Number):
         check_count("folds", folds, minimum=2)
         count = int(folds)  # type: ignore[call-overload]
-        check_enough_responses(data, max(count, 3 + (count == 2)), f"Cross-validation in {count} folds")
+        check_enough_responses(
+            data, max(count, 3 + (count == 2)), f"Cross-validation in {count} folds"
+        )
         return Folds(count, -(-n // count), None, seed)
     given = np.asarray(folds)
     if given.shape != (n,):
-        raise ValueError(f"folds must be a count, or one label for each of the {n} rows; got shape {given.shape}.")
-    if any(label is None or str(label) in ("nan", "<NA>", "NaT") and not isinstance(label, str) for label in given.tolist()):
+        raise ValueError(
+            f"folds must be a count, or one label for each of the {n} rows; "
+            f"got shape {given.shape}."
+        )
+    if any(
+        label is None or (str(label) in ("nan", "<NA>", "NaT") and not isinstance(label, str))
+        for label in given.tolist()
+    ):
         raise ValueError("folds has a missing label.")
     distinct, labels, sizes = np.unique(given, return_inverse=True, return_counts=True)
     if len(distinct) < 2:

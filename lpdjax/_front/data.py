@@ -76,7 +76,9 @@ def _read_weights(weights: Any, n: int, dtype: Any) -> Any:
     if weights.shape != (n,):
         raise ValueError(f"weights must have shape ({n},), one for each row; got {weights.shape}.")
     largest = np.finfo(dtype).max / (4 * max(n, 1))
-    check_range("weights", weights, lambda v: (v >= 0) & (v < largest), "finite and not negative", 1)
+    check_range(
+        "weights", weights, lambda v: (v >= 0) & (v < largest), "finite and not negative", 1
+    )
     return (jnp if is_traced(weights) else np).array(weights, dtype=dtype)
 
 

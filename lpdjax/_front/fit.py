@@ -89,7 +89,9 @@ def fit_path(
     Returns:
         The path. With many responses, each of its arrays has a leading axis over them.
     """
-    options = Options(**{name: value for name, value in locals().items() if name not in ("X", "mask", "y")})
+    options = Options(
+        **{name: value for name, value in locals().items() if name not in ("X", "mask", "y")}
+    )
     data = read_data(X, mask, y, options.weights)
     check_enough_responses(data)
     (n, p), dtype = data.x.values.shape, data.x.dtype
@@ -109,7 +111,15 @@ def _goes_through_sums(data: Data, model: Model, mesh: Any) -> bool:
     n, p = data.x.values.shape
     if isinstance(model.method, Calibrated):
         return False
-    if mesh is not None and data.y.values.shape[1] == 1 and (n > p or not model.estimator.independent):
+    if (
+        mesh is not None
+        and data.y.values.shape[1] == 1
+        and (n > p or not model.estimator.independent)
+    ):
         return True
     large = isinstance(data.x.values, np.memmap) or n * p > _MOST_CELLS_AT_ONCE
-    return large and n > 8 * p and is_eager((data.x.values, data.x.observed, data.y.values, data.weights))
+    return (
+        large
+        and n > 8 * p
+        and is_eager((data.x.values, data.x.observed, data.y.values, data.weights))
+    )

@@ -44,10 +44,14 @@ def frame_values(value: Any, what: str, wanted: Sequence[Hashable] | None = None
     if wanted is not None and names is not None and tuple(wanted) != names:
         position = {name: index for index, name in enumerate(names)}
         if absent := [name for name in wanted if name not in position]:
-            raise ValueError(f"{what} lacks the columns {listing(absent)}, which it must have by name.")
+            raise ValueError(
+                f"{what} lacks the columns {listing(absent)}, which it must have by name."
+            )
         frame = frame[:, [position[name] for name in wanted]]
-    # Asking each of thousands of columns for its type is slow, and an all-float table needs no asking.
-    values = frame.to_numpy() if _all_floats(frame.to_native()) else _mixed_values(frame, what, narwhals)
+    # Asking each of thousands of columns for its type is slow, and floats need no asking.
+    values = (
+        frame.to_numpy() if _all_floats(frame.to_native()) else _mixed_values(frame, what, narwhals)
+    )
     return values[:, 0] if names is None else values
 
 

@@ -106,8 +106,12 @@ def ipw_moments(
     layout = data.layout(estimator.center and centering == "observed")
     rows = data.rows(layout)
     each = weights_for(rows, missing_y == "drop")
-    moments = _moments(rows, each, estimator, offset_value(layout.offset).astype(dtype), centering, data.single)
-    if not is_traced(moments) and not (np.isfinite(moments.gram).all() and np.isfinite(moments.rho).all()):
+    moments = _moments(
+        rows, each, estimator, offset_value(layout.offset).astype(dtype), centering, data.single
+    )
+    if not is_traced(moments) and not (
+        np.isfinite(moments.gram).all() and np.isfinite(moments.rho).all()
+    ):
         raise ValueError("The moments overflow. Rescale the data, or turn on jax_enable_x64.")
     return moments
 
@@ -118,7 +122,9 @@ def _moments(
 ) -> Moments:
     def one(response: tuple[Array, Array]) -> Moments:
         y, own = response
-        gram, rho, scaling = centred_moments(rows._replace(y=y[:, None], weights=own), estimator, centering)
+        gram, rho, scaling = centred_moments(
+            rows._replace(y=y[:, None], weights=own), estimator, centering
+        )
         return Moments(gram, rho, scaling.center + offset, scaling.scale)
 
     return one((rows.y[:, 0], weights[0])) if single else jax.lax.map(one, (rows.y.T, weights))
@@ -147,7 +153,10 @@ def lpd_shrink(
     """
     shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
     if not is_traced(shrunk) and not shrunk.converged:
-        warn("The smallest eigenvalue did not converge; use float64, or a larger eps.", ConvergenceWarning)
+        warn(
+            "The smallest eigenvalue did not converge; use float64, or a larger eps.",
+            ConvergenceWarning,
+        )
     return shrunk
 
 
@@ -156,7 +165,15 @@ def _shrunk(matrix: Array, method: LPD) -> Shrunk:
     gram = DenseGram(matrix)
     # As in a fit, a column of zeros counts as absent.
     live = jnp.any(matrix != 0, axis=0)
-    found = shrink(gram, live, False, norm=method.norm, eps=method.eps, mu=method.mu, mu_factor=method.mu_factor)
+    found = shrink(
+        gram,
+        live,
+        False,
+        norm=method.norm,
+        eps=method.eps,
+        mu=method.mu,
+        mu_factor=method.mu_factor,
+    )
     return Shrunk(**fields_of(found), matrix=ShrunkGram(gram, found.alpha, found.ridge).dense())
 
 
@@ -205,7 +222,9 @@ def lasso_path(
     return solution
 
 
-def _solve(gram: Array, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping) -> Solution:
+def _solve(
+    gram: Array, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping
+) -> Solution:
     scaled = _unscaled(penalty, rho)
     solution, refitted = solve_path(DenseGram(gram), rho, lambdas, scaled, stopping)
     return solution if refitted is None else blend(solution, refitted, scaled.gamma)  # type: ignore[attr-defined]
@@ -220,7 +239,9 @@ def read_gram(value: Any, what: str) -> Any:
     """A square, finite and symmetric matrix, in the type to compute in."""
     matrix = as_array(value, what)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
-        raise ValueError(f"{what} must be a square matrix, got shape {matrix.shape}. Use vmap for a stack.")
+        raise ValueError(
+            f"{what} must be a square matrix, got shape {matrix.shape}. Use vmap for a stack."
+        )
     with np.errstate(over="ignore"):
         matrix = matrix.astype(Table(what, matrix, None, None).dtype, copy=False)
     if is_traced(matrix):
@@ -230,7 +251,14 @@ def read_gram(value: Any, what: str) -> Any:
         raise ValueError(f"{what} must be finite, but holds NaN or infinity.")
     # Tile by tile, the transpose is read from the cache.
     tiles = [slice(first, first + 256) for first in range(0, len(matrix), 256)]
-    gaps = (np.abs(matrix[j, k] - matrix[k, j].T).max() for j in tiles for k in tiles if j.start <= k.start)
+    gaps = (
+        np.abs(matrix[j, k] - matrix[k, j].T).max()
+        for j in tiles
+        for k in tiles
+        if j.start <= k.start
+    )
     if max(gaps) > 1e-4 * size:
-        raise ValueError(f"{what} must be symmetric. If rounding is the cause, pass ({what} + {what}.T) / 2.")
+        raise ValueError(
+            f"{what} must be symmetric. If rounding is the cause, pass ({what} + {what}.T) / 2."
+        )
     return jax.device_put(matrix)

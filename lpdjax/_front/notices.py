@@ -11,7 +11,6 @@ import numpy as np
 from lpdjax._fit.methods import Method, Repair
 from lpdjax._front.wording import Names, counted, labels, listing
 from lpdjax._moments.source import Estimator
-from lpdjax._repair.lpd import Shrinkage
 from lpdjax._solve.status import Status
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
@@ -59,7 +58,7 @@ class Coverage(NamedTuple):
 def warn_of_data(
     coverage: Coverage,
     live: np.ndarray,
-    shrinkage: Shrinkage,
+    shrinkage: Any,
     methods: list[Method],
     estimator: Estimator,
     names: Names,
@@ -71,7 +70,7 @@ def warn_of_data(
     if not corrected.size:
         return
     suffix = "" if len(methods) == 1 else " for some response"
-    unfloored = [i for i in corrected if not getattr(methods[i], "min_prob", None)]
+    unfloored = [i for i in corrected.tolist() if not getattr(methods[i], "min_prob", None)]
     _warn_of_rare_columns(coverage, live, unfloored, names, suffix)
     if not estimator.independent:
         sparsest = corrected[np.argmin(coverage.n_rows[corrected])]
@@ -79,14 +78,17 @@ def warn_of_data(
         if missed.any():
             worst = np.argsort(-missed, kind="stable")[: np.count_nonzero(missed)]
             warn(
-                f"{counted(int(missed.sum()) // 2, 'pair')} of columns never observed together{suffix}: "
-                "the covariance of each is taken as 0. The columns most involved are "
-                f"{listing(labels(names, worst), 5)}. Drop the sparsest, or use cv_path(method=\"auto\").",
+                f"{counted(int(missed.sum()) // 2, 'pair')} of columns never observed "
+                f"together{suffix}: the covariance of each is taken as 0. The columns most "
+                f"involved are {listing(labels(names, worst), 5)}. Drop the sparsest, or use "
+                'cv_path(method="auto").',
                 DataWarning,
             )
     heaviest = int(np.argmax(np.nan_to_num(shrinkage.lift)))
     if shrinkage.lift[heaviest] > _HEAVY_LIFT:
-        _warn_of_heavy_shrink(shrinkage.lift[heaviest], shrinkage.eigenvector[heaviest], names, suffix)
+        _warn_of_heavy_shrink(
+            shrinkage.lift[heaviest], shrinkage.eigenvector[heaviest], names, suffix
+        )
 
 
 def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Names) -> None:
@@ -113,11 +115,14 @@ def _warn_of_rare_columns(
     fewest = np.min(counts, axis=0, where=rare, initial=np.inf)
     columns = np.flatnonzero(rare.any(axis=0))
     if columns.size:
-        shown = [f"{name} ({fewest[j]:.0f} rows)" for name, j in zip(labels(names, columns), columns, strict=True)]
+        shown = [
+            f"{name} ({fewest[j]:.0f} rows)"
+            for name, j in zip(labels(names, columns), columns, strict=True)
+        ]
         warn(
-            f"{counted(len(columns), 'column')} observed in fewer than {_HANDFUL} of the rows used{suffix}, "
-            f"so that a chance correlation can lead the path: {listing(shown, 40)}. Drop them, or use "
-            'LPD(min_prob=0.7) or cv_path(method="auto").',
+            f"{counted(len(columns), 'column')} observed in fewer than {_HANDFUL} of the rows "
+            f"used{suffix}, so that a chance correlation can lead the path: {listing(shown, 40)}. "
+            'Drop them, or use LPD(min_prob=0.7) or cv_path(method="auto").',
             DataWarning,
         )
 
@@ -125,9 +130,9 @@ def _warn_of_rare_columns(
 def _warn_of_heavy_shrink(lift: float, eigenvector: np.ndarray, names: Names, suffix: str) -> None:
     leading = np.argsort(-np.abs(eigenvector), kind="stable")[:5]
     warn(
-        f"The shrink is heavy{suffix}: it lifts the smallest eigenvalue by {lift:.1f} times the mean "
-        "diagonal, which acts as a ridge of that size, and the fit may predict worse than mean "
-        f"imputation. The columns most responsible are {listing(labels(names, leading))}. Use "
+        f"The shrink is heavy{suffix}: it lifts the smallest eigenvalue by {lift:.1f} times the "
+        "mean diagonal, which acts as a ridge of that size, and the fit may predict worse than "
+        f"mean imputation. The columns most responsible are {listing(labels(names, leading))}. Use "
         'cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the sparsest columns.',
         HeavyShrinkWarning,
     )

@@ -73,17 +73,30 @@ class Options:
 
     def model(self, n: int, p: int, dtype: Any, chooses_gamma: bool = False) -> Model:
         check_count("n_lambdas", self.n_lambdas)
-        check_range("lambda_min_ratio", self.lambda_min_ratio, lambda v: (v > 0) & (v < 1), "between 0 and 1")
+        check_range(
+            "lambda_min_ratio",
+            self.lambda_min_ratio,
+            lambda v: (v > 0) & (v < 1),
+            "between 0 and 1",
+        )
         check_choice("missing_y", self.missing_y, ("drop", "ipw"))
         penalty = read_penalty(self.penalty, p, chooses_gamma)
-        lambdas = None if self.lambdas is None else read_lambdas(self.lambdas, dtype, descending=True)
-        is_ridge = isinstance(penalty, ElasticNet) and not is_traced(penalty) and penalty.l1_ratio == 0
+        lambdas = (
+            None if self.lambdas is None else read_lambdas(self.lambdas, dtype, descending=True)
+        )
+        is_ridge = (
+            isinstance(penalty, ElasticNet) and not is_traced(penalty) and penalty.l1_ratio == 0
+        )
         if is_ridge and lambdas is None:
-            raise ValueError("With l1_ratio=0 no lambda zeroes the path, so it has no grid. Pass lambdas.")
+            raise ValueError(
+                "With l1_ratio=0 no lambda zeroes the path, so it has no grid. Pass lambdas."
+            )
         model = Model(
             method=_named("method", self.method, Method, _METHODS),
             penalty=penalty,
-            estimator=read_estimator(self.fit_intercept, self.standardize, self.probabilities, p, dtype),
+            estimator=read_estimator(
+                self.fit_intercept, self.standardize, self.probabilities, p, dtype
+            ),
             stopping=read_stopping(self.tol, self.max_iter, self.max_features),
             drop_missing_y=self.missing_y == "drop",
             n_lambdas=self.n_lambdas if lambdas is None else len(lambdas),
@@ -124,9 +137,12 @@ def _named(name: str, value: Any, base: type, by_name: dict[str, Any]) -> Any:
         return value
     if isinstance(value, str) and (key := value.lower().replace("_", "")) in by_name:
         return by_name[key]
-    hint = " Only cv_path takes 'auto'; pass on its result's method." if str(value) == "auto" else ""
+    hint = (
+        " Only cv_path takes 'auto'; pass on its result's method." if str(value) == "auto" else ""
+    )
+    example = type(next(iter(by_name.values()))).__name__
     raise ValueError(
-        f"{name} must be an object such as lpdjax.{type(next(iter(by_name.values()))).__name__}(), or one of "
+        f"{name} must be an object such as lpdjax.{example}(), or one of "
         f"{', '.join(map(repr, by_name))}; got {value!r}.{hint}"
     )
 
@@ -135,7 +151,9 @@ def read_penalty(value: Any, p: int, chooses_gamma: bool = False) -> Penalty:
     penalty: Penalty = _named("penalty", value, Penalty, _PENALTIES)
     penalty._check_columns(p)
     if isinstance(penalty, RelaxedLasso) and np.ndim(penalty.gamma) > 0 and not chooses_gamma:
-        raise ValueError("Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5).")
+        raise ValueError(
+            "Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5)."
+        )
     return penalty
 
 
@@ -143,8 +161,12 @@ def read_lambdas(value: Any, dtype: Any, descending: bool) -> Any:
     xp: Any = jnp if is_traced(value) else np
     lambdas = xp.atleast_1d(as_array(value, "lambdas"))
     if lambdas.ndim != 1 or lambdas.size == 0:
-        raise ValueError(f"lambdas must be a vector of at least one number, got shape {lambdas.shape}.")
-    check_range("lambdas", lambdas, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative", 1)
+        raise ValueError(
+            f"lambdas must be a vector of at least one number, got shape {lambdas.shape}."
+        )
+    check_range(
+        "lambdas", lambdas, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative", 1
+    )
     lambdas = lambdas.astype(dtype)
     return xp.sort(lambdas)[::-1] if descending else lambdas
 
@@ -159,7 +181,9 @@ def read_stopping(tol: Any, max_iter: Any, max_features: int | None) -> Stopping
     return Stopping(tol, max_iter, max_features)
 
 
-def read_estimator(center: bool, standardize: bool, probabilities: Any, p: int, dtype: Any) -> Estimator:
+def read_estimator(
+    center: bool, standardize: bool, probabilities: Any, p: int, dtype: Any
+) -> Estimator:
     check_choice("fit_intercept", center, (True, False))
     check_choice("standardize", standardize, (True, False))
     if probabilities is None or isinstance(probabilities, str):
@@ -168,7 +192,8 @@ def read_estimator(center: bool, standardize: bool, probabilities: Any, p: int, 
     known = as_array(probabilities, "probabilities")
     if known.shape not in ((), (p,), (p, p)):
         raise ValueError(
-            f"probabilities must be one number, or have shape ({p},) or ({p}, {p}); got {known.shape}."
+            f"probabilities must be one number, or have shape ({p},) or ({p}, {p}); "
+            f"got {known.shape}."
         )
     check_range("probabilities", known, lambda v: (v > 0) & (v <= 1), "in (0, 1]", max_ndim=2)
     if known.ndim == 2 and not is_traced(known) and not np.allclose(known, known.T):
@@ -198,8 +223,8 @@ def check_gram_fits(needed: int, p: int) -> None:
     available = device_bytes()
     if available is not None and needed > available:
         raise GramTooLargeError(
-            f"With {p:,} columns the Gram matrices need {needed / 1e9:,.0f} GB of memory, and there "
-            f"are {available / 1e9:,.0f} GB. If each column's gaps are independent of the others', "
+            f"With {p:,} columns the Gram matrices need {needed / 1e9:,.0f} GB, and the memory "
+            f"is {available / 1e9:,.0f} GB. If each column's gaps are independent of the others', "
             'fit_path(..., probabilities="independent") forms no Gram matrix, unless min_prob '
             'is set; nor do the methods "mean" and "calibrated". Otherwise, use fewer columns.'
         )

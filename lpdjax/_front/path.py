@@ -83,7 +83,9 @@ class Path(Record):
         coef, predictions = np.asarray(coef), np.empty((*batch, len(table.values), coef.shape[-2]))
         for index in np.ndindex(batch):
             predictions[index] = self._member(index).predict(
-                table, coef[index], lambda index=index: self._filler(index)  # type: ignore[misc]
+                table,
+                coef[index],
+                lambda index=index: self._filler(index),  # type: ignore[misc]
             )
         if np.any(self._predictor.y_offset) and coef.dtype == np.float32:
             return predictions
@@ -101,7 +103,8 @@ class Path(Record):
     def _filler(self, index: tuple[int, ...] = ()) -> Filler:
         """The member's filler, learned once for all the responses that use the same rows."""
         learned = self.__dict__.setdefault("_learned", {})
-        predictor, key = self._member(index), index
+        predictor = self._member(index)
+        key: Any = index
         if isinstance(predictor.memory, RowMemory) and index:
             shared = tuple(np.minimum(index, np.array(self._predictor.memory.x.shape[:-2]) - 1))  # type: ignore[attr-defined]
             key = (*shared, hashlib.sha256(predictor.memory.weights.tobytes()).digest())
@@ -115,14 +118,16 @@ def _traced_predictions(predictor: Predictor, coef: Any, table: Any) -> Any:
         return predictor.predict(table, coef, predictor.filler)
 
     def one(index: Array) -> Array:
-        member = jax.tree.map(lambda leaf: jnp.asarray(leaf)[jnp.minimum(index, len(leaf) - 1)], predictor)
+        member = jax.tree.map(
+            lambda leaf: jnp.asarray(leaf)[jnp.minimum(index, len(leaf) - 1)], predictor
+        )
         return _traced_predictions(member, jnp.asarray(coef)[index], table)
 
     return jax.lax.map(one, jnp.arange(len(coef)))
 
 
 def make_path(fitted: Fitted, layout: Layout, memory: Memory, coverage: Coverage) -> Path:
-    """Assemble the result, on the host if concrete. Every argument has an axis over the responses."""
+    """Assemble the result, on the host if concrete, with its axis over the responses."""
     xp: Any = jnp if is_traced((fitted, layout[3:], coverage[:2])) else np
     fitted, dtype = index_leaves(fitted, ...), fitted.lambdas.dtype
     offset, y_offset = xp.asarray(layout.offset), xp.asarray(layout.y_offset)
@@ -146,7 +151,11 @@ def make_path(fitted: Fitted, layout: Layout, memory: Memory, coverage: Coverage
 def _intercept(fitted: Fitted, offset: Any, y_offset: Any) -> Any:
     coef, response = fitted.solution.coef, fitted.response
     if is_traced((fitted, offset, y_offset)):
-        return fitted.intercept + jnp.sum(y_offset, axis=0)[:, None] - matmul(coef, jnp.sum(offset, axis=0))
+        return (
+            fitted.intercept
+            + jnp.sum(y_offset, axis=0)[:, None]
+            - matmul(coef, jnp.sum(offset, axis=0))
+        )
     if not (offset.any() or y_offset.any()):
         return fitted.intercept
     exact = fitted.intercept + offset_value(y_offset)[:, None] - coef @ offset_value(offset)

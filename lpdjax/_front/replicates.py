@@ -18,8 +18,8 @@ def read_one_response(function: str, X: Any, mask: Any, y: Any, weights: Any) ->
     data = read_data(X, mask, y, weights)
     if not data.single:
         raise ValueError(
-            f"{function} takes one response, so y must be a vector; got shape {data.y.values.shape}. "
-            "Loop or vmap over its columns."
+            f"{function} takes one response, so y must be a vector; got shape "
+            f"{data.y.values.shape}. Loop or vmap over its columns."
         )
     check_enough_responses(data, 4, function)
     return data
@@ -27,7 +27,9 @@ def read_one_response(function: str, X: Any, mask: Any, y: Any, weights: Any) ->
 
 def resampling(rows: Rows, model: Model, seed: Any, chosen: Any = None) -> Resampling:
     """Replicates are drawn among the rows that the fit uses."""
-    return Resampling(rows._replace(weights=weights_for(rows, model.drop_missing_y)[0]), model, seed, chosen)
+    return Resampling(
+        rows._replace(weights=weights_for(rows, model.drop_missing_y)[0]), model, seed, chosen
+    )
 
 
 def reaches(frequency: Any, cutoff: Any) -> Any:
@@ -49,9 +51,15 @@ def top_frequencies(frequency: np.ndarray, names: Names) -> str:
 
 def selection_summary(result: Any, title: str, n_replicates: int) -> list[str]:
     batch, count = result.frequency.shape[:-1], span(np.sum(result.selected, axis=-1), "d")
-    lines = [f"{batch_of(batch)}{count} of {result.frequency.shape[-1]:,} columns selected; {title}"]
+    lines = [
+        f"{batch_of(batch)}{count} of {result.frequency.shape[-1]:,} columns selected; {title}"
+    ]
     if not batch and result.selected.any():
-        lines.append(f"selected:  {ranked(result.frequency, np.flatnonzero(result.selected), result.names, '.2f')}")
+        columns = np.flatnonzero(result.selected)
+        lines.append(f"selected:  {ranked(result.frequency, columns, result.names, '.2f')}")
     elif not batch:
         lines.append(f"nearest:   {top_frequencies(result.frequency, result.names)}")
-    return [*lines, f"converged: {span(n_replicates - result.n_failed, 'd')} of {n_replicates} replicates"]
+    return [
+        *lines,
+        f"converged: {span(n_replicates - result.n_failed, 'd')} of {n_replicates} replicates",
+    ]

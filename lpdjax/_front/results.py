@@ -58,6 +58,8 @@ def report(
     if not is_traced(path):
         methods = methods or [model.method] * len(path.lambdas)
         live = np.asarray(fitted.scaling.live)
-        warn_of_data(coverage, live, path.shrinkage, methods, model.estimator, layout.names, live_in_folds)
+        warn_of_data(
+            coverage, live, path.shrinkage, methods, model.estimator, layout.names, live_in_folds
+        )
         warn_of_status(path.status, "lambda")
     return path

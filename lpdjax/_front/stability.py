@@ -68,7 +68,9 @@ class Stability(Record):
     def with_cutoff(self, cutoff: float) -> "Stability":
         """The selection and the bound at another cutoff, without refitting."""
         _check_cutoff(cutoff)
-        _, cutoff, pfer = complete_triple(self.q, float(cutoff), None, *self._sizes, self.assumption)
+        _, cutoff, pfer = complete_triple(
+            self.q, float(cutoff), None, *self._sizes, self.assumption
+        )
         return self._replace(cutoff=cutoff, pfer=pfer, selected=reaches(self.frequency, cutoff))
 
     @property
@@ -77,7 +79,9 @@ class Stability(Record):
 
     @property
     def _settings(self) -> str:
-        return f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
+        return (
+            f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
+        )
 
     def __repr__(self) -> str:
         return summary_of(self, lambda r: selection_summary(r, r._settings, r.status.shape[-1]))
@@ -127,7 +131,15 @@ def stability_selection(
     frequency = halves.selected.astype(dtype) / (2 * n_pairs)
     n_failed = xp.sum(halves.status != Status.CONVERGED.value, dtype=np.int32)
     result = Stability(
-        frequency, reaches(frequency, cutoff), halves.status, n_failed, q, cutoff, pfer, assumption, data.x.names
+        frequency,
+        reaches(frequency, cutoff),
+        halves.status,
+        n_failed,
+        q,
+        cutoff,
+        pfer,
+        assumption,
+        data.x.names,
     )
     if xp is np:
         # The half-samples' shrinks are not kept, so the warnings describe all the rows.
@@ -139,14 +151,17 @@ def stability_selection(
         if not result.selected.any():
             warn(
                 f"No column was selected with {result._settings}. The top frequencies are "
-                f"{top_frequencies(frequency, result.names)}. Raise q, or lower the cutoff with with_cutoff.",
+                f"{top_frequencies(frequency, result.names)}. Raise q, or lower the cutoff "
+                "with with_cutoff.",
                 DataWarning,
             )
     return deliver(result, single=False)
 
 
 def _check_cutoff(cutoff: Any) -> None:
-    check_range("cutoff", cutoff, lambda v: (v > 0.5) & (v <= 1), "in (0.5, 1], where the bounds hold")
+    check_range(
+        "cutoff", cutoff, lambda v: (v > 0.5) & (v <= 1), "in (0.5, 1], where the bounds hold"
+    )
 
 
 def _read_triple(
@@ -157,7 +172,9 @@ def _read_triple(
     _check_cutoff(cutoff)
     check_positive("pfer", pfer)
     if (given := sum(value is not None for value in (q, cutoff, pfer))) != 2:
-        raise ValueError(f"Give exactly two of q, cutoff and pfer, as in cutoff=0.75, pfer=1; got {given}.")
+        raise ValueError(
+            f"Give exactly two of q, cutoff and pfer, as in cutoff=0.75, pfer=1; got {given}."
+        )
     check_count("n_pairs", n_pairs)
     check_choice("assumption", assumption, ASSUMPTIONS)
     if q is not None:

@@ -53,7 +53,14 @@ class Sums(Record):
 
     @classmethod
     def of(
-        cls, X: Any, mask: Any, y: Any, *, weights: Any = None, missing_y: str = "drop", mesh: Any = None
+        cls,
+        X: Any,
+        mask: Any,
+        y: Any,
+        *,
+        weights: Any = None,
+        missing_y: str = "drop",
+        mesh: Any = None,
     ) -> "Sums":
         """The sums of a first chunk of rows, for one response. The arguments are `fit_path`'s."""
         check_choice("missing_y", missing_y, ("drop", "ipw"))
@@ -62,22 +69,30 @@ class Sums(Record):
     @classmethod
     def _of(cls, data: Data, missing_y: str, mesh: Any) -> "Sums":
         if not data.single:
-            raise ValueError(f"Sums hold one response, so y must be a vector; got shape {data.y.values.shape}.")
+            raise ValueError(
+                f"Sums hold one response, so y must be a vector; got shape {data.y.values.shape}."
+            )
         batching = Batching(mesh=read_mesh(mesh), progress=lambda total: progress_bar(total, "row"))
         return cls(accumulate(data, missing_y == "drop", batching), data.x.names, missing_y)
 
     def update(self, X: Any, mask: Any, y: Any, *, weights: Any = None, mesh: Any = None) -> "Sums":
         """These sums with another chunk of rows. A data frame's columns are matched by name."""
-        return self.merge(self._of(read_data(X, mask, y, weights, self.names), self.missing_y, mesh))
+        return self.merge(
+            self._of(read_data(X, mask, y, weights, self.names), self.missing_y, mesh)
+        )
 
     def merge(self, other: "Sums") -> "Sums":
         """The sums of the rows of both."""
         if not isinstance(other, Sums):
             raise TypeError(f"Only Sums can be merged, got {type(other).__name__}.")
         if other._width != self._width:
-            raise ValueError(f"These sums have {self._width} columns, but the new rows have {other._width}.")
+            raise ValueError(
+                f"These sums have {self._width} columns, but the new rows have {other._width}."
+            )
         if self.names and other.names and self.names != other.names:
-            raise ValueError("The two sums have different column names, or the same in another order.")
+            raise ValueError(
+                "The two sums have different column names, or the same in another order."
+            )
         if other.missing_y != self.missing_y:
             raise ValueError("The two sums were made with different missing_y.")
         same_type = jax.tree.map(lambda leaf: leaf.astype(self._sums.center.dtype), other._sums)
@@ -91,16 +106,21 @@ class Sums(Record):
             **options: Those of `fit_path`, but for `weights`, `missing_y` and `mesh`, which
                 belong with the rows. `Calibrated` needs the rows themselves.
         """
-        chosen = Options.of("Sums.fit", options, refused=("weights", "missing_y", "mesh", "chunk_size"))
+        chosen = Options.of(
+            "Sums.fit", options, refused=("weights", "missing_y", "mesh", "chunk_size")
+        )
         p = self._width
         model = chosen.model(p, p, self._sums.center.dtype)
         if not is_traced(self) and (n_responses := _exact(self._sums.n_responses)) < 2:
             raise ValueError(
-                f"A fit needs at least 2 rows with a response and a positive weight, but the sums hold {n_responses:.0f}."
+                "A fit needs at least 2 rows with a response and a positive weight, "
+                f"but the sums hold {n_responses:.0f}."
             )
         start = None if warm_start is None else warm_start.coef
         if start is not None and start.shape != (model.n_lambdas, p):
-            raise ValueError(f"warm_start must be a path of shape {(model.n_lambdas, p)}, got {start.shape}.")
+            raise ValueError(
+                f"warm_start must be a path of shape {(model.n_lambdas, p)}, got {start.shape}."
+            )
         return deliver(_fit_sums(self._sums, model, self.names, start), single=True)
 
     @property
@@ -119,7 +139,9 @@ class Sums(Record):
 
     def __repr__(self) -> str:
         def describe(sums: Sums) -> list[str]:
-            return [f"{np.max(_exact(sums._sums.n_rows)):,.0f} rows x {counted(sums._width, 'column')}"]
+            return [
+                f"{np.max(_exact(sums._sums.n_rows)):,.0f} rows x {counted(sums._width, 'column')}"
+            ]
 
         return summary_of(self, describe)
 
@@ -135,11 +157,15 @@ def fit_in_chunks(data: Data, model: Model, batching: Batching) -> Path:
     )
     paths = []
     for index in range(data.y.values.shape[1]):
-        one = data._replace(y=data.y._replace(values=data.y.values[:, index : index + 1], names=None))
+        one = data._replace(
+            y=data.y._replace(values=data.y.values[:, index : index + 1], names=None)
+        )
         sums = accumulate(one, model.drop_missing_y, batching)
         paths.append(_fit_sums(sums, model, data.x.names, rows=one))
     xp: Any = jnp if is_traced(paths) else np
-    return jax.tree.map(lambda *each: xp.concatenate(each), *paths)._replace(response_names=data.y.names)
+    return jax.tree.map(lambda *each: xp.concatenate(each), *paths)._replace(
+        response_names=data.y.names
+    )
 
 
 def _fit_sums(
@@ -159,7 +185,11 @@ def _fit_sums(
 
 
 def _sampled(data: Data, layout: Layout, drop_missing_y: bool) -> RowMemory:
-    xp: Any = jnp if is_traced((data.x.values, data.x.observed, data.y.values, data.weights, layout.offset)) else np
+    xp: Any = (
+        jnp
+        if is_traced((data.x.values, data.x.observed, data.y.values, data.weights, layout.offset))
+        else np
+    )
     weights = data.weights
     if drop_missing_y:
         weights = (jnp if is_traced((data.y.values, weights)) else np).where(

@@ -14,7 +14,9 @@ from lpdjax._solve.status import Status
 def summary_of(result: Any, describe: Callable[[Any], list[str]]) -> str:
     """The description's lines, unless the result holds tracers or placeholders for arrays."""
     name, leaves = type(result).__name__, jax.tree.leaves(result)
-    readable = all(isinstance(leaf, jax.Array | np.ndarray | np.generic | int | float) for leaf in leaves)
+    readable = all(
+        isinstance(leaf, jax.Array | np.ndarray | np.generic | int | float) for leaf in leaves
+    )
     if is_traced(result) or not readable or not leaves:
         return f"{name}(<no concrete values>)"
     title, *rest = describe(jax.tree.map(np.asarray, result))
@@ -31,9 +33,11 @@ def batch_of(shape: tuple[int, ...]) -> str:
     return f"{' x '.join(map(str, shape))} fits, each of " if shape else ""
 
 
-def ranked(values: np.ndarray, columns: np.ndarray, names: Names, style: str, order: Any = None) -> str:
+def ranked(values: Any, columns: np.ndarray, names: Names, style: str, order: Any = None) -> str:
     """The columns with their values, largest `order` first."""
-    columns = columns[np.argsort(-np.abs(values if order is None else order)[columns], kind="stable")]
+    columns = columns[
+        np.argsort(-np.abs(values if order is None else order)[columns], kind="stable")
+    ]
     pairs = zip(labels(names, columns), values[columns], strict=True)
     return listing([f"{name} ({value:{style}})" for name, value in pairs]) or "none"
 
@@ -70,5 +74,7 @@ def _convergence(path: Any) -> str:
     if np.all(path.converged):
         return f"all (largest KKT violation {np.max(path.kkt_violation):.1e} of lambda_max)"
     codes, counts = np.unique(path.status[~path.converged], return_counts=True)
-    failures = ", ".join(f"{count} {Status(code).name}" for code, count in zip(codes, counts, strict=True))
+    failures = ", ".join(
+        f"{count} {Status(code).name}" for code, count in zip(codes, counts, strict=True)
+    )
     return f"{np.sum(path.converged)} of {path.converged.size} ({failures})"

@@ -39,6 +39,7 @@ class Table(NamedTuple):
 
 def as_array(value: Any, what: str, wanted: Sequence[Hashable] | None = None) -> Any:
     """Real numbers of any type, without a copy where none is needed."""
+    array: Any
     if is_traced(value):
         array = jnp.asarray(value)
     elif is_frame_or_series(value):
@@ -81,7 +82,8 @@ def read_table(value: Any, mask: Any, what: str, wanted: Names = None) -> Table:
     values = as_array(value, what, wanted)
     if values.ndim != 2 or values.shape[1] == 0:
         raise ValueError(
-            f"{what} must have two dimensions, rows and at least one column; got shape {values.shape}."
+            f"{what} must have two dimensions, rows and at least one column; "
+            f"got shape {values.shape}."
         )
     names = own_names if own_names is None or wanted is None else wanted
     if mask is None:
@@ -91,26 +93,33 @@ def read_table(value: Any, mask: Any, what: str, wanted: Names = None) -> Table:
     follows_frame = names != own_names and column_names(mask) is None
     shape = (len(values), len(own_names or ())) if follows_frame else values.shape
     if observed.shape != shape:
-        raise ValueError(f"{mask_name} must have the shape of {what}, {shape}; got {observed.shape}.")
+        raise ValueError(
+            f"{mask_name} must have the shape of {what}, {shape}; got {observed.shape}."
+        )
     if follows_frame and names and own_names:
         observed = observed[:, [own_names.index(name) for name in names]]
     return Table(what, values, observed, names)
 
 
 def check_same_index(**arguments: Any) -> None:
-    indexed = [(what, index) for what, value in arguments.items() if (index := index_of(value)) is not None]
+    indexed = [
+        (what, index) for what, value in arguments.items() if (index := index_of(value)) is not None
+    ]
     for what, index in indexed[1:]:
         if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
             raise ValueError(
                 f"The indexes of {indexed[0][0]} and {what} disagree, so their rows may not "
-                f"correspond. Align them, as with {what}.loc[{indexed[0][0]}.index], or pass arrays."
+                f"correspond. Align them, as with {what}.loc[{indexed[0][0]}.index], "
+                "or pass arrays."
             )
 
 
 def offset_for(table: Table, dtype: Any) -> np.ndarray:
     """What to take off each column before it is rounded to `dtype`, as two terms of that type."""
     offset = np.zeros(table.values.shape[1])
-    precise = table.values.dtype.itemsize > np.dtype(dtype).itemsize or table.values.dtype.kind in "iu"
+    precise = (
+        table.values.dtype.itemsize > np.dtype(dtype).itemsize or table.values.dtype.kind in "iu"
+    )
     if precise and len(table.values) and not is_traced((table.values, table.observed)):
         step = max(1, len(table.values) // _SAMPLE_ROWS)
         median, spread, count = _location(table.take(slice(0, None, step)))
@@ -132,7 +141,9 @@ def _location(table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     ordered = np.sort(np.where(known, table.values, np.inf).astype(float).T, axis=1)
     count = known.sum(axis=0)
     ranks = (np.maximum(count - 1, 0)[:, None] * np.linspace(0, 1, 5) + 0.5).astype(int)
-    low, first, median, third, high = np.where(count > 0, np.take_along_axis(ordered, ranks, 1).T, 0)
+    low, first, median, third, high = np.where(
+        count > 0, np.take_along_axis(ordered, ranks, 1).T, 0
+    )
     return median, np.where(third > first, third - first, high - low), count
 
 
@@ -215,7 +226,8 @@ def _nan_where_observed(table: Table, observed: np.ndarray) -> ValueError:
             "of numpy.ma's. Pass ~mask."
         )
     return ValueError(
-        f"{table.what} is NaN where the mask says observed, at {_cell(table, gaps & observed)}. {remedy}"
+        f"{table.what} is NaN where the mask says observed, "
+        f"at {_cell(table, gaps & observed)}. {remedy}"
     )
 
 

@@ -11,7 +11,9 @@ from lpdjax._moments.source import Estimator
 CENTERINGS = ("observed", "ipw", "unbiased")
 
 
-def centred_moments(rows: Rows, estimator: Estimator, centering: str) -> tuple[Array, Array, Scaling]:
+def centred_moments(
+    rows: Rows, estimator: Estimator, centering: str
+) -> tuple[Array, Array, Scaling]:
     """The dense Gram matrix and the first response's rho."""
     columns, total = describe(rows.x, rows.weights), jnp.sum(rows.weights)
     scaling = scaling_for(columns, estimator.center, estimator.standardize)
@@ -25,7 +27,9 @@ def centred_moments(rows: Rows, estimator: Estimator, centering: str) -> tuple[A
     raw, zero = scaling._replace(center=jnp.zeros_like(scaling.center)), jnp.zeros_like(total)
     z = jnp.where((rows.weights > 0)[:, None], raw.apply(rows.x), 0)
     inflated = divide(z, shares[None])
-    gram = rows.covariance(estimator, raw).gram.dense() - _mean_products(inflated, inflated, rows.weights)
+    gram = rows.covariance(estimator, raw).gram.dense() - _mean_products(
+        inflated, inflated, rows.weights
+    )
     weights = jnp.where(jnp.isnan(rows.y[:, 0]), 0, rows.weights)
     shares = estimator.shares(describe(rows.x, weights).count, jnp.sum(weights))
     y = jnp.where((weights > 0)[:, None], rows.y[:, :1], 0)

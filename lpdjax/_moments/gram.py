@@ -50,7 +50,9 @@ class DenseGram(Gram):
 
     def diagonal(self) -> Array:
         index = jnp.arange(self.matrix.shape[0])
-        return self.matrix.at[index, index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return self.matrix.at[index, index].get(
+            mode="promise_in_bounds", wrap_negative_indices=False
+        )
 
     def rows(self, index: Array) -> Array:
         return _take(self.matrix, index)

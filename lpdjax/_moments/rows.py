@@ -31,7 +31,11 @@ class Rows(Source):
         return _covariance(*self._compacted(), estimator, scaling, self.binary_weights)
 
     def response(
-        self, index: Array | int, estimator: Estimator, scaling: Scaling, center: Array | None = None
+        self,
+        index: Array | int,
+        estimator: Estimator,
+        scaling: Scaling,
+        center: Array | None = None,
     ) -> Response:
         y = self.y[:, index]
         used = ~jnp.isnan(y) & (self.weights != 0)

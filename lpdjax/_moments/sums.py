@@ -18,6 +18,7 @@ from lpdjax._base.record import Record
 from lpdjax._base.stage import stage
 from lpdjax._moments.gram import DenseGram
 from lpdjax._moments.products import matrix_tiles, quotient
+from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
 from lpdjax._moments.source import Covariance, Estimator, Response, Source
 
@@ -152,21 +153,21 @@ class RunningSums(Source):
 
 
 @stage("mesh")
-def sums_of(x: Array, y: Array, weights: Array, offset: Array, mesh: Mesh | None) -> RunningSums:
-    """The sums of one chunk. On a mesh, whose size must divide the rows, each device takes a part."""
+def sums_of(rows: Rows, offset: Array, mesh: Mesh | None) -> RunningSums:
+    """The sums of one chunk. A mesh, whose size must divide the rows, shares them out."""
     if mesh is None:
-        return _sums(x, y, weights, offset, axes=())
-    rows, everywhere = PartitionSpec(mesh.axis_names), PartitionSpec()
+        return _sums(rows, offset, axes=())
     return jax.shard_map(
-        lambda *parts: _sums(*parts, axes=mesh.axis_names),
+        lambda rows, offset: _sums(rows, offset, mesh.axis_names),
         mesh=mesh,
-        in_specs=(rows, rows, rows, everywhere),
-        out_specs=everywhere,
-    )(x, y, weights, offset)
+        in_specs=(PartitionSpec(mesh.axis_names), PartitionSpec()),
+        out_specs=PartitionSpec(),
+    )(rows, offset)
 
 
-def _sums(x: Array, y: Array, weights: Array, offset: Array, axes: Any) -> RunningSums:
-    values = jnp.concatenate([x, y], axis=1)
+def _sums(rows: Rows, offset: Array, axes: Any) -> RunningSums:
+    x, weights = rows.x, rows.weights
+    values = jnp.concatenate([x, rows.y], axis=1)
     columns = describe(values, weights)
     center, low, high = columns.mean, columns.low, columns.high
     if axes:

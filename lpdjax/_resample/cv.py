@@ -67,7 +67,9 @@ def _choose(
     fitted, curve, gamma = candidates[0]
     if len(candidates) > 1:
         responses = jnp.arange(len(choice))
-        fitted, curve, gamma = jax.tree.map(lambda *each: jnp.stack(each)[choice, responses], *candidates)
+        fitted, curve, gamma = jax.tree.map(
+            lambda *each: jnp.stack(each)[choice, responses], *candidates
+        )
     labels = jax.vmap(plan.folds.labels_for)(weights)
     return Validated(fitted, curve, choice, lowest, gamma, labels)
 

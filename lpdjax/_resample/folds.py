@@ -19,8 +19,8 @@ from lpdjax._moments.gram import Gram
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.source import Estimator
 from lpdjax._resample.draws import fold_labels
-from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.path import blend
+from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import unless_repaired
 
 
@@ -109,7 +109,9 @@ def _candidates(training: Rows, held: Rows, plan: FoldPlan) -> tuple[_Candidate,
     return tuple(candidates)
 
 
-def _score(candidates: tuple[_Candidate, ...], plan: FoldPlan, index: Array) -> tuple[FoldScore, ...]:
+def _score(
+    candidates: tuple[_Candidate, ...], plan: FoldPlan, index: Array
+) -> tuple[FoldScore, ...]:
     return tuple(
         _held_out_score(
             solve(candidate.design, model, index),
@@ -143,12 +145,17 @@ def _held_out_score(
             errors = jnp.where(weights[None] > 0, y[None] - solved.response.center - fitted, 0)
             return divide(matmul(errors**2, weights), jnp.sum(weights))
         response = held.response(index, estimator, solved.scaling, solved.response.center)
-        return jnp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1) + response.mean_square
+        return (
+            jnp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1)
+            + response.mean_square
+        )
 
     solutions = jax.tree.map(lambda leaf: leaf[None], solved.solution)
-    if solved.refitted is not None:
+    if (refitted := solved.refitted) is not None:
         gammas = jnp.atleast_1d(penalty.gamma)  # type: ignore[attr-defined]
-        solutions = jax.vmap(lambda gamma: blend(solved.solution, solved.refitted, gamma))(gammas)
+        solutions = jax.vmap(lambda gamma: blend(solved.solution, refitted, gamma))(gammas)
     status = unless_repaired(solutions.status[0], solved.shrinkage.converged & held_converged)
-    scores = score(solutions.coef.reshape(-1, solutions.coef.shape[2])).reshape(solutions.status.shape)
+    scores = score(solutions.coef.reshape(-1, solutions.coef.shape[2])).reshape(
+        solutions.status.shape
+    )
     return FoldScore(scores, status, jnp.sum(weights), solved.scaling.live)

@@ -58,7 +58,9 @@ class MCP(_Concave):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range("MCP's gamma", self.gamma, lambda v: (v > 1) & np.isfinite(v), "above 1 and finite")
+        check_range(
+            "MCP's gamma", self.gamma, lambda v: (v > 1) & np.isfinite(v), "above 1 and finite"
+        )
 
     def _valid(self) -> Array:
         return super()._valid() & (self.gamma > 1)

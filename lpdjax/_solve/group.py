@@ -30,7 +30,9 @@ class GroupLasso(Penalty):
 
     def __post_init__(self) -> None:
         if is_traced(self.groups):
-            raise TypeError("groups must be concrete: make the GroupLasso outside jit and pass it in.")
+            raise TypeError(
+                "groups must be concrete: make the GroupLasso outside jit and pass it in."
+            )
         labels = np.asarray(self.groups)
         if labels.ndim != 1 or any(label is None or label != label for label in labels.tolist()):
             raise ValueError("groups must hold one label for each column, with none missing.")
@@ -81,7 +83,9 @@ class _ScaledGroups(Penalty):
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
         norms, level = self._norms(coef), self._level(lam)
-        residual = self._norms(jnp.where(norms > 0, gradient + level * divide(coef, norms), gradient))
+        residual = self._norms(
+            jnp.where(norms > 0, gradient + level * divide(coef, norms), gradient)
+        )
         return jnp.where(norms > 0, residual, residual - level)
 
     def _lambda_max(self, gradient: Array) -> Array:

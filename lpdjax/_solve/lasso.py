@@ -50,7 +50,9 @@ class ElasticNet(Separable):
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         strength = step * level
-        return jnp.maximum(size - strength * self.l1_ratio, 0) / (1 + strength * (1 - self.l1_ratio))
+        return jnp.maximum(size - strength * self.l1_ratio, 0) / (
+            1 + strength * (1 - self.l1_ratio)
+        )
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)

@@ -65,7 +65,7 @@ def refit(
     stopping: Stopping,
     start: Array | None = None,
 ) -> Solution:
-    """Minimise with no penalty but its bounds, on the non-zero entries of each row of `supports`."""
+    """Minimise with no penalty but its bounds, on the non-zeros of each row of `supports`."""
     lower, upper = penalty._bounds()
     box = Lasso()._replace(lower=lower, upper=upper)
     unlimited = stopping._replace(max_features=None)
@@ -91,7 +91,12 @@ def _free_on(supports: Array, rho: Array) -> Array:
 
 
 def _follow(
-    gram: Gram, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
+    gram: Gram,
+    rho: Array,
+    lambdas: Array,
+    penalty: Penalty,
+    stopping: Stopping,
+    start: Array | None,
 ) -> Solution:
     problem, progress, scale, valid = _begin(gram, rho, lambdas, penalty, stopping, start)
     p = rho.shape[0]
@@ -116,7 +121,12 @@ def _capacities(p: int, max_features: int | None) -> list[int]:
 
 @stage()
 def _begin(
-    gram: Gram, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
+    gram: Gram,
+    rho: Array,
+    lambdas: Array,
+    penalty: Penalty,
+    stopping: Stopping,
+    start: Array | None,
 ) -> tuple[Problem, Progress, Array, Array]:
     n_lambdas, p = len(lambdas), len(rho)
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
@@ -173,7 +183,9 @@ def _conclude(
 
     too_many = jnp.sum(coef != 0, axis=1, dtype=jnp.int32) > problem.max_features
     cut, diverged = first(too_many & ~jnp.isposinf(violation)), first(jnp.isnan(violation))
-    status = jnp.where(violation <= problem.tolerance, Status.CONVERGED.value, Status.MAX_ITER.value)
+    status = jnp.where(
+        violation <= problem.tolerance, Status.CONVERGED.value, Status.MAX_ITER.value
+    )
     ending = jnp.where(cut < diverged, Status.MAX_FEATURES.value, Status.DIVERGED.value)
     solved = valid & (position < jnp.minimum(cut, diverged))
     status = jnp.where(solved, status, jnp.where(valid, ending, Status.INVALID_INPUT.value))

@@ -100,7 +100,9 @@ class Separable(Penalty):
     def _check_columns(self, p: int) -> None:
         for name in ("factors", "lower", "upper"):
             if (shape := np.shape(getattr(self, name))) not in ((), (p,)):
-                raise ValueError(f"{name} must be one number or {p}, one a column; got shape {shape}.")
+                raise ValueError(
+                    f"{name} must be one number or {p}, one a column; got shape {shape}."
+                )
 
     def _scaled(self, scale: Array) -> Self:
         typed = jax.tree.map(lambda leaf: jnp.asarray(leaf, scale.dtype), self)
