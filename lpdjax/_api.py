@@ -8,6 +8,7 @@ from lpdjax._front.kernels import Moments, Shrunk, ipw_moments, lasso_path, lpd_
 from lpdjax._front.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._front.path import Path
 from lpdjax._front.stability import Stability, stability_selection
+from lpdjax._front.storage import load, save
 from lpdjax._front.streaming import Sums
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._solve.concave import MCP, SCAD
@@ -23,6 +24,9 @@ __all__ = [  # noqa: RUF022
     "bolasso",
     "stability_selection",
     "Sums",
+    # Files
+    "save",
+    "load",
     # Methods
     "LPD",
     "Mean",

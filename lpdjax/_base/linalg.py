@@ -34,6 +34,17 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     return _unbatched_on_cpu(decompose, matrix)
 
 
+def inverse_cholesky(matrix: Array) -> Array:
+    """The lower triangular W with `W.T @ W` the inverse of a positive definite matrix."""
+
+    def invert(matrix: Array) -> Array:
+        root = lax.linalg.cholesky(matrix, symmetrize_input=False)
+        identity = jnp.eye(len(root), dtype=root.dtype)
+        return lax.linalg.triangular_solve(root, identity, left_side=True, lower=True)
+
+    return _unbatched_on_cpu(invert, matrix)
+
+
 def orthonormal_rows(rows: Array) -> Array:
     """An orthonormal basis of the span of a few rows."""
     if rows.shape[0] == 1:

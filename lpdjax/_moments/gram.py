@@ -10,6 +10,7 @@ from lpdjax._base.record import Record
 
 Product = Callable[[Array], Array]
 _STREAMED = 1024  # from this size, a matrix is read from beyond the fast caches
+MAX_CACHED = 2000  # and past this one, from memory
 
 
 class Gram(Record):
@@ -37,9 +38,19 @@ class Gram(Record):
     def dense(self) -> Array:
         return self.rows(jnp.arange(self.diagonal().shape[0]))
 
+    def low_rank_part(self) -> Array | None:
+        """R, of shape (n, p), with R'R near the matrix; None unless `is_wide(n, p)`."""
+        return None
+
+
+def is_wide(n: int, p: int) -> bool:
+    """Whether a product with n rows of data costs much less than one with their Gram matrix."""
+    return p > max(2 * n, MAX_CACHED)
+
 
 class DenseGram(Gram):
     matrix: Array
+    low_rank: Array | None = None
 
     def apply(self, vectors: Array) -> Array:
         if len(self.matrix) < _STREAMED:
@@ -63,6 +74,9 @@ class DenseGram(Gram):
 
     def dense(self) -> Array:
         return self.matrix
+
+    def low_rank_part(self) -> Array | None:
+        return self.low_rank
 
 
 class FactoredGram(Gram):
@@ -94,6 +108,9 @@ class FactoredGram(Gram):
     def sum_of_squares(self, unit: Array) -> Array:
         inner, extra = matmul(self.factor.T, self.factor) / unit, self.extra / unit
         return jnp.sum(inner**2) + jnp.sum(extra * (2 * self.diagonal() / unit - extra))
+
+    def low_rank_part(self) -> Array | None:
+        return self.factor.T if is_wide(*self.factor.shape[::-1]) else None
 
 
 class ShrunkGram(Gram):

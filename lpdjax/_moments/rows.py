@@ -9,7 +9,7 @@ from jax import Array
 from lpdjax._base.linalg import divide, matmul
 from lpdjax._base.record import static
 from lpdjax._base.stage import is_eager, stage
-from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
+from lpdjax._moments.gram import DenseGram, FactoredGram, Gram, is_wide
 from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._moments.source import Covariance, Estimator, Response, Source
@@ -50,7 +50,7 @@ class Rows(Source):
         count = matmul(weights, (~jnp.isnan(self.x)).astype(weights.dtype))
         z = jnp.where(used[:, None], scaling.apply(self.x), 0)
         return Response(
-            rho=divide(matmul(weights * deviations, z), estimator.response_counts(count, total)),
+            rho=divide(matmul(weights * deviations, z), estimator.column_counts(count, total)),
             center=center,
             mean_square=divide(matmul(weights, deviations**2), total),
             # Under jit nothing can be raised: NaN takes a negative weight to the status.
@@ -108,14 +108,15 @@ def _covariance(
     used = (weights > 0)[:, None]
     z = jnp.where(used, scaling.apply(x) * jnp.sqrt(weights)[:, None], 0)
     gram: Gram
+    shares = estimator.column_counts(columns.count, total) / total
+    inflated = z * divide(1 / jnp.sqrt(total), shares)[None]
     if is_factored(estimator, n, p):
-        shares = estimator.shares(columns.count, total)
-        factor = z.T * divide(1 / jnp.sqrt(total), shares)[:, None]
-        gram = FactoredGram(factor, extra=jnp.sum(factor**2, axis=1) * (shares - 1))
+        gram = FactoredGram(inflated.T, extra=jnp.sum(inflated**2, axis=0) * (shares - 1))
     else:
         counts = estimator.expected_counts(columns.count, total) or pair_count_tiles(
             ~jnp.isnan(x), weights, binary_weights
         )
-        gram = DenseGram(quotient(product_tiles(z, z), counts, estimator.floor(total), p))
+        matrix = quotient(product_tiles(z, z), counts, estimator.floor(total), p)
+        gram = DenseGram(matrix, inflated if is_wide(n, p) else None)
     has_gaps = jnp.any(jnp.any(jnp.isnan(x) & used, axis=0) & scaling.live)
     return Covariance(gram, scaling, semidefinite=~has_gaps & (estimator.probabilities is None))

@@ -44,8 +44,8 @@ class Estimator(Record):
             return independent_tiles(self.shares(count, total), total)
         return None if self.probabilities is None else matrix_tiles(total * self.probabilities)
 
-    def response_counts(self, count: Array, total: Array) -> Array:
-        """The divisors of rho, from the counts among the rows that have a response."""
+    def column_counts(self, count: Array, total: Array) -> Array:
+        """What one column's sums are divided by, given its count among the rows in use."""
         return jnp.maximum(total * self.shares(count, total), self.floor(total))
 
 

@@ -90,7 +90,7 @@ class RunningSums(Source):
         counts = self.counts.value[-1]
         sums = jnp.where(scaling.live, products[:-1] / scaling.scale, 0)
         return Response(
-            rho=divide(sums, estimator.response_counts(counts[:-1], counts[-1])),
+            rho=divide(sums, estimator.column_counts(counts[:-1], counts[-1])),
             center=own.center[-1],
             mean_square=divide(products[-1], counts[-1]),
             weight=counts[-1],

@@ -1,0 +1,115 @@
+"""The extreme eigenvalues of a Gram matrix with far more columns than rows.
+
+Such a matrix is R'R, of low rank, plus a small correction for the gaps. Its lowest eigenvalues
+crowd together in the null space of R, and Lanczos spends most of its steps keeping out of the
+rest. Multiplying each residual by the inverse of R'R + shift does that at once.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lpdjax._base.linalg import eigh, inverse_cholesky, matmul
+from lpdjax._moments.gram import Gram
+from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
+
+_SIZE, _KEEP = 48, 12  # vectors in the basis; those at each end that outlive a restart
+# A vector in a large eigenspace has a small residual at once, even with a lower eigenvalue unseen.
+_MIN_STEPS = 10
+
+
+class _Search(NamedTuple):
+    basis: Array  # (size, p): orthonormal rows, then zeros
+    products: Array  # basis @ A
+    projection: Array  # the lower triangle of basis A basis'
+    ritz: Array  # its eigenvectors, as rows
+    residuals: Array  # (2, p): of the lowest Ritz pair and the highest
+    steps: Array
+    row: Array
+    extremes: Extremes
+
+
+def davidson(
+    gram: Gram, rows: Array, unit: Array, tolerance: Array, sign_matters: Array
+) -> Extremes:
+    """Generalised Davidson (Morgan and Scott 1986), with one new vector a step for each end."""
+    p, kept = rows.shape[1], np.r_[:_KEEP, _SIZE - _KEEP : _SIZE]
+    precondition = _preconditioner(rows, jnp.sum(gram.diagonal()))
+    jitter = rounding_noise(2, p, _SIZE, unit)
+
+    def step(now: _Search) -> _Search:
+        new = now.residuals + now.extremes.norm * lax.dynamic_slice_in_dim(jitter, now.row, p, 1)
+        new = jnp.stack([precondition(new[0]), new[1]])
+        basis = lax.fori_loop(
+            0, 2, lambda i, basis: _extended(basis, new[i], now.row + i), now.basis
+        )
+        product = gram.apply(lax.dynamic_slice_in_dim(basis, now.row, 2)) / unit
+        products = lax.dynamic_update_slice_in_dim(now.products, product, now.row, 0)
+        overlaps = matmul(basis, product.T).T
+        projection = lax.dynamic_update_slice_in_dim(now.projection, overlaps, now.row, 0)
+        # The rows not yet in use get an eigenvalue between the two ends.
+        unused = jnp.arange(_SIZE) >= now.row + 2
+        middle = jnp.trace(projection) / (now.row + 2).astype(unit.dtype)
+        values, vectors = eigh(projection + jnp.diag(jnp.where(unused, middle, 0)))
+        wanted = np.array([0, 1, _SIZE - 1])
+        values, chosen = values[wanted], vectors.T[wanted]
+        ritz_vectors = matmul(chosen, basis)
+        residuals = matmul(chosen, products) - values[:, None] * ritz_vectors
+        sizes = jnp.linalg.norm(residuals, axis=1)
+        found = judge(values, sizes, ritz_vectors[0], tolerance, sign_matters)
+        found = found._replace(converged=found.converged & (now.steps >= _MIN_STEPS))
+        return _Search(
+            basis,
+            products,
+            projection,
+            vectors.T,
+            residuals[::2],
+            now.steps + 1,
+            now.row + 2,
+            found,
+        )
+
+    def cycle(now: _Search) -> _Search:
+        now = lax.while_loop(lambda now: now.extremes.unfinished & (now.row < _SIZE), step, now)
+        rotation = jnp.pad(now.ritz[kept], ((0, _SIZE - len(kept)), (0, 0)))
+        basis, products = matmul(rotation, now.basis), matmul(rotation, now.products)
+        return now._replace(
+            basis=basis,
+            products=products,
+            projection=matmul(basis, products.T),
+            row=jnp.int32(len(kept)),
+        )
+
+    def unfinished(now: _Search) -> Array:
+        return now.extremes.unfinished & (now.steps < MAX_RESTARTS * (_SIZE // 2 - _KEEP))
+
+    shapes = (_SIZE, p), (_SIZE, p), (_SIZE, _SIZE), (_SIZE, _SIZE), (2, p)
+    basis, products, projection, ritz, residuals = (jnp.zeros(s, unit.dtype) for s in shapes)
+    zero, unknown = jnp.int32(0), Extremes.unknown(p, unit)
+    first = _Search(basis, products, projection, ritz, residuals, zero, zero, unknown)
+    return lax.while_loop(unfinished, cycle, first).extremes
+
+
+def _preconditioner(rows: Array, trace: Array) -> Callable[[Array], Array]:
+    """A multiple of the inverse of `rows.T @ rows + shift`, by Woodbury's identity."""
+    inner = matmul(rows, rows.T)
+    # The correction's mean diagonal gives its size; the floor keeps Cholesky clear of rounding.
+    total = jnp.trace(inner)
+    shift = jnp.maximum((total - trace) / rows.shape[1], 1e-5 * total)
+    shift = jnp.where(shift > 0, shift, 1)
+    root = inverse_cholesky(inner + shift * jnp.eye(len(inner), dtype=inner.dtype))
+    return lambda vector: vector - matmul(matmul(matmul(root, matmul(rows, vector)), root), rows)
+
+
+def _extended(basis: Array, vector: Array, row: Array) -> Array:
+    def orthogonalised(_: int, vector: Array) -> Array:
+        vector = vector - matmul(matmul(basis, vector), basis)
+        return vector * lax.rsqrt(matmul(vector, vector))
+
+    # Twice is enough (Kahan and Parlett).
+    return lax.dynamic_update_index_in_dim(
+        basis, lax.fori_loop(0, 2, orthogonalised, vector), row, 0
+    )

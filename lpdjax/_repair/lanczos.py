@@ -1,0 +1,71 @@
+"""The extreme eigenvalues of any symmetric matrix, from its products alone."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from lpdjax._base.linalg import eigh, matmul, orthonormal_rows
+from lpdjax._moments.gram import MAX_CACHED, Gram
+from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
+
+
+class _Plan(NamedTuple):
+    block: int  # vectors to a product
+    size: int  # vectors in the basis
+    keep_low: int  # Ritz vectors that outlive a restart
+    keep_high: int
+
+
+# Once the matrix outgrows the cache, reading it costs the same for four vectors as for one.
+_CACHED, _UNCACHED = _Plan(1, 32, 6, 6), _Plan(4, 128, 24, 32)
+
+
+class _Krylov(NamedTuple):
+    basis: Array  # (size, p): orthonormal rows, then zeros
+    projection: Array  # (size, size): the lower triangle of basis A basis'
+    remainder: Array  # (block, p): the part of the last product outside the basis
+
+
+def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
+    """Block Lanczos with full reorthogonalisation and thick restarts (Wu and Simon 2000)."""
+    block, size, keep_low, keep_high = _CACHED if p <= MAX_CACHED else _UNCACHED
+    kept = keep_low + keep_high
+    jitter = rounding_noise(block, p, size, unit)
+
+    def extend(step: Array, krylov: _Krylov, norm: Array) -> _Krylov:
+        basis, projection, remainder = krylov
+        row = step * block
+        new = remainder + norm * lax.dynamic_slice_in_dim(jitter, row, p, axis=1)
+        if block > 1:
+            new = orthonormal_rows(new)
+        new = orthonormal_rows(new - matmul(matmul(basis, new.T).T, basis))
+        basis = lax.dynamic_update_slice_in_dim(basis, new, row, axis=0)
+        product = gram.apply(new) / unit
+        overlaps = matmul(basis, product.T).T
+        projection = lax.dynamic_update_slice_in_dim(projection, overlaps, row, axis=0)
+        return _Krylov(basis, projection, product - matmul(overlaps, basis))
+
+    def cycle(state: tuple[Array, _Krylov, Extremes]) -> tuple[Array, _Krylov, Extremes]:
+        restarts, krylov, last = state
+        first_step = jnp.where(restarts == 0, 0, kept // block)
+        norm = last.norm
+        krylov = lax.fori_loop(first_step, size // block, lambda i, k: extend(i, k, norm), krylov)
+        values, vectors = eigh(krylov.projection)
+        # Keeping the top as well stops a factor model's few huge eigenvalues from coming back.
+        chosen = np.r_[:keep_low, size - keep_high : size]
+        values, vectors = values[chosen], vectors[:, chosen].T
+        residuals = jnp.linalg.norm(matmul(vectors[:, -block:], krylov.remainder), axis=1)
+        basis = matmul(jnp.pad(vectors, ((0, size - kept), (0, 0))), krylov.basis)
+        restarted = _Krylov(basis, jnp.diag(jnp.pad(values, (0, size - kept))), krylov.remainder)
+        return restarts + 1, restarted, judge(values, residuals, basis[0], tolerance, sign_matters)
+
+    def unfinished(state: tuple[Array, _Krylov, Extremes]) -> Array:
+        restarts, _, extremes = state
+        return extremes.unfinished & (restarts < MAX_RESTARTS)
+
+    shapes = (size, p), (size, size), (block, p)
+    empty = _Krylov(*(jnp.zeros(shape, unit.dtype) for shape in shapes))
+    first = jnp.zeros((), int), empty, Extremes.unknown(p, unit)
+    return lax.while_loop(unfinished, cycle, first)[2]
