@@ -1,0 +1,32 @@
+import jax
+import pytest
+
+from benchmarks import real_data
+
+# Before JAX starts, so that the tests of `mesh=` have devices to spread over.
+jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_compilations(tmp_path_factory, worker_id):
+    """Compilation is most of the suite's time, so the workers of one run share theirs."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "compiled"
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def real():
+    """The loaders of the real data sets."""
+    if not real_data.available():
+        pytest.skip(real_data.UNAVAILABLE)
+    return real_data
