@@ -1,10 +1,12 @@
 """The public names: the package's table of contents."""
 
+from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.methods import LPD, Calibrated, Mean
 from lpdjax._front.bolasso import Bolasso, bolasso
 from lpdjax._front.cv import CVPath, cv_path
 from lpdjax._front.fit import fit_path
 from lpdjax._front.kernels import Moments, Shrunk, ipw_moments, lasso_path, lpd_shrink
+from lpdjax._front.ncl import NCLPath, cv_ncl
 from lpdjax._front.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._front.path import Path
 from lpdjax._front.stability import Stability, stability_selection
@@ -23,6 +25,7 @@ __all__ = [  # noqa: RUF022
     "cv_path",
     "bolasso",
     "stability_selection",
+    "cv_ncl",
     "Sums",
     # Files
     "save",
@@ -31,6 +34,8 @@ __all__ = [  # noqa: RUF022
     "LPD",
     "Mean",
     "Calibrated",
+    "CoCo",
+    "HM",
     # Penalties
     "Lasso",
     "ElasticNet",
@@ -45,6 +50,7 @@ __all__ = [  # noqa: RUF022
     # Results
     "Path",
     "CVPath",
+    "NCLPath",
     "Bolasso",
     "Stability",
     "Moments",

@@ -15,6 +15,7 @@ from lpdjax._base.jobs import Batching
 from lpdjax._base.memory import device_bytes
 from lpdjax._base.mesh import read_mesh
 from lpdjax._base.stage import is_traced
+from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.methods import LPD, Calibrated, Mean, Method
 from lpdjax._fit.model import Model
 from lpdjax._front.tables import as_array
@@ -30,6 +31,8 @@ _METHODS: dict[str, Method] = {
     "floored": LPD(min_prob=0.7),
     "mean": Mean(),
     "calibrated": Calibrated(),
+    "coco": CoCo(),
+    "hm": HM(),
 }
 _PENALTIES: dict[str, Penalty] = {
     cls.__name__.lower(): cls() for cls in (Lasso, ElasticNet, SCAD, MCP, RelaxedLasso)

@@ -1,0 +1,95 @@
+"""The rivals of LPD that replace the Gram matrix with the nearest positive definite one."""
+
+from typing import Any, ClassVar
+
+from jax import Array
+
+from lpdjax._base.checks import check_count, check_positive, check_range
+from lpdjax._base.stage import is_traced, stage
+from lpdjax._fit.methods import Repair
+from lpdjax._moments.gram import DenseGram, Gram
+from lpdjax._moments.source import Covariance, Source
+from lpdjax._repair.admm import Distance, MaxNorm, WeightedFrobenius, nearest
+from lpdjax._repair.lpd import Shrinkage
+
+
+class _Projection(Repair):
+    n_matrices: ClassVar[float] = 12
+    can_factor: ClassVar[bool] = False
+
+    eps: Any
+    tol: Any
+    max_iter: Any
+
+    def __post_init__(self) -> None:
+        check_positive("eps", self.eps)
+        check_range("tol", self.tol, lambda v: (v > 0) & (v < 1), "between 0 and 1")
+        if self.tol is None:
+            raise TypeError("tol must be numeric, got None.")
+        if not is_traced(self.max_iter):
+            check_count("max_iter", self.max_iter)
+            object.__setattr__(self, "max_iter", min(int(self.max_iter), 2**31 - 1))
+
+    def _distance(self, source: Source) -> Distance:
+        raise NotImplementedError
+
+    def _repair(
+        self, covariance: Covariance, source: Source, held_out: bool
+    ) -> tuple[Gram, Shrinkage]:
+        found = nearest(
+            _dense(covariance.gram),
+            covariance.scaling.live,
+            covariance.semidefinite,
+            self._distance(source),
+            eps=self.eps,
+            tol=self.tol,
+            max_iter=self.max_iter,
+        )
+        return DenseGram(found.matrix), found.shrinkage
+
+
+class CoCo(_Projection):
+    """CoCoLasso (Datta and Zou 2017): the nearest positive definite matrix in the max norm.
+
+    Each step is an eigendecomposition, so it is far slower than `LPD`. Cross-validation
+    repairs the held-out rows' Gram matrix in the same way.
+
+    Args:
+        eps: The smallest eigenvalue after the repair; by default 1e-4 of the mean diagonal,
+            or 1e-3 in float32. A positive semidefinite matrix stays as it is.
+        tol: Stop once the least possible distance is proved to be within this share of the
+            distance reached.
+        max_iter: The most ADMM steps. Reaching it gives the status `REPAIR_FAILED`.
+    """
+
+    eps: Any = None
+    tol: Any = 0.1
+    max_iter: Any = 2000
+
+    def _distance(self, source: Source) -> Distance:
+        return MaxNorm()
+
+
+class HM(_Projection):
+    """HMLasso (Takada, Fujisawa and Nishikawa 2019): the nearest in a weighted Frobenius norm.
+
+    An entry's weight is the share of the rows in which its pair of columns is observed, so
+    the least certain entries move most.
+
+    Args:
+        eps: As in `CoCo`.
+        tol: Stop once no entry of ADMM's residual exceeds this share of the mean diagonal.
+        max_iter: As in `CoCo`.
+    """
+
+    eps: Any = None
+    tol: Any = 1e-4
+    max_iter: Any = 2000
+
+    def _distance(self, source: Source) -> Distance:
+        return WeightedFrobenius(source.pair_shares())
+
+
+@stage()
+def _dense(gram: Gram) -> Array:
+    return gram.dense()

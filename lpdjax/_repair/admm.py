@@ -1,0 +1,166 @@
+"""The nearest positive definite matrix, by ADMM.
+
+It minimises `distance(B)` subject to `R = A + B` and `R >= eps I`. With a step m and a
+multiplier L, the state is `V = B - m L`, from which one proximal map gives back both.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from lpdjax._base.linalg import divide, eigh, matmul
+from lpdjax._base.record import Record
+from lpdjax._base.stage import stage
+from lpdjax._repair.lpd import Shrinkage, no_shrinkage
+from lpdjax._repair.ritz import round_off
+
+# Of the mean diagonal. The R package BDcocolasso has 1e-4, but at small lambdas coefficients grow
+# to 1 / eps, and float32 then cannot meet the lasso's tolerance.
+_DEFAULT_EPS = {"float32": 1e-3, "float64": 1e-4}
+RELAXATION = 1.8  # over-relaxation (Eckstein and Bertsekas 1992); it must stay below 2
+
+
+class Iterate(NamedTuple):
+    """Matrices in units of A's mean diagonal."""
+
+    point: Array  # V
+    change: Array  # B
+    correction: Array  # what clipping the eigenvalues added; positive semidefinite
+
+    @property
+    def feasible_change(self) -> Array:
+        """`R - A`, which meets B at the solution."""
+        return 2 * self.change - self.point + self.correction
+
+
+class Distance(Record):
+    """A convex measure of the change to a matrix."""
+
+    def step_size(self, first_correction: Array) -> Array:
+        raise NotImplementedError
+
+    def prox(self, point: Array, step: Array) -> Array:
+        raise NotImplementedError
+
+    def excess(self, now: Iterate, shifted: Array, tol: Array) -> Array:
+        """How far the iterate is from meeting `tol`. `shifted` is `A - eps I`."""
+        raise NotImplementedError
+
+
+class MaxNorm(Distance):
+    """The largest change to an entry."""
+
+    def step_size(self, first_correction: Array) -> Array:
+        # At the solution the correction's l1 norm is the step, and a step above the first one's
+        # stalls. Both constants are the quickest found on simulated and proteomic matrices.
+        return jnp.minimum(len(first_correction) / 16, _total(jnp.abs(first_correction)) / 3)
+
+    def prox(self, point: Array, step: Array) -> Array:
+        """The point less its projection on the l1 ball, by Michelot's search, with no sort."""
+        sizes = jnp.abs(point)
+
+        def raised(levels: tuple[Array, Array]) -> tuple[Array, Array]:
+            level = levels[1]
+            count = _total((sizes > level).astype(sizes.dtype))
+            return level, level + divide(_total(jnp.maximum(sizes - level, 0)) - step, count)
+
+        zero = jnp.zeros_like(step)
+        level, _ = lax.while_loop(lambda levels: levels[1] > levels[0], raised, (zero - 1, zero))
+        return jnp.clip(point, -level, level)
+
+    def excess(self, now: Iterate, shifted: Array, tol: Array) -> Array:
+        # Any semidefinite Y proves that the least distance is at least -<Y, A - eps I> / |Y|_1.
+        least = divide(-_total(now.correction * shifted), _total(jnp.abs(now.correction)))
+        return (1 - tol) * jnp.max(jnp.abs(now.feasible_change)) - least
+
+
+class WeightedFrobenius(Distance):
+    """Half the sum of the squares of `weights * change`."""
+
+    weights: Array
+
+    def step_size(self, first_correction: Array) -> Array:
+        # The best step for a quadratic is about 1 over the geometric mean of its curvatures.
+        curvature = self.weights**2
+        typical = jnp.mean(jnp.log(curvature), where=curvature > 0)
+        return jnp.exp(-jnp.nan_to_num(typical))
+
+    def prox(self, point: Array, step: Array) -> Array:
+        return point / (step * self.weights**2 + 1)
+
+    def excess(self, now: Iterate, shifted: Array, tol: Array) -> Array:
+        # R - A - B is also the move in V, so it bounds the primal and the dual residual.
+        return jnp.max(jnp.abs(now.feasible_change - now.change)) - tol
+
+
+class Nearest(Record):
+    matrix: Array
+    shrinkage: Shrinkage
+    n_iter: Array
+
+
+@stage()
+def nearest(
+    matrix: Array,
+    live: Array,
+    semidefinite: Array | bool,
+    distance: Distance,
+    *,
+    eps: Array | float | None,
+    tol: Array | float,
+    max_iter: Array | int,
+) -> Nearest:
+    """Repair a matrix, unless it is semidefinite. Columns that are not `live` stay zero."""
+    dtype, tolerance = matrix.dtype, jnp.asarray(tol, matrix.dtype)
+    unit = divide(jnp.sum(jnp.abs(jnp.diagonal(matrix))), jnp.sum(live, dtype=dtype))
+    unit = jnp.where(unit == 0, 1, unit)
+    floor = jnp.asarray(_DEFAULT_EPS[dtype.name] if eps is None else eps, dtype)
+    floor = floor if eps is None else floor / unit
+    shifted = matrix / unit - jnp.diag(jnp.where(live, floor, 0))
+    values, vectors = eigh(shifted)
+    noise = round_off(values[-1] - values[0])
+    low = values[0] + floor
+    needed = (low < -2 * noise) & ~jnp.asarray(semidefinite)
+    first = Iterate(jnp.zeros_like(matrix), jnp.zeros_like(matrix), _negative_part(values, vectors))
+    step = distance.step_size(first.correction)
+
+    def unfinished(now: Iterate) -> Array:
+        # Rounding spreads over the entries, so each bears a share of an eigenvalue's.
+        return needed & (distance.excess(now, shifted, tolerance) > noise / len(matrix) ** 0.5)
+
+    def advance(state: tuple[Iterate, Array, Array]) -> tuple[Iterate, Array, Array]:
+        now, _, count = state
+        point = now.point + RELAXATION * (now.feasible_change - now.change)
+        change = distance.prox(point, step)
+        now = Iterate(point, change, _negative_part(*eigh(shifted + 2 * change - point)))
+        return now, unfinished(now), count + 1
+
+    limit = jnp.asarray(max_iter, jnp.int32)
+    last, failed, n_iter = lax.while_loop(
+        lambda state: state[1] & (state[2] < limit),
+        advance,
+        (first, unfinished(first), jnp.int32(1)),
+    )
+    change = jnp.where(needed & live[:, None] & live[None], last.feasible_change, 0)
+    # Under jit nothing can be raised: NaN takes an option out of range to the status.
+    valid = (floor > 0) & (tolerance > 0) & (tolerance < 1)
+    repaired = jnp.where(valid, matrix + unit * (change + change.T) / 2, jnp.nan)
+    shrinkage = no_shrinkage(values)._replace(
+        min_eigenvalue=jnp.where(semidefinite, jnp.maximum(low, 0), low) * unit,
+        eigenvector=vectors[:, 0],
+        lift=jnp.where(needed, floor - low, 0),
+        converged=~failed & jnp.all(jnp.isfinite(repaired)),
+    )
+    return Nearest(repaired, shrinkage, n_iter)
+
+
+def _negative_part(values: Array, vectors: Array) -> Array:
+    """What must be added to a matrix to raise its negative eigenvalues to 0."""
+    root = vectors * jnp.sqrt(jnp.maximum(-values, 0))[None]
+    return matmul(root, root.T)
+
+
+def _total(matrix: Array) -> Array:
+    """The sum in two passes, which keeps float32's digits and a CPU's vector units."""
+    return jnp.sum(jnp.sum(matrix, axis=0))
