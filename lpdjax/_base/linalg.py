@@ -45,8 +45,17 @@ def inverse_cholesky(matrix: Array) -> Array:
     return _unbatched_on_cpu(invert, matrix)
 
 
-def orthonormal_rows(rows: Array) -> Array:
-    """An orthonormal basis of the span of a few rows."""
+def orthonormal_beside(basis: Array, rows: Array) -> Array:
+    """A few rows, made orthonormal to each other and to those of `basis`."""
+
+    def project_out(_: int, rows: Array) -> Array:
+        return _orthonormal(rows - matmul(matmul(basis, rows.T).T, basis))
+
+    # Once is not enough for rows that lie nearly in the basis; twice is (Kahan and Parlett).
+    return lax.fori_loop(0, 2, project_out, rows)
+
+
+def _orthonormal(rows: Array) -> Array:
     if rows.shape[0] == 1:
         return rows * lax.rsqrt(matmul(rows, rows.T))
     columns = _unbatched_on_cpu(lambda tall: lax.linalg.qr(tall, full_matrices=False)[0], rows.T)

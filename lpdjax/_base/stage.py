@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+from jax.extend.core import get_opaque_trace_state
 
 from lpdjax._base.threads import cpu_count, with_caller_settings
 
@@ -37,7 +38,9 @@ def is_traced(tree: Any) -> bool:
 
 def is_eager(tree: Any) -> bool:
     """Whether computing on these leaves gives values, as it does not inside any `jit`."""
-    return not is_traced(tree) and jax.core.trace_ctx.is_top_level()
+    current = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return current == get_opaque_trace_state() and not is_traced(tree)
 
 
 def is_rehearsal() -> bool:

@@ -19,7 +19,7 @@ from lpdjax._front.notices import warn_of_status
 from lpdjax._front.options import Options, read_seed
 from lpdjax._front.path import Path, deliver
 from lpdjax._front.results import memory_of, report
-from lpdjax._front.summaries import path_summary, ranked, span, summary_of
+from lpdjax._front.summaries import entry_order, path_summary, span, summary_of, with_values
 from lpdjax._front.tables import check_same_index
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.cv import Validated, cross_validate
@@ -120,10 +120,9 @@ def _summary(cv: CVPath) -> list[str]:
             f"(se {span(_at(cv.se, index), '.2g')}), support {span(support, 'd')}"
         )
     if not batch:
-        entry = len(cv.lambdas) - np.argmax(cv.path.coef != 0, axis=0)
-        lines.append(
-            f"chosen:    {ranked(cv.coef, np.flatnonzero(cv.coef), cv.path.names, '.3g', entry)}"
-        )
+        entered = entry_order(np.asarray(cv.path.coef))
+        chosen = entered[np.asarray(cv.coef)[entered] != 0]
+        lines.append(f"chosen:    {with_values(cv.coef, chosen, cv.path.names, '.3g')}")
     return [*lines, convergence]
 
 

@@ -84,11 +84,9 @@ def warn_of_data(
                 'cv_path(method="auto").',
                 DataWarning,
             )
-    heaviest = int(np.argmax(np.nan_to_num(shrinkage.lift)))
-    if shrinkage.lift[heaviest] > _HEAVY_LIFT:
-        _warn_of_heavy_shrink(
-            shrinkage.lift[heaviest], shrinkage.eigenvector[heaviest], names, suffix
-        )
+    lifts = np.where(shrinkage.ridge > 0, shrinkage.lift, 0)  # the other repairs add no ridge
+    if lifts[heaviest := np.argmax(lifts)] > _HEAVY_LIFT:
+        _warn_of_heavy_shrink(lifts[heaviest], shrinkage.eigenvector[heaviest], names, suffix)
 
 
 def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Names) -> None:

@@ -8,7 +8,7 @@ from lpdjax._base.stage import is_traced
 from lpdjax._fit.model import Model
 from lpdjax._fit.responses import weights_for
 from lpdjax._front.data import Data, check_enough_responses, read_data
-from lpdjax._front.summaries import batch_of, ranked, span
+from lpdjax._front.summaries import batch_of, span, with_values
 from lpdjax._front.wording import Names
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.replicates import Resampling
@@ -44,9 +44,8 @@ def selected_names(selected: Any, names: Names) -> list[Any]:
     return columns if names is None else [names[column] for column in columns]
 
 
-def top_frequencies(frequency: np.ndarray, names: Names) -> str:
-    top = np.argsort(-frequency, kind="stable")[:5]
-    return ranked(frequency, top, names, ".2f")
+def top_frequencies(frequency: np.ndarray, names: Names, count: int = 5) -> str:
+    return with_values(frequency, np.argsort(-frequency, kind="stable")[:count], names, ".2f")
 
 
 def selection_summary(result: Any, title: str, n_replicates: int) -> list[str]:
@@ -55,8 +54,8 @@ def selection_summary(result: Any, title: str, n_replicates: int) -> list[str]:
         f"{batch_of(batch)}{count} of {result.frequency.shape[-1]:,} columns selected; {title}"
     ]
     if not batch and result.selected.any():
-        columns = np.flatnonzero(result.selected)
-        lines.append(f"selected:  {ranked(result.frequency, columns, result.names, '.2f')}")
+        listed = top_frequencies(result.frequency, result.names, int(result.selected.sum()))
+        lines.append(f"selected:  {listed}")
     elif not batch:
         lines.append(f"nearest:   {top_frequencies(result.frequency, result.names)}")
     return [

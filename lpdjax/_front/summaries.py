@@ -33,13 +33,20 @@ def batch_of(shape: tuple[int, ...]) -> str:
     return f"{' x '.join(map(str, shape))} fits, each of " if shape else ""
 
 
-def ranked(values: Any, columns: np.ndarray, names: Names, style: str, order: Any = None) -> str:
-    """The columns with their values, largest `order` first."""
-    columns = columns[
-        np.argsort(-np.abs(values if order is None else order)[columns], kind="stable")
-    ]
+def with_values(values: Any, columns: np.ndarray, names: Names, style: str) -> str:
     pairs = zip(labels(names, columns), values[columns], strict=True)
     return listing([f"{name} ({value:{style}})" for name, value in pairs]) or "none"
+
+
+def entry_order(coef: np.ndarray) -> np.ndarray:
+    """The columns that enter a path, in the order that they do."""
+    size = np.abs(np.nan_to_num(coef))
+    columns = np.flatnonzero(size.any(axis=0))
+    entry = np.argmax(size[:, columns] > 0, axis=0)
+    # Between two grid points, the one that has grown more against its next value came first.
+    following = size[np.minimum(entry + 1, len(size) - 1), columns]
+    head_start = size[entry, columns] / (size[entry, columns] + following)
+    return columns[np.lexsort((-head_start, entry))]
 
 
 def path_summary(path: Any) -> list[str]:
@@ -54,9 +61,7 @@ def path_summary(path: Any) -> list[str]:
         f"support:   {', '.join(span(sizes[..., stop], 'd') for stop in stops)} along the path",
     ]
     if not batch:
-        active = np.nan_to_num(path.coef) != 0
-        entered = np.argsort(np.argmax(active, axis=0), kind="stable")
-        first = labels(path.names, entered[active.any(axis=0)[entered]][:5])
+        first = labels(path.names, entry_order(path.coef)[:5])
         lines.append(f"first in:  {listing(first) or 'none'}")
     return [*lines, f"converged: {_convergence(path)}"]
 
@@ -64,10 +69,9 @@ def path_summary(path: Any) -> list[str]:
 def _shrink(shrinkage: Any) -> str:
     if not np.any(shrinkage.lift):
         return "none needed"
-    return (
-        f"smallest eigenvalue {span(shrinkage.min_eigenvalue)}, "
-        f"alpha {span(shrinkage.alpha)}, mu {span(shrinkage.mu)}"
-    )
+    linear = f"alpha {span(shrinkage.alpha)}, mu {span(shrinkage.mu)}"
+    how = linear if np.any(shrinkage.ridge) else "replaced by the nearest definite matrix"
+    return f"smallest eigenvalue {span(shrinkage.min_eigenvalue)}, {how}"
 
 
 def _convergence(path: Any) -> str:

@@ -24,7 +24,9 @@ def centred_moments(
         gram = rows.covariance(estimator, scaling).gram.dense()
         return gram, rows.response(0, estimator, scaling).rho, scaling
 
-    raw, zero = scaling._replace(center=jnp.zeros_like(scaling.center)), jnp.zeros_like(total)
+    # Zeroing a column that happens to look constant would be a bias; only scaling needs it.
+    live, zero = scaling.live | (not estimator.standardize), jnp.zeros_like(total)
+    raw = scaling._replace(center=jnp.zeros_like(scaling.center), live=live)
     z = jnp.where((rows.weights > 0)[:, None], raw.apply(rows.x), 0)
     inflated = divide(z, shares[None])
     gram = rows.covariance(estimator, raw).gram.dense() - _mean_products(

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.linalg import eigh, inverse_cholesky, matmul
+from lpdjax._base.linalg import eigh, inverse_cholesky, matmul, orthonormal_beside
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
 
@@ -105,11 +105,4 @@ def _preconditioner(rows: Array, trace: Array) -> Callable[[Array], Array]:
 
 
 def _extended(basis: Array, vector: Array, row: Array) -> Array:
-    def orthogonalised(_: int, vector: Array) -> Array:
-        vector = vector - matmul(matmul(basis, vector), basis)
-        return vector * lax.rsqrt(matmul(vector, vector))
-
-    # Twice is enough (Kahan and Parlett).
-    return lax.dynamic_update_index_in_dim(
-        basis, lax.fori_loop(0, 2, orthogonalised, vector), row, 0
-    )
+    return lax.dynamic_update_slice_in_dim(basis, orthonormal_beside(basis, vector[None]), row, 0)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.linalg import eigh, matmul, orthonormal_rows
+from lpdjax._base.linalg import eigh, matmul, orthonormal_beside
 from lpdjax._moments.gram import MAX_CACHED, Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
 
@@ -38,9 +38,7 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         basis, projection, remainder = krylov
         row = step * block
         new = remainder + norm * lax.dynamic_slice_in_dim(jitter, row, p, axis=1)
-        if block > 1:
-            new = orthonormal_rows(new)
-        new = orthonormal_rows(new - matmul(matmul(basis, new.T).T, basis))
+        new = orthonormal_beside(basis, new)
         basis = lax.dynamic_update_slice_in_dim(basis, new, row, axis=0)
         product = gram.apply(new) / unit
         overlaps = matmul(basis, product.T).T
