@@ -61,7 +61,7 @@ class Estimator(BaseEstimator):
         )
 
     def _read(
-        self, X: Any, y: Any, sample_weight: Any, reset: bool = True, **least: int
+        self, X: Any, y: Any, sample_weight: Any, reset: bool, **least: int
     ) -> tuple[Any, np.ndarray, np.ndarray | None]:
         if y is None:
             name = type(self).__name__
@@ -75,7 +75,7 @@ class Estimator(BaseEstimator):
         """Forget any earlier fit, and read the rows of a new one."""
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        X, y, weights = self._read(X, y, sample_weight, **least)
+        X, y, weights = self._read(X, y, sample_weight, reset=True, **least)
         n, p = X.shape
         # scikit-learn's users expect float64, and on a small table it costs no time.
         self._x64 = bool(jax.enable_x64.value) or max(n, p) * p <= _MOST_CELLS_IN_FLOAT64

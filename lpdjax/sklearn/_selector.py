@@ -82,13 +82,12 @@ class StabilitySelector(SelectorMixin, Estimator):
             X, y, sample_weight, ensure_min_samples=2, ensure_min_features=2
         )
         check_some_weight(weights)
-        options = self._options() | {"n_pairs": self.n_pairs, "assumption": self.assumption}
+        options = self._options() | self._two_of_three()
+        options.update(n_pairs=self.n_pairs, assumption=self.assumption)
         key = key_of(self.random_state)
         with self._precision():
             X, y, weights = _distinct_rows(X, y, weights)
-            result = stability_selection(
-                X, None, y, key, weights=weights, **self._two_of_three(), **options
-            )
+            result = stability_selection(X, None, y, key, weights=weights, **options)
         self.result_ = jax.device_get(result)
         self.frequency_ = np.array(result.frequency)
         return self

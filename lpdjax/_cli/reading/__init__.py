@@ -1,0 +1,1 @@
+"""From a file as people save it to named columns of numbers. Nothing here imports JAX."""
