@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import lpdjax
+
+
+def first_in(path, count):
+    """The first support along the path that has this many columns."""
+    active = np.asarray(path.coef) != 0
+    return {path.names[j] for j in np.flatnonzero(active[np.argmax(active.sum(axis=1) >= count)])}
+
+
+def test_known_drug_targets_lead_the_path(real):
+    proteins, drugs = real.rppa()
+    proteins = proteins.loc[:, proteins.notna().mean() >= 0.5]
+    lapatinib, plx4720 = (
+        lpdjax.fit_path(proteins, None, drugs[name]) for name in ("Lapatinib", "PLX4720")
+    )
+    assert first_in(lapatinib, 2) == {"EGFR_pY1068", "HER2_pY1248"}
+    assert first_in(plx4720, 1) == {"MEK1_pS217S221"}
+
+
+def test_rare_columns_lead_plain_lpd_and_a_warning_names_them(real):
+    proteins, drugs = real.rppa()
+    with pytest.warns(lpdjax.DataWarning) as caught:
+        path = lpdjax.fit_path(proteins, None, drugs["Lapatinib"])
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(f"{name} (6 rows)" in said for name in first_in(path, 1))
+    assert "The shrink is heavy" in said
+
+
+@pytest.mark.parametrize("method", ["floored", "calibrated"])
+def test_the_remedies_put_lapatinibs_targets_first(real, method):
+    proteins, drugs = real.rppa()
+    path = lpdjax.fit_path(proteins, None, drugs["Lapatinib"], method=method)
+    assert all(name.startswith(("EGFR", "HER2")) for name in first_in(path, 1))
+
+
+@pytest.mark.parametrize("table", ["csf", "crime"])
+def test_the_default_fit_converges_and_explains_the_response(real, table):
+    X, responses = getattr(real, table)()
+    y = responses.iloc[:, 0]
+    path = lpdjax.fit_path(X, None, y)
+    assert path.converged.all()
+    assert y.corr(y * 0 + X.fillna(X.mean()).fillna(0).to_numpy() @ np.asarray(path.coef[30])) > 0.6
