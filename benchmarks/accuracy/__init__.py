@@ -1,1 +1,1 @@
-"""Accuracy beside imputation: `make accuracy`."""
+"""Prediction and estimation beside imputation: `make accuracy`."""

@@ -21,7 +21,12 @@ class Quadratic(NamedTuple):
 
 
 def quadratic(X: np.ndarray, y: np.ndarray, training: Quadratic | None = None) -> Quadratic:
-    """The repaired moments of the rows that have a response, in the units of `training`."""
+    problem = moments(X, y, training)
+    return problem._replace(gram=_shrink(problem.gram))
+
+
+def moments(X: np.ndarray, y: np.ndarray, training: Quadratic | None = None) -> Quadratic:
+    """The moments of the rows that have a response, in the units of `training`."""
     X, y = X[~np.isnan(y)], y[~np.isnan(y)]
     observed = ~np.isnan(X)
     ones = observed.astype(np.float32)  # exact, and twice as fast
@@ -35,9 +40,7 @@ def quadratic(X: np.ndarray, y: np.ndarray, training: Quadratic | None = None) -
     y_center = training.y_center if training else y.mean()
     gram = z.T @ z
     gram /= counts
-    return Quadratic(
-        _shrink(gram), (y - y_center) @ z / count, y - y_center, center, scale, y_center
-    )
+    return Quadratic(gram, (y - y_center) @ z / count, y - y_center, center, scale, y_center)
 
 
 def _shrink(gram: np.ndarray) -> np.ndarray:
@@ -77,6 +80,10 @@ def solve(problem: Quadratic, lambdas: np.ndarray, start: np.ndarray | None = No
 def fit(X: np.ndarray, y: np.ndarray, ratio: float) -> np.ndarray:
     problem = quadratic(X, y)
     return solve(problem, grid(problem.rho, ratio))
+
+
+def supports(X: np.ndarray, y: np.ndarray, lambdas: np.ndarray) -> np.ndarray:
+    return solve(quadratic(X, y), lambdas) != 0
 
 
 def fold_score(X: np.ndarray, y: np.ndarray, held: np.ndarray, lambdas: np.ndarray) -> np.ndarray:

@@ -1,0 +1,44 @@
+"""One call in a new process, for its first-call time and its peak memory. Prints JSON."""
+
+import json
+import resource
+import sys
+import time
+import warnings
+from pathlib import Path
+
+
+def _peak_bytes() -> int:
+    # Linux's ru_maxrss starts from the parent's.
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int) -> None:
+    start = time.perf_counter()
+    import jax
+
+    import_time = time.perf_counter() - start
+    import numpy as np
+
+    import lpdjax
+
+    jax.config.update("jax_enable_compilation_cache", False)
+    warnings.simplefilter("error", lpdjax.ConvergenceWarning)
+    call = getattr(lpdjax, function)
+    jax.block_until_ready(jax.numpy.zeros(1) + 1)
+    idle = _peak_bytes()
+    X, y = np.load(folder / "X.npy", mmap_mode="r" if mapped else None), np.load(folder / "y.npy")
+    times, peaks = [], []
+    for _ in range(1 + repeats):
+        start = time.perf_counter()
+        jax.block_until_ready(call(X, None, y, **options))
+        times.append(time.perf_counter() - start)
+        peaks.append(_peak_bytes())
+    warm = float(np.median(times[1:] or times))
+    print(json.dumps([import_time, times[0], warm, idle, peaks[0], X.nbytes]))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), *json.loads(sys.argv[2]))

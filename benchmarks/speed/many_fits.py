@@ -1,0 +1,90 @@
+"""Folds, replicates and responses, beside the pipeline with one process to a core."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import lpdjax
+from benchmarks import markdown, real_data
+from benchmarks.speed import pipeline, problems
+from benchmarks.speed.timing import duration, race, verdict
+from lpdjax._base.threads import cpu_count
+
+
+def _on_every_core(calls: Iterable[Any]) -> list[Any]:
+    return Parallel(cpu_count())(calls)  # its workers outlive the call, so they start warm
+
+
+def _row(work: str, ours: Callable[[], Any], rival: Callable[[], Any], speedup: int) -> list[str]:
+    _on_every_core(delayed(pipeline.grid)(np.ones(1), 0.1) for _ in range(4 * cpu_count()))
+    us, them = race({"lpdjax": ours, "pipeline": rival}, rounds=3).values()
+    return [
+        work,
+        duration(us.first),
+        str(us),
+        str(them),
+        *verdict(them.seconds / us.seconds, speedup, True),
+    ]
+
+
+def _cross_validation(X: np.ndarray, y: np.ndarray, ratio: float, speedup: int) -> list[str]:
+    labels = np.arange(len(y)) % 5
+    lambdas = pipeline.grid(pipeline.moments(X, y).rho, ratio)
+    folds = [delayed(pipeline.fold_score)(X, y, labels == fold, lambdas) for fold in range(5)]
+    return _row(
+        f"5-fold CV, n={len(X)}, p={X.shape[1]}",
+        lambda: lpdjax.cv_path(X, None, y, labels, lambda_min_ratio=ratio),
+        lambda: _on_every_core([*folds, delayed(pipeline.fit)(X, y, ratio)]),
+        speedup,
+    )
+
+
+def _rows() -> Iterator[list[str]]:
+    X, y = problems.paper_design()
+    yield _cross_validation(X, y, 0.01, speedup=5)
+    yield _cross_validation(*problems.factor_model(), 0.05, speedup=12)
+
+    rng, used = np.random.default_rng(0), np.flatnonzero(y == y)
+    halves = [half for _ in range(50) for half in np.array_split(rng.permutation(used), 2)]
+    yield _row(
+        "Stability selection, 100 half-samples, q=15, n=200, p=500",
+        lambda: lpdjax.stability_selection(X, None, y, q=15, cutoff=0.75),
+        lambda: _on_every_core(
+            delayed(pipeline.first_columns)(X[rows], y[rows], 15, 0.01) for rows in halves
+        ),
+        speedup=5,
+    )
+    lambdas = pipeline.grid(pipeline.moments(X, y).rho, 0.01)
+    yield _row(
+        "Bolasso, 128 replicates, n=200, p=500",
+        lambda: lpdjax.bolasso(X, None, y, lam=lambdas[60]),
+        lambda: _on_every_core(
+            delayed(pipeline.supports)(X[rows], y[rows], lambdas)
+            for rows in rng.choice(used, (128, len(used)))
+        ),
+        speedup=5,
+    )
+    if real_data.available():
+        proteins, drugs = (table.to_numpy(float) for table in real_data.rppa())
+        for kept in (
+            np.mean(proteins == proteins, axis=0) >= 0.5,
+            np.ones(proteins.shape[1], bool),
+        ):
+            yield _all_drugs(proteins[:, kept], drugs)
+
+
+def _all_drugs(X: np.ndarray, Y: np.ndarray) -> list[str]:
+    return _row(
+        f"Paths for {Y.shape[1]} drugs, {X.shape[1]} RPPA proteins",
+        lambda: lpdjax.fit_path(X, None, Y, lambda_min_ratio=0.01),
+        lambda: _on_every_core(delayed(pipeline.fit)(X, y, 0.01) for y in Y.T),
+        speedup=5,
+    )
+
+
+def report() -> str:
+    header = ["Work", "lpdjax, first call", "lpdjax", "Pipeline", "Ratio", "Target"]
+    table = markdown.table(header, _rows())
+    return table if real_data.available() else f"{table}\n\n{real_data.UNAVAILABLE}"

@@ -1,0 +1,41 @@
+"""The two solvers of adelie. Each returns standardised coefficients, shape (L, p)."""
+
+import importlib.util
+
+import numpy as np
+
+from benchmarks.speed import pipeline
+from lpdjax._base.threads import cpu_count
+
+INSTALLED = importlib.util.find_spec("adelie") is not None
+_QUIET = {"early_exit": False, "progress_bar": False}
+THREADS = sorted({1, cpu_count()})
+
+
+def gaussian_cov(problem: pipeline.Quadratic, lambdas: np.ndarray, tol: float) -> np.ndarray:
+    """The solver alone, on a Gram matrix that is already repaired."""
+    import adelie
+
+    state = adelie.gaussian_cov(problem.gram.T, problem.rho, lmda_path=lambdas, tol=tol, **_QUIET)
+    return state.betas.toarray()
+
+
+def mean_imputed(X: np.ndarray) -> np.ndarray:
+    """Standardised, in the column order that adelie reads fastest."""
+    gaps = np.isnan(X)
+    z = np.asfortranarray(np.where(gaps, 0, X))
+    z -= z.sum(axis=0) / np.sum(~gaps, axis=0)
+    z[gaps] = 0
+    z /= np.sqrt(np.einsum("ij,ij->j", z, z) / len(z))
+    return z
+
+
+def grpnet(
+    z: np.ndarray, y: np.ndarray, lambdas: np.ndarray, tol: float, threads: int
+) -> np.ndarray:
+    import adelie
+
+    glm = adelie.glm.gaussian(y)
+    return adelie.grpnet(
+        z, glm, lmda_path=lambdas, tol=tol, n_threads=threads, **_QUIET
+    ).betas.toarray()

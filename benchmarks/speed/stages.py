@@ -1,0 +1,61 @@
+"""The stages of the n=867, p=4183 fit, each beside what the hardware allows."""
+
+import numpy as np
+from scipy.linalg.blas import ssyrk
+
+import lpdjax
+from benchmarks import markdown
+from benchmarks.speed import problems
+from benchmarks.speed.timing import duration, race
+from lpdjax._fit.fit import solve
+from lpdjax._front.data import read_data
+from lpdjax._front.options import Options
+
+
+def report() -> str:
+    X, y = problems.factor_model()
+    data = read_data(X, None, y, None)
+    model = Options(lambda_min_ratio=0.05).model(*X.shape, data.x.dtype)
+    rows = data.rows(data.layout(center=True))
+    covariance, design = (
+        rows.covariance(model.estimator),
+        model.method._design(rows, model.estimator),
+    )
+    z, gram = np.nan_to_num(X).astype(np.float32), np.array(covariance.gram.dense())
+    whole, moments, shrink, path, symmetric, reads = race(
+        {
+            "lpdjax": lambda: lpdjax.fit_path(X, None, y, lambda_min_ratio=0.05),
+            "moments": lambda: rows.covariance(model.estimator),
+            "shrink": lambda: model.method._repair(covariance, rows, held_out=False),
+            "path": lambda: solve(design, model, np.int32(0)),
+            "syrk": lambda: ssyrk(1.0, z.T),
+            "gemv": lambda: [gram @ gram[0] for _ in range(20)],
+        }
+    ).values()
+    read, steps = reads.seconds / 20, int(path.result.solution.n_iter[::8].sum())
+    bandwidth = (
+        f"one read of the Gram matrix takes {duration(read)} ({gram.nbytes / read / 1e9:.0f} GB/s)"
+    )
+    rest = whole.seconds - moments.seconds - shrink.seconds - path.seconds
+    return markdown.table(
+        ["Stage", "Time", "Floor"],
+        [
+            [
+                "Scaling, Gram matrix and pair counts",
+                moments,
+                f"BLAS's `ssyrk`, the products alone: {symmetric}",
+            ],
+            [
+                "Extreme eigenvalues and mu",
+                shrink,
+                f"{bandwidth}; this is {shrink.seconds / read:.0f} reads",
+            ],
+            [
+                "Path",
+                path,
+                f"{steps} FISTA steps on blocks of 8 lambdas; {path.seconds / read:.0f} reads",
+            ],
+            ["Checks, the cast to float32 and the rest", duration(max(rest, 0)), ""],
+            ["The whole fit", whole, ""],
+        ],
+    )
