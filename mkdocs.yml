@@ -1,0 +1,52 @@
+site_name: lpdjax
+site_description: Sparse linear models for data with gaps, in JAX
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - Getting started: index.md
+  - Guides:
+      - Which method should I use?: methods.md
+      - Cross-validation and selection: selection.md
+      - Penalties: penalties.md
+      - JAX and GPUs: jax.md
+      - Tall, wide and distributed data: scale.md
+      - scikit-learn: sklearn.md
+      - Plots: plots.md
+      - Command line: command-line.md
+      - Saved models: files.md
+      - Coming from R: coming-from-r.md
+  - Background:
+      - The mathematics: mathematics.md
+      - Performance: performance.md
+      - Reproducing the paper: paper.md
+      - Departures from the paper: departures.md
+      - Real data sets: data.md
+      - Architecture: architecture.md
+  - Reference: reference.md
+
+validation:
+  anchors: warn
+  omitted_files: warn
+
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
