@@ -70,6 +70,7 @@ def test_a_pickle_predicts_rows_with_gaps_as_before():
     X, y = samples.gappy()
     X += 1e9
     model = LPDLasso(0.1).fit(X, y)
+    model.result_.predict(X)  # outside the estimator, and so perhaps in float32
     before = model.predict(X)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), before)
     np.testing.assert_allclose(before, LPDLasso(0.1).fit(X - 1e9, y).predict(X - 1e9), atol=1e-4)

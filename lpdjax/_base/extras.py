@@ -10,7 +10,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
-            f"{purpose} needs {module}, which is not installed. "
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
             f'Add it to your installed lpdjax with: pip install "lpdjax[{extra}]"',
             name=module,
         ) from error

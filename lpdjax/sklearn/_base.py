@@ -43,7 +43,7 @@ class Estimator(BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         # As NumPy arrays, since JAX rounds its own to float32 when it unpickles them.
         return {
-            name: jax.device_get(value) if name.endswith("_") else value
+            name: jax.device_get(value) if name.endswith(("_", "_result")) else value
             for name, value in super().__getstate__().items()
         }
 
@@ -106,7 +106,9 @@ class Regressor(RegressorMixin, Estimator):
         return float(r2_score(y[known], predictions[known], sample_weight=weights))
 
     def _keep(self, result: Any, path: Any, index: int) -> None:
-        self.result_ = result
+        # A path caches how it fills gaps, in the precision of its first caller, so predict has
+        # its own, on the same arrays.
+        self.result_, self._result = result, jax.tree.map(lambda leaf: leaf, result)
         self.coef_ = np.array(np.asarray(path.coef)[index])
         self.intercept_ = float(np.asarray(path.intercept)[index])
         # scikit-learn counts from 1, even where the start was already the answer.

@@ -1,5 +1,6 @@
 """From cells to numbers, with either decimal mark."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -26,7 +27,15 @@ class _Style:
         self._pattern = re.compile(
             rf"[-+{_MINUS}]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
         )
+        self._mark, self._simple = mark, re.compile(rf"[-+0-9eE{mark}\0]+")
         self._plain = str.maketrans(mark + _MINUS, ".--", other + _GROUPING)
+
+    def read_all(self, cells: np.ndarray) -> np.ndarray:
+        # Most columns hold only plain numbers, which need no look at each cell.
+        with contextlib.suppress(TypeError, ValueError):
+            if self._simple.fullmatch(text := "\0".join(cells)):
+                return np.array(text.replace(self._mark, ".").split("\0"), float)
+        return np.fromiter(map(self.read, cells), float, len(cells))
 
     def read(self, cell: str | float) -> float:
         """NaN for what is not a number."""
@@ -53,7 +62,8 @@ class Column(NamedTuple):
     @property
     def is_text(self) -> bool:
         """Whether the words are too many, and too varied, to be strays among numbers."""
-        words, numbers = self.cells[~self.is_number], self.cells[self.is_number]
+        is_number = self.is_number
+        words, numbers = self.cells[~is_number], self.cells[is_number]
         return len(words) > len(numbers) and len(set(words)) > len(set(numbers))
 
     @property
@@ -76,10 +86,7 @@ class Reader:
     def column(self, position: int) -> Column:
         cells = self._body.cells[:, position]
         places = np.flatnonzero([str(cell).lower() not in self._gaps for cell in cells])
-        readings = {
-            mark: np.fromiter(map(_STYLES[mark].read, cells[places]), float, len(places))
-            for mark in self._marks
-        }
+        readings = {mark: _STYLES[mark].read_all(cells[places]) for mark in self._marks}
         return Column(self._body.header.names[position], cells[places], places, readings)
 
     def values(self, columns: Sequence[Column]) -> np.ndarray:
