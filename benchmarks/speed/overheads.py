@@ -11,6 +11,7 @@ from benchmarks.accuracy import real, rivals
 from benchmarks.speed import problems
 from benchmarks.speed.timing import Timed, race, verdict
 from lpdjax._base.threads import cpu_count
+from lpdjax.sklearn import LPDLasso, LPDLassoCV, StabilitySelector
 
 
 def _row(work: str, timed: Timed, base_name: str, base: Timed, limit: float) -> list[str]:

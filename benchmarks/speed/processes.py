@@ -68,7 +68,7 @@ def first_calls() -> str:
         ],
         [
             "Peak memory, p=4183",
-            f"{(ours.peak - ours.idle) / 1e6:.0f} MB above idle, {ours.data / 1e6:.0f} of them data",
+            f"{(ours.peak - ours.idle) / 1e6:.0f} MB above idle; data {ours.data / 1e6:.0f} MB",
             *verdict(grams, 6, False, " Gram matrices"),
         ],
     ]
