@@ -76,3 +76,16 @@ def test_the_iteration_cap_is_reported():
 def test_bad_input_is_named(rho, lambdas, message):
     with pytest.raises(ValueError, match=message):
         lpdjax.lasso_path(np.eye(2), rho, lambdas)
+
+
+def test_a_path_that_stalls_in_float32_finishes_in_float64():
+    # Large coefficients under a large top eigenvalue: the last steps are below their rounding.
+    gram = (np.ones((400, 400)) + np.eye(400) / 64).astype(np.float32)
+    rho, lambdas = np.where(np.arange(400) % 2, 1.0, -1.0), np.geomspace(1, 1e-3, 30)
+    rho *= np.repeat(np.linspace(0.5, 1, 200), 2)
+    expected = 64 * np.sign(rho) * np.maximum(np.abs(rho) - lambdas[:, None], 0)
+    solution = lpdjax.lasso_path(gram, rho, lambdas)
+    assert solution.converged.all()
+    assert solution.coef.dtype == np.float32
+    assert_allclose(solution.coef, expected, atol=64 * 2e-4)
+    assert not jax.jit(lpdjax.lasso_path)(gram, rho, lambdas).converged.all()

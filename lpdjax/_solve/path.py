@@ -1,15 +1,16 @@
-"""The path driver: working sets of growing capacity, and a status for each lambda."""
+"""A whole path: its problem posed, its refits, and a status for each lambda."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._base.record import Record, static
-from lpdjax._base.stage import is_rehearsal, is_traced, stage
+from lpdjax._base.stage import stage
 from lpdjax._moments.gram import Gram
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.phases import can_widen, run_phases
 from lpdjax._solve.status import Status
-from lpdjax._solve.working_set import Problem, Progress, advance, priority_of
+from lpdjax._solve.working_set import Problem, Progress, priority_of
 
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
 
@@ -98,25 +99,10 @@ def _follow(
     stopping: Stopping,
     start: Array | None,
 ) -> Solution:
-    problem, progress, scale, valid = _begin(gram, rho, lambdas, penalty, stopping, start)
-    p = rho.shape[0]
-    for capacity in _capacities(p, stopping.max_features):
-        progress = advance(gram, problem, progress, capacity)
-        if is_rehearsal():
-            if capacity >= min(stopping.max_features or p, p // 5, 1024):  # as far as most paths go
-                break
-        # A concrete path compiles only the capacities that it reaches.
-        elif not is_traced(progress.done) and progress.done:
-            break
+    posed = gram, rho, lambdas, penalty, stopping, start
+    problem, progress, scale, valid = _begin(*posed, can_widen(posed, rho.dtype))
+    progress = run_phases(gram, problem, progress, stopping.max_features)
     return _conclude(problem, progress, scale, valid, lambdas.shape[0])
-
-
-def _capacities(p: int, max_features: int | None) -> list[int]:
-    # Each capacity is compiled, and one far below p saves little beside the Gram matrix's cost.
-    first = 256 if p <= 2048 else 512
-    capacities = [64] if max_features is not None and max_features <= 32 else []
-    capacities += [first << doublings for doublings in range(p.bit_length())]
-    return [capacity for capacity in capacities if capacity <= 0.7 * p] + [p]
 
 
 @stage()
@@ -127,6 +113,7 @@ def _begin(
     penalty: Penalty,
     stopping: Stopping,
     start: Array | None,
+    can_widen: bool,
 ) -> tuple[Problem, Progress, Array, Array]:
     n_lambdas, p = len(lambdas), len(rho)
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
@@ -152,6 +139,7 @@ def _begin(
         tolerance=jnp.asarray(stopping.tol, rho.dtype) * scale,
         max_iter=jnp.asarray(stopping.max_iter, jnp.int32),
         max_features=jnp.int32(min(p, stopping.max_features or p)),
+        can_widen=jnp.asarray(can_widen),
         extrapolate=start is None or len(start) < n_lambdas,
     )
     start = jnp.zeros_like(rho) if start is None else jnp.where(jnp.isfinite(start), start, 0)
@@ -165,6 +153,7 @@ def _begin(
         priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0])),
         lipschitz=jnp.ones((width, 1), rho.dtype),
         done=~valid,
+        stalled=jnp.asarray(False),
     )
     return problem, progress, scale, valid
 

@@ -31,8 +31,9 @@ def unless_repaired(status: Array, repaired: Array) -> Array:
 _MESSAGES = {
     Status.CONVERGED: "the optimality conditions hold to within tol",
     Status.MAX_ITER: (
-        "the solver did not converge within max_iter steps; raise max_iter or tol, or use "
-        "float64 (jax_enable_x64) if tol is near float32's precision"
+        "the solver did not converge within max_iter steps; raise max_iter or tol, or for "
+        "nearly collinear columns end the path sooner (lambda_min_ratio) or use float64 "
+        "(jax_enable_x64)"
     ),
     Status.DIVERGED: (
         "the solver diverged, and the coefficients are NaN; the Gram matrix is not positive "

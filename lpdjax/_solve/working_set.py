@@ -12,6 +12,8 @@ from lpdjax._solve.penalty import Penalty, take_columns
 _FULL = 0.8  # of the capacity; the rest is room for the columns about to enter
 _ROUNDS_BEFORE_GROWING = 4
 _MAX_ROUNDS = 30  # on one block; only a tolerance below the rounding error gets here
+# Steps before float32 gives a block up: if rounding could be what holds it back, and otherwise.
+_SHORT_PATIENCE, _PATIENCE = 300, 3000
 
 
 class Problem(Record):
@@ -24,6 +26,7 @@ class Problem(Record):
     tolerance: Array
     max_iter: Array
     max_features: Array
+    can_widen: Array  # the driver can take a block that stalls on to float64
     extrapolate: bool = static()  # guess each block from the last, for want of a warm start
 
 
@@ -36,6 +39,7 @@ class Progress(Record):
     priority: Array  # (p,): infinite on the support
     lipschitz: Array  # (k, 1)
     done: Array
+    stalled: Array  # and so done, in this precision
 
 
 def priority_of(coef: Array, excess: Array) -> Array:
@@ -61,7 +65,9 @@ def advance(gram: Gram, problem: Problem, progress: Progress, capacity: int) -> 
 def _round(gram: Gram, problem: Problem, now: Progress, capacity: int) -> Progress:
     """Solve one block on one working set, then check every column."""
     lam, spent = _at(problem.lambdas, now.block), _at(now.n_iter, now.block)
-    coef, product, lipschitz, steps = _solve_block(gram, problem, now, lam, spent, capacity)
+    limit = _step_limit(problem, now)
+    budget = jnp.maximum(limit - spent, 0)
+    coef, product, lipschitz, steps = _solve_block(gram, problem, now, lam, budget, capacity)
     gradient = product - problem.rho
     violation = jnp.max(problem.penalty._excess(coef, gradient, lam), axis=1, initial=0)
     # Negative curvature along the solution itself means that the objective has no floor.
@@ -71,7 +77,9 @@ def _round(gram: Gram, problem: Problem, now: Progress, capacity: int) -> Progre
     coef = jnp.where(diverged[:, None], 0, coef)
 
     settled = jnp.all(diverged | (violation <= problem.tolerance))
-    moving_on = settled | (spent + steps >= problem.max_iter) | (now.rounds >= _MAX_ROUNDS)
+    exhausted = (steps >= budget) | (now.rounds >= _MAX_ROUNDS)
+    stalled = exhausted & ~settled & problem.can_widen & (spent + steps < problem.max_iter)
+    moving_on = settled | (exhausted & ~stalled)
     too_many = jnp.sum(coef != 0, axis=1, dtype=jnp.int32) > problem.max_features
     last_block = now.block == len(problem.lambdas) - 1
     done = moving_on & (last_block | jnp.any(diverged | too_many))
@@ -93,18 +101,29 @@ def _round(gram: Gram, problem: Problem, now: Progress, capacity: int) -> Progre
         priority=priority_of(start, excess),
         # Easing off lets an estimate that overshot come back down.
         lipschitz=jnp.where(moving_on, jnp.maximum(0.85 * jnp.max(lipschitz), 1), lipschitz),
-        done=done,
+        done=done | stalled,
+        stalled=stalled,
     )
 
 
+def _step_limit(problem: Problem, now: Progress) -> Array:
+    # A gradient below this moves the largest coefficient by less than its own rounding.
+    start = _at(now.coef, now.block)
+    unseen = (
+        jnp.max(now.lipschitz * problem.curvature * jnp.abs(start)) * jnp.finfo(start.dtype).eps
+    )
+    patience = jnp.where(unseen > problem.tolerance, _SHORT_PATIENCE, _PATIENCE).astype(jnp.int32)
+    return jnp.where(problem.can_widen, jnp.minimum(patience, problem.max_iter), problem.max_iter)
+
+
 def _solve_block(
-    gram: Gram, problem: Problem, now: Progress, lam: Array, spent: Array, capacity: int
+    gram: Gram, problem: Problem, now: Progress, lam: Array, budget: Array, capacity: int
 ) -> tuple[Array, Array, Array, Array]:
     """The block's coefficients and their product with the Gram matrix, on all p columns."""
     start, penalty = _at(now.coef, now.block), problem.penalty
     rho, curvature = problem.rho, problem.curvature
     # Aiming below the tolerance leaves room for the drift of FISTA's running gradient.
-    limits = now.lipschitz, 0.7 * problem.tolerance, problem.max_iter - spent
+    limits = now.lipschitz, 0.7 * problem.tolerance, budget
     if capacity == rho.shape[1]:
         coef, lipschitz, steps = fista(gram, rho, penalty, lam, start, curvature, *limits)
         return coef, gram.apply(coef), lipschitz, steps
