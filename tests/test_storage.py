@@ -60,6 +60,15 @@ def test_a_model_comes_back_whole(tmp_path, data, fit, options):
     )
 
 
+def test_a_float64_model_keeps_its_precision_once_float64_is_off(tmp_path):
+    X, y = far_from_zero()
+    with jax.enable_x64(True):
+        model, expected = lpdjax.fit_path(X, None, y), lpdjax.fit_path(X, None, y).predict(X)
+    lpdjax.save(model, tmp_path / "model.lpd")
+    for one in (model, lpdjax.load(tmp_path / "model.lpd")):
+        assert_allclose(one.predict(X), expected, rtol=0, atol=1e-6)
+
+
 def test_the_file_holds_no_training_row(tmp_path):
     X, y = wide()
     lpdjax.save(lpdjax.fit_path(X, None, y), tmp_path / "model.lpd")

@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Hashable
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -19,8 +18,7 @@ def run(arguments: argparse.Namespace) -> str:
     _check_usable(model, path, arguments.model)
     columns = [str(name) for name in path.names or ()]
     X = read_new_rows(arguments.table, columns, arguments.na, arguments.decimal)
-    with jax.enable_x64(path.coef.dtype == np.float64):  # the precision of the fit
-        predictions = np.asarray(model.predict(X.to_numpy())).reshape(-1, len(X)).T
+    predictions = np.asarray(model.predict(X.to_numpy())).reshape(-1, len(X)).T
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():
         raise ValueError(
             f"The prediction for {X.index.name} {X.index[wrong][0]} overflows. Check its values."

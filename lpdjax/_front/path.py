@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import functools
 import hashlib
 from typing import Any
 
@@ -82,14 +83,16 @@ class Path(Record):
             return _traced_predictions(self._predictor, coef, table)
         coef, predictions = np.asarray(coef), np.empty((*batch, len(table.values), coef.shape[-2]))
         for index in np.ndindex(batch):
-            predictions[index] = self._member(index).predict(
-                table,
-                coef[index],
-                lambda index=index: self._filler(index),  # type: ignore[misc]
-            )
+            with self._own_precision():
+                filler = functools.partial(self._filler, index)
+                predictions[index] = self._member(index).predict(table, coef[index], filler)
         if np.any(self._predictor.y_offset) and coef.dtype == np.float32:
             return predictions
-        return jax.device_put(predictions.astype(coef.dtype))
+        return deliver(predictions.astype(coef.dtype), single=False)
+
+    def _own_precision(self) -> Any:
+        """A float64 fit took no offset off its columns, so float32 could lose them."""
+        return jax.enable_x64(jax.enable_x64.value or self.coef.dtype == np.float64)
 
     def _member(self, index: tuple[int, ...]) -> Predictor:
         """The predictor of one response, or of one lane of a `vmap`."""
@@ -109,7 +112,8 @@ class Path(Record):
             shared = tuple(np.minimum(index, np.array(self._predictor.memory.x.shape[:-2]) - 1))  # type: ignore[attr-defined]
             key = (*shared, hashlib.sha256(predictor.memory.weights.tobytes()).digest())
         if key not in learned:
-            learned[key] = predictor.filler()
+            with self._own_precision():
+                learned[key] = predictor.filler()
         return learned[key]
 
 

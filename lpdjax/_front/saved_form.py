@@ -82,7 +82,8 @@ def _fillers(path: Path) -> Arrays:
     fillers = [path._filler(index) for index in np.ndindex(batch)]
     if all(filler is fillers[0] for filler in fillers):
         fillers, batch = fillers[:1], (1,) * len(batch)
-    each = [_filler_arrays(filler) for filler in fillers]
+    with path._own_precision():
+        each = [_filler_arrays(filler) for filler in fillers]
     return {
         name: np.stack([own[name] for own in each]).reshape(batch + first.shape)
         for name, first in each[0].items()

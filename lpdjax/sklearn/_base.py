@@ -43,7 +43,7 @@ class Estimator(BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         # As NumPy arrays, since JAX rounds its own to float32 when it unpickles them.
         return {
-            name: jax.device_get(value) if name.endswith(("_", "_result")) else value
+            name: jax.device_get(value) if name.endswith("_") else value
             for name, value in super().__getstate__().items()
         }
 
@@ -89,9 +89,7 @@ class Regressor(RegressorMixin, Estimator):
     def predict(self, X: Any) -> np.ndarray:
         """One prediction a row. A gap is filled from the rest of its row, as in `Path.predict`."""
         check_is_fitted(self)
-        X = self._read_x(X, reset=False)
-        with self._precision():
-            return np.array(self._predict(X))
+        return np.array(self._predict(self._read_x(X, reset=False)))
 
     def _predict(self, X: Any) -> Any:
         raise NotImplementedError
@@ -106,9 +104,7 @@ class Regressor(RegressorMixin, Estimator):
         return float(r2_score(y[known], predictions[known], sample_weight=weights))
 
     def _keep(self, result: Any, path: Any, index: int) -> None:
-        # A path caches how it fills gaps, in the precision of its first caller, so predict has
-        # its own, on the same arrays.
-        self.result_, self._result = result, jax.tree.map(lambda leaf: leaf, result)
+        self.result_ = result
         self.coef_ = np.array(np.asarray(path.coef)[index])
         self.intercept_ = float(np.asarray(path.intercept)[index])
         # scikit-learn counts from 1, even where the start was already the answer.

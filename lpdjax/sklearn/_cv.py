@@ -96,7 +96,7 @@ class LPDLassoCV(Regressor):
         return self
 
     def _predict(self, X: Any) -> Any:
-        return self._result.predict(X, rule=self._rule)
+        return self.result_.predict(X, rule=self._rule)
 
 
 def _folds(cv: Any, X: Any, y: np.ndarray) -> Any:

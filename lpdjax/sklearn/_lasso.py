@@ -115,4 +115,4 @@ class LPDLasso(Regressor):
         return super()._options() | {"lambdas": [self.alpha]}
 
     def _predict(self, X: Any) -> Any:
-        return np.asarray(self._result.predict(X))[:, 0]
+        return np.asarray(self.result_.predict(X))[:, 0]
