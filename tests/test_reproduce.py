@@ -31,14 +31,15 @@ def test_an_interrupted_run_resumes_to_the_same_figures(tmp_path, monkeypatch):
             raise KeyboardInterrupt
         return compute(cell, numbers)
 
+    # A fit would take long to compile, and any function of the data shows which were used.
+    monkeypatch.setattr(run, "_assess", lambda call, beta: {"total": call.y.sum(axis=1)})
     whole = run.run(cells, tmp_path / "whole", batch=2)[TINY, "NL"]
     monkeypatch.setattr(run, "_repetitions", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         run.run(cells, tmp_path / "parts", batch=2)
     pd.testing.assert_frame_equal(run.run(cells, tmp_path / "parts", batch=2)[TINY, "NL"], whole)
     assert asked == [0, 2, 2, 4]
-    assert whole["pe"].nunique() == 5
-    assert whole["converged"].all()
+    assert whole["total"].nunique() == 5
 
 
 def test_the_printed_formulas_for_mu():

@@ -24,6 +24,7 @@ class Call(Record):
     method: Any  # None calls `cv_ncl`
     as_in_paper: bool = static(default=True)
     lambdas: Array | None = None
+    lambda_min_ratio: float | None = None
     steps_past_min: int = 0  # along the grid, from the point with the lowest score
 
 
@@ -122,6 +123,7 @@ ESTIMATORS: dict[str, Callable[[Sample], Call]] = {
     "printed score": _corrected(_PrintedScore("inf")),
     "printed grid": _on_printed_grid,
     "lambda a quarter smaller": _smaller_lambda,
+    "grid down to 0.001": lambda sample: _true_lasso(sample)._replace(lambda_min_ratio=1e-3),
     "eps 1e-4": _corrected(lpdjax.LPD("inf", eps=1e-4)),
     "CoCo, tol 0.02": _corrected(lpdjax.CoCo(COCO_EPS, tol=0.02)),
 }
@@ -134,8 +136,9 @@ def assess(call: Call, beta: Array) -> dict[str, Array]:
         fit = lpdjax.cv_ncl(call.X, None, call.y, **options)
         path = fit.path_coef
     else:
+        options |= {"lambdas": call.lambdas, "lambda_min_ratio": call.lambda_min_ratio}
         # The densest fits are the slowest, and far from the chosen one: `at_edge` checks that.
-        options |= {"lambdas": call.lambdas, "max_features": len(beta) // 2}
+        options["max_features"] = len(beta) // 2
         fit = lpdjax.cv_path(call.X, None, call.y, method=call.method, **options)
         path = fit.path.coef
     converged = jnp.append(fit.converged, False)

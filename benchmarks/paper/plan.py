@@ -33,8 +33,9 @@ DEPARTURES = {
     "printed score": (_LARGE, 10, "LPD-L-1"),
     "printed grid": (_LARGE, 10, "LPD-L-1"),
     "lambda a quarter smaller": (_LARGE, 100, "LPD-L-1"),
+    "grid down to 0.001": (_LARGE, 30, "TL"),
     "eps 1e-4": (_LARGE, 10, "LPD-L-1"),
-    "CoCo, tol 0.02": (_SMALL, 10, "CoCo"),
+    "CoCo, tol 0.02": (_SMALL, 4, "CoCo"),
     "step fixed at 0.1": (_SMALL, 20, "NCL"),
 }
 _FEWER_AT_500 = {"CoCo": 5, "NCL": 10}
