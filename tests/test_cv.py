@@ -93,6 +93,12 @@ def test_random_folds_hold_out_each_row_once_and_follow_the_key():
     )
 
 
+def test_the_summary_says_when_the_grid_ended_too_soon():
+    X, y = gappy()
+    assert "ends the grid" in repr(lpdjax.cv_path(X, None, y, lambda_min_ratio=0.8))
+    assert "ends the grid" not in repr(lpdjax.cv_path(X, None, y))
+
+
 def test_a_flat_curve():
     cv = lpdjax.cv_path(gappy()[0], None, np.full(N, 2.5))
     assert cv.lambda_1se >= cv.lambda_min

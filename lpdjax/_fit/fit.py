@@ -87,7 +87,7 @@ def solve_source(source: Source, model: Model, warm_start: Array | None = None) 
 
 def solve(design: Design, model: Model, index: Any, warm_start: Array | None = None) -> Solved:
     """Solve for response `index`. A `warm_start` is a whole path, in the user's units."""
-    response, penalty, lambdas, free, start = _pose(
+    response, penalty, lambdas, free, start = pose(
         design.source, design.estimator, design.scaling, model, index, warm_start
     )
     if free is not None:
@@ -102,7 +102,7 @@ def solve(design: Design, model: Model, index: Any, warm_start: Array | None = N
 
 
 @stage()
-def _pose(
+def pose(
     source: Source,
     estimator: Estimator,
     scaling: Scaling,

@@ -88,14 +88,14 @@ class CVPath(Record):
             rule: "min" for `lambda_min`, or "1se" for `lambda_1se`.
         """
         check_choice("rule", rule, ("min", "1se"))
-        coef = _at(self.path.coef, self.index_min if rule == "min" else self.index_1se)
+        coef = at_lambda(self.path.coef, self.index_min if rule == "min" else self.index_1se)
         return self.path._predict(X_new, mask_new, coef[..., None, :])[..., 0]
 
     def __repr__(self) -> str:
         return summary_of(self, _summary)
 
 
-def _at(values: Any, index: Any) -> Any:
+def at_lambda(values: Any, index: Any) -> Any:
     """Each response's values at its own lambda."""
     xp: Any = jnp if is_traced((values, index)) else np
     values, axis = xp.asarray(values), np.ndim(index)
@@ -113,11 +113,15 @@ def _summary(cv: CVPath) -> list[str]:
         )
         lines.append(f"method:    {', '.join(sorted(set(np.ravel(cv.method))))} (scores: {scores})")
     for rule, index in (("min", cv.index_min), ("1se", cv.index_1se)):
-        support = np.count_nonzero(_at(cv.path.coef, index), axis=-1)
+        support = np.count_nonzero(at_lambda(cv.path.coef, index), axis=-1)
         lines.append(
-            f"lambda_{rule}: {span(_at(cv.lambdas, index))}, "
-            f"score {span(_at(cv.score, index), '.4g')} "
-            f"(se {span(_at(cv.se, index), '.2g')}), support {span(support, 'd')}"
+            f"lambda_{rule}: {span(at_lambda(cv.lambdas, index))}, "
+            f"score {span(at_lambda(cv.score, index), '.4g')} "
+            f"(se {span(at_lambda(cv.se, index), '.2g')}), support {span(support, 'd')}"
+        )
+    if cv.lambdas.shape[-1] > 1 and np.any(cv.index_min == cv.lambdas.shape[-1] - 1):
+        lines.append(
+            "note:      lambda_min ends the grid; a lower lambda_min_ratio may score better"
         )
     if not batch:
         entered = entry_order(np.asarray(cv.path.coef))
@@ -190,7 +194,7 @@ def validate(
         dataclasses.replace(options, method=m).model(n, p, dtype, chooses_gamma) for m in methods
     )
     names = _AUTO if automatic else (_name_of(options.method),)
-    plan = FoldPlan(models, _read_folds(folds, seed, data), by_prediction=scoring == "prediction")
+    plan = FoldPlan(models, read_folds(folds, seed, data), by_prediction=scoring == "prediction")
     each = [options.batching(model, n, p, dtype, "fit") for model in models]
     batching = dataclasses.replace(each[0], job_bytes=2 * sum(one.job_bytes for one in each))
     layout = data.layout(models[0].estimator.center)
@@ -236,12 +240,12 @@ def _result(
         se=curve.se,
         fold_scores=curve.fold_scores,
         converged=path.converged & (in_folds == Status.CONVERGED.value),
-        lambda_min=_at(path.lambdas, curve.index_min),
-        lambda_1se=_at(path.lambdas, curve.index_1se),
+        lambda_min=at_lambda(path.lambdas, curve.index_min),
+        lambda_1se=at_lambda(path.lambdas, curve.index_1se),
         index_min=curve.index_min,
         index_1se=curve.index_1se,
-        coef=_at(path.coef, curve.index_min),
-        intercept=_at(path.intercept, curve.index_min),
+        coef=at_lambda(path.coef, curve.index_min),
+        intercept=at_lambda(path.intercept, curve.index_min),
         path=path,
         folds=validated.labels,
         candidate_scores={name: validated.candidate_scores[:, i] for i, name in enumerate(names)},
@@ -252,7 +256,7 @@ def _result(
     )
 
 
-def _read_folds(folds: Any, seed: Any, data: Data) -> Folds:
+def read_folds(folds: Any, seed: Any, data: Data) -> Folds:
     n = len(data.weights)
     if is_traced(folds):
         raise TypeError("folds sets a shape, so under jit it must be static or closed over.")

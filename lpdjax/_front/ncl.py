@@ -12,7 +12,7 @@ from lpdjax._base.jobs import index_leaves
 from lpdjax._base.record import Record
 from lpdjax._base.stage import is_traced
 from lpdjax._front.coverage import coverage_of_rows
-from lpdjax._front.cv import _at, _read_folds
+from lpdjax._front.cv import at_lambda, read_folds
 from lpdjax._front.data import check_enough_responses, read_data
 from lpdjax._front.notices import warn_of_data, warn_of_status
 from lpdjax._front.options import Options, read_seed
@@ -61,7 +61,7 @@ class NCLPath(Record):
     def predict(self, X_new: Any, mask_new: Any = None, *, rule: str = "min") -> Array:
         """Predict as `CVPath.predict` does; shape (m,)."""
         check_choice("rule", rule, ("min", "1se"))
-        coef = _at(self.path_coef, self.index_min if rule == "min" else self.index_1se)
+        coef = at_lambda(self.path_coef, self.index_min if rule == "min" else self.index_1se)
         return self._path._predict(X_new, mask_new, coef[..., None, :])[..., 0]
 
     def __repr__(self) -> str:
@@ -71,8 +71,8 @@ class NCLPath(Record):
 def _summary(fit: NCLPath) -> list[str]:
     return [
         f"radii from {span(fit.radii)}; {np.sum(fit.converged)} of {fit.converged.size} converged",
-        f"chosen: radius {span(_at(fit.radii, fit.index_min))}, "
-        f"score {span(_at(fit.score, fit.index_min), '.4g')}, "
+        f"chosen: radius {span(at_lambda(fit.radii, fit.index_min))}, "
+        f"score {span(at_lambda(fit.score, fit.index_min), '.4g')}, "
         f"support {span(np.count_nonzero(fit.coef, axis=-1), 'd')}",
     ]
 
@@ -129,7 +129,7 @@ def cv_ncl(
         rows,
         model._replace(lambdas=None if radii is None else _read_radii(radii, dtype)),
         n_radii,
-        _read_folds(folds, read_seed(key), data),
+        read_folds(folds, read_seed(key), data),
         chosen.batching(model, n, p, dtype, "fit"),
     )
     coverage = coverage_of_rows(rows, model.drop_missing_y)
@@ -152,8 +152,8 @@ def cv_ncl(
         se=curve.se,
         index_min=curve.index_min,
         index_1se=curve.index_1se,
-        coef=_at(path.coef, curve.index_min),
-        intercept=_at(path.intercept, curve.index_min),
+        coef=at_lambda(path.coef, curve.index_min),
+        intercept=at_lambda(path.intercept, curve.index_min),
         _path=path,
     )
     return deliver(result, single=True)

@@ -55,7 +55,7 @@ def _choose(
 ) -> Validated:
     candidates = []
     for full, folds, model in zip(solved, scores, plan.models, strict=True):
-        curve = jax.vmap(_curve, in_axes=(1, 0))(folds, full.solution.converged)
+        curve = jax.vmap(curve_of, in_axes=(1, 0))(folds, full.solution.converged)
         gamma = None
         if full.refitted is not None:
             gammas = jnp.asarray(model.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
@@ -74,7 +74,7 @@ def _choose(
     return Validated(fitted, curve, choice, lowest, gamma, labels)
 
 
-def _curve(folds: FoldScore, converged: Array) -> Curve:
+def curve_of(folds: FoldScore, converged: Array) -> Curve:
     """Combine one response's folds, which are on the leading axis."""
     scored = folds.weight > 0  # a fold may hold out no response
     shares = (folds.weight / jnp.sum(folds.weight))[:, None, None]

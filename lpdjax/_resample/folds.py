@@ -68,7 +68,7 @@ def score_fold(shared: tuple[Rows, FoldPlan], fold: Array) -> tuple[FoldScore, .
 
 def _prepare(rows: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
     labels = plan.folds.labels_for(rows.weights)
-    weights, held = _split(rows, labels, plan.fold, plan.folds.max_size)
+    weights, held = split_fold(rows, labels, plan.fold, plan.folds.max_size)
     training = rows._replace(weights=weights)
     rehearse(_fit_and_score, training, held, plan)
     return _candidates(training, held, plan)
@@ -79,7 +79,7 @@ def _fit_and_score(training: Rows, held: Rows, plan: FoldPlan) -> tuple[FoldScor
 
 
 @stage("max_size")
-def _split(rows: Rows, labels: Array, fold: Array, max_size: int) -> tuple[Array, Rows]:
+def split_fold(rows: Rows, labels: Array, fold: Array, max_size: int) -> tuple[Array, Rows]:
     is_held = labels == fold
     index = jnp.flatnonzero(is_held, size=max_size)
     weights = jnp.where(jnp.arange(max_size) < jnp.sum(is_held), rows.weights[index], 0)
@@ -113,7 +113,7 @@ def _score(
     candidates: tuple[_Candidate, ...], plan: FoldPlan, index: Array
 ) -> tuple[FoldScore, ...]:
     return tuple(
-        _held_out_score(
+        held_out_score(
             solve(candidate.design, model, index),
             model.penalty,
             candidate.design.estimator,
@@ -127,7 +127,7 @@ def _score(
 
 
 @stage()
-def _held_out_score(
+def held_out_score(
     solved: Solved,
     penalty: Penalty,
     estimator: Estimator,

@@ -8,14 +8,14 @@ from jax import Array
 
 from lpdjax._base.jobs import Batching, index_leaves, run_jobs
 from lpdjax._base.stage import stage
-from lpdjax._fit.fit import Fitted, Solved, _pose, to_user_units
+from lpdjax._fit.fit import Fitted, Solved, pose, to_user_units
 from lpdjax._fit.methods import LPD, Design, Mean
 from lpdjax._fit.model import Model
 from lpdjax._fit.responses import weights_for
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import no_shrinkage
-from lpdjax._resample.cv import Curve, _curve, cross_validate
-from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, _held_out_score, _split
+from lpdjax._resample.cv import Curve, cross_validate, curve_of
+from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, held_out_score, split_fold
 from lpdjax._solve.ball import solve_in_balls
 
 _SMALLEST_RADIUS = 1e-4  # of the largest, as in the paper
@@ -53,7 +53,7 @@ def _design(rows: Rows, model: Model) -> Design:
 
 
 def _solve(design: Design, model: Model) -> Solved:
-    response, _, radii, *_ = _pose(
+    response, _, radii, *_ = pose(
         design.source, design.estimator, design.scaling, model, _ONLY_RESPONSE, None
     )
     solution = solve_in_balls(design.gram, response.rho, radii, model.stopping)
@@ -62,14 +62,14 @@ def _solve(design: Design, model: Model) -> Solved:
 
 def _score_fold(shared: tuple[Rows, Model, Folds], fold: Array) -> FoldScore:
     rows, model, folds = shared
-    weights, held = _split(rows, folds.labels_for(rows.weights), fold, folds.max_size)
+    weights, held = split_fold(rows, folds.labels_for(rows.weights), fold, folds.max_size)
     design = _design(rows._replace(weights=weights), model)
     # An indefinite matrix would reward large coefficients, so the paper scores on LPD's.
     gram, shrinkage = LPD()._held_out(held, design)
     solved = _solve(design, model)
-    return _held_out_score(
+    return held_out_score(
         solved, model.penalty, model.estimator, held, gram, shrinkage.converged, _ONLY_RESPONSE
     )
 
 
-_combine = stage()(_curve)
+_combine = stage()(curve_of)
