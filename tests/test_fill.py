@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
+from lpdjax._fit.calibration import calibrate
 from tests import reference
 from tests.samples import N, P, complete, gappy, wide
 
@@ -96,6 +97,16 @@ def test_calibration_changes_nothing_on_complete_data():
         lpdjax.fit_path(X, None, y).coef,
         atol=1e-3,
     )
+
+
+def test_calibration_is_the_lasso_on_the_filled_rows_at_the_observed_scale():
+    X, y = gappy()
+    X[4:, 0] = np.nan  # its filled values hardly vary
+    path, scale = lpdjax.fit_path(X, None, y, method="calibrated"), np.nanstd(X, axis=0)
+    filled = np.asarray(calibrate(X.astype(np.float32), np.ones(N, np.float32)).x, float)
+    z = (filled - filled.mean(axis=0)) / scale
+    expected = reference.lasso(z.T @ z / N, y @ z / N, path.lambdas[:40:5])
+    assert_allclose(np.asarray(path.coef[:40:5]) * scale, expected, atol=3e-3)
 
 
 def test_calibration_never_reads_the_response():

@@ -10,7 +10,7 @@ from lpdjax._base.stage import stage
 from lpdjax._fit.calibration import Calibration, calibrate
 from lpdjax._moments.gram import Gram, ShrunkGram
 from lpdjax._moments.rows import Rows
-from lpdjax._moments.scaling import Scaling
+from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._moments.source import Covariance, Estimator, Source
 from lpdjax._repair.lpd import NORMS, Shrinkage, no_shrinkage, shrink
 
@@ -113,9 +113,9 @@ class Imputation(Method):
         # Complete rows are trivially independent, so a wide Gram matrix is never formed.
         return estimator._replace(independent=True, probabilities=None)
 
-    def _filled_design(self, filled: Source, estimator: Estimator) -> Design:
-        estimator = self._estimator(estimator)
-        covariance = filled.covariance(estimator)
+    def _filled_design(
+        self, filled: Source, estimator: Estimator, covariance: Covariance
+    ) -> Design:
         untouched = _no_shrinkage(covariance.scaling.scale)
         return Design(filled, estimator, covariance.gram, covariance.scaling, untouched)
 
@@ -128,7 +128,8 @@ class Mean(Imputation):
     """
 
     def _design(self, source: Source, estimator: Estimator) -> Design:
-        return self._filled_design(source.mean_filled(), estimator)
+        filled, estimator = source.mean_filled(), self._estimator(estimator)
+        return self._filled_design(filled, estimator, filled.covariance(estimator))
 
 
 class Calibrated(Imputation):
@@ -146,8 +147,17 @@ class Calibrated(Imputation):
         if not isinstance(source, Rows):
             raise ValueError("Calibrated() fills rows, which sums no longer hold. Use fit_path.")
         calibration = calibration or calibrate(source.x, source.weights)
-        design = self._filled_design(source._replace(x=calibration.x), estimator)
+        filled, estimator = source._replace(x=calibration.x), self._estimator(estimator)
+        scaling = _observed_scaling(filled, calibration.filler.scaling, estimator)
+        design = self._filled_design(filled, estimator, filled.covariance(estimator, scaling))
         return design._replace(shrinkage=design.shrinkage._replace(converged=calibration.converged))
+
+
+@stage()
+def _observed_scaling(filled: Rows, observed: Scaling, estimator: Estimator) -> Scaling:
+    """Fills vary less than data. On their scale, a rare column would get a huge coefficient."""
+    own = scaling_for(describe(filled.x, filled.weights), estimator.center, estimator.standardize)
+    return own._replace(scale=observed.scale) if estimator.standardize else own
 
 
 @stage()

@@ -120,9 +120,7 @@ def _summary(cv: CVPath) -> list[str]:
             f"(se {span(at_lambda(cv.se, index), '.2g')}), support {span(support, 'd')}"
         )
     if cv.lambdas.shape[-1] > 1 and np.any(cv.index_min == cv.lambdas.shape[-1] - 1):
-        lines.append(
-            "note:      lambda_min ends the grid; a lower lambda_min_ratio may score better"
-        )
+        lines.append("note:      lambda_min ends the grid; try a lower lambda_min_ratio")
     if not batch:
         entered = entry_order(np.asarray(cv.path.coef))
         chosen = entered[np.asarray(cv.coef)[entered] != 0]
