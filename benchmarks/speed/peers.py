@@ -1,6 +1,8 @@
 """The two solvers of adelie. Each returns standardised coefficients, shape (L, p)."""
 
 import importlib.util
+import os
+from types import ModuleType
 
 import numpy as np
 
@@ -12,10 +14,18 @@ _QUIET = {"early_exit": False, "progress_bar": False}
 THREADS = sorted({1, cpu_count()})
 
 
+def _adelie() -> ModuleType:
+    """Its import pins this thread to one core, which would hobble the other contenders."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    adelie = importlib.import_module("adelie")
+    if cores:
+        os.sched_setaffinity(0, cores)
+    return adelie
+
+
 def gaussian_cov(problem: pipeline.Quadratic, lambdas: np.ndarray, tol: float) -> np.ndarray:
     """The solver alone, on a Gram matrix that is already repaired."""
-    import adelie
-
+    adelie = _adelie()
     state = adelie.gaussian_cov(problem.gram.T, problem.rho, lmda_path=lambdas, tol=tol, **_QUIET)
     return state.betas.toarray()
 
@@ -33,8 +43,7 @@ def mean_imputed(X: np.ndarray) -> np.ndarray:
 def grpnet(
     z: np.ndarray, y: np.ndarray, lambdas: np.ndarray, tol: float, threads: int
 ) -> np.ndarray:
-    import adelie
-
+    adelie = _adelie()
     glm = adelie.glm.gaussian(y)
     return adelie.grpnet(
         z, glm, lmda_path=lambdas, tol=tol, n_threads=threads, **_QUIET
