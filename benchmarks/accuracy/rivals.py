@@ -10,6 +10,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer")
 _MOST_REGRESSORS, _NEAREST = 200, 30
@@ -47,5 +48,6 @@ def predictions(name: str, X: np.ndarray, Y: np.ndarray, X_test: np.ndarray) -> 
 def coefficients(name: str, X: np.ndarray, y: np.ndarray, n_jobs: int = 1) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         filling = imputer(name, X.shape[1])
-        model = lasso(filling.fit_transform(X), y, n_jobs)
+        with threadpool_limits(1):  # on these small regressions, BLAS's threads only slow it
+            model = lasso(filling.fit_transform(X), y, n_jobs)
     return model[1].coef_ / model[0].scale_ / filling[0].scale_

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-_ROUNDS, _SECONDS = 15, 6.0
-_SETTLE = 0.15  # BLAS's threads go on spinning after a call, and would slow the next contender
+_ROUNDS, _SECONDS = 7, 6.0
+_SETTLE = 0.4  # threads and workers stay busy after a call, and would slow the next contender
 
 
 class Timed(NamedTuple):
