@@ -7,12 +7,13 @@ sufficient, and far from necessary.
 Everything is in the units of G: take G from `lpd_shrink`, and multiply the true coefficients
 by the `scale` of `ipw_moments`. Each function works under `jit` and `vmap`.
 
->>> import lpdjax
->>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
->>> f"{lpdjax.diagnostics.irrepresentability(G, [0, 1]):.2f}"
-'0.40'
->>> f"{lpdjax.diagnostics.restricted_eigenvalue(G, [0, 1]):.2f}"
-'0.75'
+Examples:
+    >>> import lpdjax
+    >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
+    >>> f"{lpdjax.diagnostics.irrepresentability(G, [0, 1]):.2f}"
+    '0.40'
+    >>> f"{lpdjax.diagnostics.restricted_eigenvalue(G, [0, 1]):.2f}"
+    '0.75'
 """
 
 from typing import Any

@@ -2,11 +2,12 @@
 
 Both functions work under `jit` and `vmap`.
 
->>> import jax, lpdjax
->>> keys = jax.random.split(jax.random.key(0), 3)
->>> samples = jax.vmap(lambda key: lpdjax.simulate.draw(key, n=30, p=20))(keys)
->>> samples.X.shape, samples.beta.sum(axis=1).tolist()
-((3, 30, 20), [1.0, 1.0, 1.0])
+Examples:
+    >>> import jax, lpdjax
+    >>> keys = jax.random.split(jax.random.key(0), 3)
+    >>> samples = jax.vmap(lambda key: lpdjax.simulate.draw(key, n=30, p=20))(keys)
+    >>> samples.X.shape, samples.beta.sum(axis=1).tolist()
+    ((3, 30, 20), [1.0, 1.0, 1.0])
 """
 
 import math
@@ -132,11 +133,12 @@ def metrics(
     The ROC curve is a staircase: at each false positive rate, the best true positive rate of
     the points of the path that stay within it.
 
-    >>> import lpdjax
-    >>> path = [[0, 0, 0], [0.5, 0, 0], [1, 0.5, 0]]
-    >>> found = lpdjax.simulate.metrics(path[2], path, [1, 0, 0])
-    >>> float(found.mse), float(found.fp), float(found.pauc)
-    (0.25, 1.0, 1.0)
+    Examples:
+        >>> import lpdjax
+        >>> path = [[0, 0, 0], [0.5, 0, 0], [1, 0.5, 0]]
+        >>> found = lpdjax.simulate.metrics(path[2], path, [1, 0, 0])
+        >>> float(found.mse), float(found.fp), float(found.pauc)
+        (0.25, 1.0, 1.0)
 
     Args:
         coef: Shape (p,), the chosen coefficients.

@@ -54,7 +54,7 @@ class CoCo(_Projection):
     Each step is an eigendecomposition, so it is far slower than `LPD`. Cross-validation
     repairs the held-out rows' Gram matrix in the same way.
 
-    Args:
+    Attributes:
         eps: The smallest eigenvalue after the repair; by default 1e-4 of the mean diagonal,
             or 1e-3 in float32. A positive semidefinite matrix stays as it is.
         tol: Stop once the least possible distance is proved to be within this share of the
@@ -76,7 +76,7 @@ class HM(_Projection):
     An entry's weight is the share of the rows in which its pair of columns is observed, so
     the least certain entries move most.
 
-    Args:
+    Attributes:
         eps: As in `CoCo`.
         tol: Stop once no entry of ADMM's residual exceeds this share of the mean diagonal.
         max_iter: As in `CoCo`.

@@ -64,7 +64,7 @@ class Repair(Method):
 class LPD(Repair):
     """The linear shrink of Park, Lee, Yen, Long and Lim; the default.
 
-    Args:
+    Attributes:
         norm: The norm in which the repair stays nearest to the Gram matrix: "spectral",
             "frobenius", "inf" or "max".
         eps: The smallest eigenvalue after the repair. By default 0.01 of the mean diagonal,

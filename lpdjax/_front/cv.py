@@ -141,13 +141,14 @@ def cv_path(
 
     Each fold is centred, scaled, repaired and filled from its training rows alone.
 
-    >>> import numpy as np, lpdjax
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 8))
-    >>> y = 2 * X[:, 3] + rng.normal(size=100)
-    >>> cv = lpdjax.cv_path(X, rng.random(X.shape) < 0.9, y)
-    >>> int(np.argmax(cv.coef))
-    3
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> cv = lpdjax.cv_path(X, rng.random(X.shape) < 0.9, y)
+        >>> int(np.argmax(cv.coef))
+        3
 
     Args:
         X: As in `fit_path`.

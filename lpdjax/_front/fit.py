@@ -47,13 +47,14 @@ def fit_path(
     data that is the ordinary lasso. It works under `jit` and `vmap`; there nothing can be
     raised, so read `status`.
 
-    >>> import numpy as np, lpdjax
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 8))
-    >>> y = 2 * X[:, 3] + 0.1 * rng.normal(size=100)
-    >>> path = lpdjax.fit_path(X, rng.random(X.shape) < 0.9, y)
-    >>> np.flatnonzero(path.coef[10]).tolist()
-    [3]
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + 0.1 * rng.normal(size=100)
+        >>> path = lpdjax.fit_path(X, rng.random(X.shape) < 0.9, y)
+        >>> np.flatnonzero(path.coef[10]).tolist()
+        [3]
 
     Args:
         X: Shape (n, p): an array, a memory map, or a pandas or polars frame.

@@ -74,11 +74,12 @@ def ipw_moments(
     `gram[j, k]` is the sum of `z_j z_k` over the rows where both are observed, divided by the
     number of those rows, or by its expectation if the probabilities are known.
 
-    >>> import numpy as np, lpdjax
-    >>> X = np.array([[1.0, 2.0], [-1.0, np.nan], [2.0, 1.0]])
-    >>> moments = lpdjax.ipw_moments(X, None, X[:, 0], standardize=False, fit_intercept=False)
-    >>> moments.gram.tolist()
-    [[2.0, 2.0], [2.0, 2.5]]
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X = np.array([[1.0, 2.0], [-1.0, np.nan], [2.0, 1.0]])
+        >>> moments = lpdjax.ipw_moments(X, None, X[:, 0], standardize=False, fit_intercept=False)
+        >>> moments.gram.tolist()
+        [[2.0, 2.0], [2.0, 2.5]]
 
     Args:
         X: As in `fit_path`, like the other arguments but the last.
@@ -138,11 +139,12 @@ def lpd_shrink(
     The result is `alpha * A + (1 - alpha) * mu * I`, with the largest alpha that puts the
     smallest eigenvalue at `eps`. A positive semidefinite matrix stays as it is.
 
-    >>> import lpdjax
-    >>> A = [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]
-    >>> shrunk = lpdjax.lpd_shrink(A, norm="frobenius", eps=0.01)
-    >>> f"{shrunk.min_eigenvalue:.2f} {shrunk.mu:.2f} {shrunk.matrix[0, 1]:.2f}"
-    '-0.80 1.90 0.63'
+    Examples:
+        >>> import lpdjax
+        >>> A = [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]
+        >>> shrunk = lpdjax.lpd_shrink(A, norm="frobenius", eps=0.01)
+        >>> f"{shrunk.min_eigenvalue:.2f} {shrunk.mu:.2f} {shrunk.matrix[0, 1]:.2f}"
+        '-0.80 1.90 0.63'
 
     Args:
         A: Shape (p, p).
@@ -189,10 +191,11 @@ def lasso_path(
 ) -> Solution:
     """Minimise `beta' gram beta / 2 - rho' beta + penalty(beta)` at each lambda.
 
-    >>> import lpdjax
-    >>> solution = lpdjax.lasso_path([[1, 0.5], [0.5, 1]], [0.45, 1], [0.1])
-    >>> [round(beta, 3) for beta in solution.coef[0].tolist()]
-    [0.0, 0.9]
+    Examples:
+        >>> import lpdjax
+        >>> solution = lpdjax.lasso_path([[1, 0.5], [0.5, 1]], [0.45, 1], [0.1])
+        >>> [round(beta, 3) for beta in solution.coef[0].tolist()]
+        [0.0, 0.9]
 
     Args:
         gram: Shape (p, p), positive semidefinite.

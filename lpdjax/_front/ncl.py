@@ -94,12 +94,13 @@ def cv_ncl(
     matrix A left unrepaired. Where A is indefinite the answer is a stationary point, which need
     not be the lowest. It needs the extra `ncl`.
 
-    >>> import numpy as np, lpdjax
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 8))
-    >>> y = 2 * X[:, 3] + rng.normal(size=100)
-    >>> int(np.argmax(lpdjax.cv_ncl(X, rng.random(X.shape) < 0.9, y).coef))
-    3
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> int(np.argmax(lpdjax.cv_ncl(X, rng.random(X.shape) < 0.9, y).coef))
+        3
 
     Args:
         X: As in `fit_path`.

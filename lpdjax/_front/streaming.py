@@ -35,12 +35,13 @@ class Sums(Record):
 
     It is an immutable pytree: `update` and `merge` return a new one, and work under `jit`.
 
-    >>> import numpy as np, lpdjax
-    >>> X = np.random.default_rng(0).normal(size=(100, 8))
-    >>> y = X[:, 3] - X[:, 5]
-    >>> sums = lpdjax.Sums.of(X[:50], None, y[:50]).update(X[50:], None, y[50:])
-    >>> np.flatnonzero(sums.fit().coef[20]).tolist()
-    [3, 5]
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X = np.random.default_rng(0).normal(size=(100, 8))
+        >>> y = X[:, 3] - X[:, 5]
+        >>> sums = lpdjax.Sums.of(X[:50], None, y[:50]).update(X[50:], None, y[50:])
+        >>> np.flatnonzero(sums.fit().coef[20]).tolist()
+        [3, 5]
 
     Attributes:
         names: The column names, if the first chunk was a data frame.

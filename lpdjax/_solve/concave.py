@@ -23,7 +23,7 @@ class SCAD(_Concave):
 
     It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
 
-    Args:
+    Attributes:
         a: Above 2. Coefficients beyond `a * lambda` are not shrunk.
     """
 
@@ -50,7 +50,7 @@ class MCP(_Concave):
 
     It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
 
-    Args:
+    Attributes:
         gamma: Above 1. Coefficients beyond `gamma * lambda` are not shrunk.
     """
 

@@ -17,7 +17,7 @@ from lpdjax._solve.penalty import Penalty, own_copy
 class GroupLasso(Penalty):
     """`lambda * sum(factor_g * |beta_g|_2)`: the columns of a group enter and leave together.
 
-    Args:
+    Attributes:
         groups: One label a column, numbers or strings, in any order. The attribute holds
             each label's rank among the sorted labels.
         factors: One number a group, in the order of the sorted labels, used as given: 0

@@ -12,7 +12,7 @@ from lpdjax._solve.penalty import Separable, own_copy
 class Lasso(Separable):
     """`lambda * sum(factor_j * |beta_j|)`, on the standardised coefficients.
 
-    Args:
+    Attributes:
         factors: One number, or one a column, used as given: 0 leaves a column
             unpenalised, and infinity excludes it.
         lower: Lower bounds on the coefficients, in the user's units; 0 or less.
@@ -35,7 +35,7 @@ class ElasticNet(Separable):
 
     It also takes `Lasso`'s `factors`, which multiply both terms, `lower` and `upper`.
 
-    Args:
+    Attributes:
         l1_ratio: From 0 to 1. At 0, the ridge, no lambda zeroes the path, so pass `lambdas`.
     """
 
@@ -63,7 +63,7 @@ class RelaxedLasso(Separable):
 
     It also takes `Lasso`'s `factors`, `lower` and `upper`.
 
-    Args:
+    Attributes:
         gamma: From 0, the refit, to 1, the lasso. Given several, as by default, `cv_path`
             chooses among them; every other call needs one.
     """

@@ -16,14 +16,15 @@ from lpdjax.sklearn._base import Regressor, check_some_weight
 class LPDLasso(Regressor):
     """The lasso on data with gaps, at one strength: `fit_path` with `lambdas=[alpha]`.
 
-    >>> import numpy as np
-    >>> from lpdjax.sklearn import LPDLasso
-    >>> rng = np.random.default_rng(0)
-    >>> X = rng.normal(size=(100, 8))
-    >>> y = 2 * X[:, 3] + 0.1 * rng.normal(size=100)
-    >>> X[rng.random(X.shape) < 0.1] = np.nan
-    >>> np.flatnonzero(LPDLasso(alpha=0.5).fit(X, y).coef_).tolist()
-    [3]
+    Examples:
+        >>> import numpy as np
+        >>> from lpdjax.sklearn import LPDLasso
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + 0.1 * rng.normal(size=100)
+        >>> X[rng.random(X.shape) < 0.1] = np.nan
+        >>> np.flatnonzero(LPDLasso(alpha=0.5).fit(X, y).coef_).tolist()
+        [3]
 
     Args:
         alpha: Lambda, the strength of the penalty.
