@@ -87,12 +87,18 @@ class CVPath(Record):
             mask_new: True where observed. None reads the gaps from NaN.
             rule: "min" for `lambda_min`, or "1se" for `lambda_1se`.
         """
-        check_choice("rule", rule, ("min", "1se"))
-        coef = at_lambda(self.path.coef, self.index_min if rule == "min" else self.index_1se)
-        return self.path._predict(X_new, mask_new, coef[..., None, :])[..., 0]
+        return predict_by_rule(self.path, X_new, mask_new, rule, self.index_min, self.index_1se)
 
     def __repr__(self) -> str:
         return summary_of(self, _summary)
+
+
+def predict_by_rule(
+    path: Path, X_new: Any, mask_new: Any, rule: str, index_min: Array, index_1se: Array
+) -> Array:
+    check_choice("rule", rule, ("min", "1se"))
+    coef = at_lambda(path.coef, index_min if rule == "min" else index_1se)
+    return path._predict(X_new, mask_new, coef[..., None, :])[..., 0]
 
 
 def at_lambda(values: Any, index: Any) -> Any:

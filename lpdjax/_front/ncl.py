@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.checks import check_choice, check_count, check_range
+from lpdjax._base.checks import check_count, check_range
 from lpdjax._base.extras import require
 from lpdjax._base.jobs import index_leaves
 from lpdjax._base.record import Record
 from lpdjax._base.stage import is_traced
 from lpdjax._front.coverage import coverage_of_rows
-from lpdjax._front.cv import at_lambda, read_folds
+from lpdjax._front.cv import at_lambda, predict_by_rule, read_folds
 from lpdjax._front.data import check_enough_responses, read_data
 from lpdjax._front.notices import warn_of_data, warn_of_status
 from lpdjax._front.options import Options, read_seed
@@ -60,9 +60,7 @@ class NCLPath(Record):
 
     def predict(self, X_new: Any, mask_new: Any = None, *, rule: str = "min") -> Array:
         """Predict as `CVPath.predict` does; shape (m,)."""
-        check_choice("rule", rule, ("min", "1se"))
-        coef = at_lambda(self.path_coef, self.index_min if rule == "min" else self.index_1se)
-        return self._path._predict(X_new, mask_new, coef[..., None, :])[..., 0]
+        return predict_by_rule(self._path, X_new, mask_new, rule, self.index_min, self.index_1se)
 
     def __repr__(self) -> str:
         return summary_of(self, _summary)

@@ -112,8 +112,7 @@ class Path(Record):
             shared = tuple(np.minimum(index, np.array(self._predictor.memory.x.shape[:-2]) - 1))  # type: ignore[attr-defined]
             key = (*shared, hashlib.sha256(predictor.memory.weights.tobytes()).digest())
         if key not in learned:
-            with self._own_precision():
-                learned[key] = predictor.filler()
+            learned[key] = predictor.filler()
         return learned[key]
 
 

@@ -51,7 +51,8 @@ def to_saved_form(result: Path | CVPath) -> tuple[dict[str, Any], Arrays]:
         "names": _plain_names(path.names),
         "response_names": _plain_names(path.response_names),
     }
-    arrays: dict[str, Any] = _fillers(path)
+    with path._own_precision():
+        arrays: dict[str, Any] = _fillers(path)
     if isinstance(result, CVPath):
         owners["cv"] = result
         settings |= {"kind": "cv", "scoring": result.scoring, "candidates": result._candidates}
@@ -82,8 +83,7 @@ def _fillers(path: Path) -> Arrays:
     fillers = [path._filler(index) for index in np.ndindex(batch)]
     if all(filler is fillers[0] for filler in fillers):
         fillers, batch = fillers[:1], (1,) * len(batch)
-    with path._own_precision():
-        each = [_filler_arrays(filler) for filler in fillers]
+    each = [_filler_arrays(filler) for filler in fillers]
     return {
         name: np.stack([own[name] for own in each]).reshape(batch + first.shape)
         for name, first in each[0].items()
