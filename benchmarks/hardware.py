@@ -7,7 +7,7 @@ from pathlib import Path
 import jax
 import psutil
 
-from lpdjax._base.threads import cpu_count
+from lpdjax._running.threads import cpu_count
 
 
 def _processor() -> str:

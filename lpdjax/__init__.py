@@ -9,12 +9,16 @@ if TYPE_CHECKING:
     from lpdjax._api import *  # noqa: F403
 
 _SUBMODULES = ("diagnostics", "plot", "simulate", "sklearn")
+# These need extras, so `from lpdjax import *` leaves them out.
+_DOORS = {"read_table": "lpdjax._files.reading", "report": "lpdjax._report.page"}
 
 
 # Names load on first use, so that the command line can answer --help without importing JAX.
 def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return importlib.import_module(f"lpdjax.{name}")
+    if name in _DOORS:
+        return getattr(importlib.import_module(_DOORS[name]), name)
     if name == "__all__" or not name.startswith("_"):
         api = importlib.import_module("lpdjax._api")
         if name == "__all__" or name in api.__all__:
@@ -23,4 +27,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__getattr__("__all__"), "__version__"]
+    return [*__getattr__("__all__"), *_DOORS, "__version__"]

@@ -1,23 +1,23 @@
 """The public names: the package's table of contents."""
 
+from lpdjax._calls.bolasso import Bolasso, bolasso
+from lpdjax._calls.cv import CVPath, cv_path
+from lpdjax._calls.fit import fit_path
+from lpdjax._calls.kernels import Moments, Shrunk, ipw_moments, lasso_path, lpd_shrink
+from lpdjax._calls.ncl import NCLPath, cv_ncl
+from lpdjax._calls.stability import Stability, stability_selection
+from lpdjax._calls.sums import Sums
 from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.methods import LPD, Calibrated, Mean
-from lpdjax._front.bolasso import Bolasso, bolasso
-from lpdjax._front.cv import CVPath, cv_path
-from lpdjax._front.fit import fit_path
-from lpdjax._front.kernels import Moments, Shrunk, ipw_moments, lasso_path, lpd_shrink
-from lpdjax._front.ncl import NCLPath, cv_ncl
-from lpdjax._front.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
-from lpdjax._front.path import Path
-from lpdjax._front.stability import Stability, stability_selection
-from lpdjax._front.storage import load, save
-from lpdjax._front.streaming import Sums
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
+from lpdjax._results.path import Path
 from lpdjax._solve.concave import MCP, SCAD
 from lpdjax._solve.group import GroupLasso
 from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso
 from lpdjax._solve.path import Solution
 from lpdjax._solve.status import Status
+from lpdjax._storage.archive import load, save
 
 __all__ = [  # noqa: RUF022
     # Fitting and selecting

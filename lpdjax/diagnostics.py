@@ -22,12 +22,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.checks import check_positive, check_range
-from lpdjax._base.linalg import eigh, matmul
-from lpdjax._base.stage import is_traced, stage
-from lpdjax._front.kernels import read_gram
-from lpdjax._front.tables import as_array
+from lpdjax._calls.kernels import read_gram
+from lpdjax._input.tables import as_array
 from lpdjax._repair.ritz import round_off
+from lpdjax._running.checks import check_positive, check_range
+from lpdjax._running.executor import is_traced, stage
+from lpdjax._running.linalg import eigh, matmul
 
 __all__ = ["error_bound", "gradient_bound", "irrepresentability", "restricted_eigenvalue"]
 

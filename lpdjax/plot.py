@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpdjax._base.checks import check_count
 from lpdjax._base.extras import require
-from lpdjax._front.bolasso import Bolasso
-from lpdjax._front.cv import CVPath
-from lpdjax._front.frames import index_of
-from lpdjax._front.path import Path
-from lpdjax._front.stability import Stability
-from lpdjax._front.tables import as_array, read_table, with_gaps
-from lpdjax._front.wording import Names, counted, labels
+from lpdjax._base.wording import Names, counted, labels
+from lpdjax._calls.bolasso import Bolasso
+from lpdjax._calls.cv import CVPath
+from lpdjax._calls.stability import Stability
+from lpdjax._input.frames import index_of
+from lpdjax._input.tables import as_array, read_table, with_gaps
+from lpdjax._results.path import Path
+from lpdjax._running.checks import check_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,12 +18,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from lpdjax._base.checks import check_choice, check_count, check_range
-from lpdjax._base.linalg import divide, matmul
-from lpdjax._base.record import Record
-from lpdjax._base.stage import stage
-from lpdjax._front.options import read_seed
-from lpdjax._front.tables import Table, as_array
+from lpdjax._input.arguments import read_seed
+from lpdjax._input.tables import Table, as_array
+from lpdjax._running.checks import check_choice, check_count, check_range
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record
 
 __all__ = ["Metrics", "Sample", "draw", "metrics"]
 

@@ -10,8 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from lpdjax._cli.reading import limits
-from lpdjax._cli.reading.table import read_new_rows, read_training
+from lpdjax._files import limits
+from lpdjax._files.table import read_new_rows, read_training
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
-from lpdjax._fit.calibration import calibrate
+from lpdjax._fill.calibration import calibrate
 from tests import reference
 from tests.samples import N, P, complete, gappy, wide
 
@@ -72,7 +72,7 @@ def test_an_outlier_cannot_push_a_fill_outside_the_observed_range():
 
 
 def test_nothing_is_learned_until_a_row_has_a_gap(monkeypatch):
-    monkeypatch.setattr("lpdjax._fit.memories.calibrate", None)
+    monkeypatch.setattr("lpdjax._fit.fill_basis.calibrate", None)
     X, y = gappy()
     assert np.isfinite(lpdjax.fit_path(X, None, y).predict(complete()[0])).all()
 

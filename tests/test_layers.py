@@ -5,7 +5,10 @@ from pathlib import Path
 
 import lpdjax
 
-LAYERS = ["_base", "_moments", "_repair", "_solve", "_fit", "_resample", "_front"]
+LAYERS = [
+    *("_base", "_running", "_moments", "_repair", "_fill", "_solve", "_fit", "_resample", "_infer"),
+    *("_input", "_results", "_storage", "_calls"),
+]
 PACKAGE = Path(lpdjax.__file__).parent
 
 
@@ -21,7 +24,7 @@ def imports_of(file):
 def test_imports_follow_the_layers():
     for depth, layer in enumerate(LAYERS):
         allowed = {*LAYERS[: depth + 1], "__version__"}
-        for file in (PACKAGE / layer).glob("*.py"):
+        for file in (PACKAGE / layer).rglob("*.py"):
             own = [name for name in imports_of(file) if name.partition(".")[0] == "lpdjax"]
             assert {name.partition(".")[2].partition(".")[0] for name in own} <= allowed, file
 

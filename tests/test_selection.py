@@ -6,10 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
-from lpdjax._base.jobs import Batching, run_jobs
-from lpdjax._front.options import progress_bar, read_seed
+from lpdjax._input.arguments import progress_bar, read_seed
 from lpdjax._resample.bounds import complete_triple, error_bound
 from lpdjax._resample.draws import bootstrap_sample, half_sample
+from lpdjax._running.jobs import Batching, run_jobs
 from tests.samples import SIGNALS, N, complete, gappy
 
 ONES = np.ones(N, np.float32)
@@ -162,7 +162,7 @@ def test_ctrl_c_stops_the_remaining_jobs():
 
 def test_the_memory_budget_sets_a_gpus_chunk(monkeypatch):
     monkeypatch.setattr("jax.default_backend", lambda: "gpu")
-    monkeypatch.setattr("lpdjax._base.jobs.device_bytes", lambda: 40 * 10**9)
+    monkeypatch.setattr("lpdjax._running.jobs.device_bytes", lambda: 40 * 10**9)
     assert [Batching(job_bytes=size).chunk() for size in (10**5, 10**8, 10**11)] == [256, 100, 1]
 
 

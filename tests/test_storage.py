@@ -49,7 +49,7 @@ def test_a_model_comes_back_whole(tmp_path, data, fit, options):
     loaded = lpdjax.load(tmp_path / "model.lpd")
     assert repr(loaded) == repr(model)
     before, after = (
-        {key: leaf for key, leaf in jax.tree.leaves_with_path(one) if "memory" not in str(key)}
+        {key: leaf for key, leaf in jax.tree.leaves_with_path(one) if "basis" not in str(key)}
         for one in (model, loaded)
     )
     assert before.keys() == after.keys()

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 import lpdjax
-from lpdjax._base.record import Record, static
 from lpdjax._moments.gram import ShrunkGram
+from lpdjax._running.record import Record, static
 from lpdjax.simulate import Sample
 
 # The paper's theory takes the data as centred, and keeps the rows that have no response.

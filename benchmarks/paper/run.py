@@ -14,9 +14,9 @@ from benchmarks.paper import fixed_step
 from benchmarks.paper.estimators import ESTIMATORS, Call, assess
 from benchmarks.paper.plan import Cell, Setting
 from lpdjax import simulate
-from lpdjax._base.files import replacing
-from lpdjax._base.jobs import index_leaves
-from lpdjax._base.stage import stage
+from lpdjax._base.writing import replacing
+from lpdjax._running.executor import stage
+from lpdjax._running.jobs import index_leaves
 
 Results = dict[tuple[Setting, str], pd.DataFrame]  # a row to a repetition
 

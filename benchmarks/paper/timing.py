@@ -15,8 +15,8 @@ import lpdjax
 from benchmarks.markdown import table
 from benchmarks.paper import numpy_repairs
 from benchmarks.paper.estimators import AS_IN_PAPER, COCO_EPS
-from lpdjax._base.stage import stage
 from lpdjax._repair.admm import MaxNorm, nearest
+from lpdjax._running.executor import stage
 
 SIZES = (200, 500, 1000)
 PUBLISHED = {

@@ -10,7 +10,7 @@ import lpdjax
 from benchmarks import markdown, real_data
 from benchmarks.speed import pipeline, problems
 from benchmarks.speed.timing import duration, race, verdict
-from lpdjax._base.threads import cpu_count
+from lpdjax._running.threads import cpu_count
 
 
 def _on_every_core(calls: Iterable[Any]) -> list[Any]:

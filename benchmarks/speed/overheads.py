@@ -10,7 +10,7 @@ from benchmarks import markdown, real_data
 from benchmarks.accuracy import real, rivals
 from benchmarks.speed import problems
 from benchmarks.speed.timing import Timed, race, verdict
-from lpdjax._base.threads import cpu_count
+from lpdjax._running.threads import cpu_count
 from lpdjax.sklearn import LPDLasso, LPDLassoCV, StabilitySelector
 
 

@@ -7,7 +7,7 @@ from types import ModuleType
 import numpy as np
 
 from benchmarks.speed import pipeline
-from lpdjax._base.threads import cpu_count
+from lpdjax._running.threads import cpu_count
 
 INSTALLED = importlib.util.find_spec("adelie") is not None
 _QUIET = {"early_exit": False, "progress_bar": False}

@@ -8,26 +8,26 @@ from benchmarks import markdown
 from benchmarks.speed import problems
 from benchmarks.speed.timing import duration, race
 from lpdjax._fit.fit import solve
-from lpdjax._front.data import read_data
-from lpdjax._front.options import Options
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import read_data
 
 
 def report() -> str:
     X, y = problems.factor_model()
     data = read_data(X, None, y, None)
-    model = Options(lambda_min_ratio=0.05).model(*X.shape, data.x.dtype)
-    rows = data.rows(data.layout(center=True))
-    covariance, design = (
-        rows.covariance(model.estimator),
-        model.method._design(rows, model.estimator),
+    options = Arguments(lambda_min_ratio=0.05).options(*X.shape, data.x.dtype)
+    rows = data.rows(data.terms(center=True))
+    covariance, predictors = (
+        rows.covariance(options.averaging),
+        options.method._predictors(rows, options.averaging),
     )
     z, gram = np.nan_to_num(X).astype(np.float32), np.array(covariance.gram.dense())
     whole, moments, shrink, path, symmetric, reads = race(
         {
             "lpdjax": lambda: lpdjax.fit_path(X, None, y, lambda_min_ratio=0.05),
-            "moments": lambda: rows.covariance(model.estimator),
-            "shrink": lambda: model.method._repair(covariance, rows, held_out=False),
-            "path": lambda: solve(design, model, np.int32(0)),
+            "moments": lambda: rows.covariance(options.averaging),
+            "shrink": lambda: options.method._repair(covariance, rows, held_out=False),
+            "path": lambda: solve(predictors, options, np.int32(0)),
             "syrk": lambda: ssyrk(1.0, z.T),
             "gemv": lambda: [gram @ gram[0] for _ in range(20)],
         }

@@ -1,1 +1,1 @@
-"""What every layer uses: pytrees, compilation, linear algebra and batching."""
+"""Phrases, optional imports and safe writing. Nothing here imports JAX."""

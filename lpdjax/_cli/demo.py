@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from lpdjax._base.extras import require
+from lpdjax._base.wording import listing
+from lpdjax._cli.findings import as_text, findings
 from lpdjax._cli.fit import cross_validated
-from lpdjax._cli.report import as_text, findings
-from lpdjax._front.wording import listing
 
 _TRUTH = {"x7": 2.0, "x42": -2.0, "x99": 1.5, "x150": -1.5, "x256": 1.0}
 

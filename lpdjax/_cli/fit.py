@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import lpdjax
+from lpdjax._cli.findings import as_text, findings
 from lpdjax._cli.outputs import check_outputs, write_plots
-from lpdjax._cli.reading.table import read_training
-from lpdjax._cli.report import as_text, findings
+from lpdjax._files.table import read_training
 
 
 def run(arguments: argparse.Namespace) -> str:

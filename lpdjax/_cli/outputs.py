@@ -7,7 +7,7 @@ from typing import Any
 
 import lpdjax
 from lpdjax._base.extras import require
-from lpdjax._base.files import replacing
+from lpdjax._base.writing import replacing
 
 _PICTURES = ("path.png", "cv.png", "gaps.png", "stability.png")
 

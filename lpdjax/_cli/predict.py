@@ -8,7 +8,7 @@ import pandas as pd
 
 import lpdjax
 from lpdjax._cli.cache import use_compilation_cache
-from lpdjax._cli.reading.table import read_new_rows
+from lpdjax._files.table import read_new_rows
 
 
 def run(arguments: argparse.Namespace) -> str:

@@ -1,1 +1,1 @@
-"""Layer 4: moments, repair and solver composed, with the scaling undone."""
+"""Moments, repair, fill and solver composed, with the scaling undone."""

@@ -4,13 +4,13 @@ from typing import Any, ClassVar
 
 from jax import Array
 
-from lpdjax._base.checks import check_count, check_positive, check_range
-from lpdjax._base.stage import is_traced, stage
 from lpdjax._fit.methods import Repair
 from lpdjax._moments.gram import DenseGram, Gram
-from lpdjax._moments.source import Covariance, Source
+from lpdjax._moments.observations import Covariance, Observations
 from lpdjax._repair.admm import Distance, MaxNorm, WeightedFrobenius, nearest
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._running.checks import check_count, check_positive, check_range
+from lpdjax._running.executor import is_traced, stage
 
 
 class _Projection(Repair):
@@ -30,17 +30,17 @@ class _Projection(Repair):
             check_count("max_iter", self.max_iter)
             object.__setattr__(self, "max_iter", min(int(self.max_iter), 2**31 - 1))
 
-    def _distance(self, source: Source) -> Distance:
+    def _distance(self, observations: Observations) -> Distance:
         raise NotImplementedError
 
     def _repair(
-        self, covariance: Covariance, source: Source, held_out: bool
+        self, covariance: Covariance, observations: Observations, held_out: bool
     ) -> tuple[Gram, Shrinkage]:
         found = nearest(
             _dense(covariance.gram),
             covariance.scaling.live,
             covariance.semidefinite,
-            self._distance(source),
+            self._distance(observations),
             eps=self.eps,
             tol=self.tol,
             max_iter=self.max_iter,
@@ -66,7 +66,7 @@ class CoCo(_Projection):
     tol: Any = 0.1
     max_iter: Any = 2000
 
-    def _distance(self, source: Source) -> Distance:
+    def _distance(self, observations: Observations) -> Distance:
         return MaxNorm()
 
 
@@ -86,8 +86,8 @@ class HM(_Projection):
     tol: Any = 1e-4
     max_iter: Any = 2000
 
-    def _distance(self, source: Source) -> Distance:
-        return WeightedFrobenius(source.pair_shares())
+    def _distance(self, observations: Observations) -> Distance:
+        return WeightedFrobenius(observations.pair_shares())
 
 
 @stage()

@@ -4,25 +4,25 @@ from typing import Any, ClassVar
 
 from jax import Array
 
-from lpdjax._base.checks import check_choice, check_positive, check_range
-from lpdjax._base.record import Record, static
-from lpdjax._base.stage import stage
-from lpdjax._fit.calibration import Calibration, calibrate
+from lpdjax._fill.calibration import Calibration, calibrate
 from lpdjax._moments.gram import Gram, ShrunkGram
+from lpdjax._moments.observations import Averaging, Covariance, Observations
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._moments.source import Covariance, Estimator, Source
 from lpdjax._repair.lpd import NORMS, Shrinkage, no_shrinkage, shrink
+from lpdjax._running.checks import check_choice, check_positive, check_range
+from lpdjax._running.executor import stage
+from lpdjax._running.record import Record, static
 
 # A matrix that is only scored needs its eigenvalue to eps, not to a tenth of it.
 _SCORING_SLACK = 10.0
 
 
-class Design(Record):
+class Predictors(Record):
     """The predictors' side of a fit, which the responses that use the same rows share."""
 
-    source: Source
-    estimator: Estimator
+    observations: Observations
+    averaging: Averaging
     gram: Gram
     scaling: Scaling
     shrinkage: Shrinkage
@@ -34,10 +34,10 @@ class Method(Record):
     n_matrices: ClassVar[float] = 1.5  # p x p matrices alive at once, for the memory budget
     can_factor: ClassVar[bool] = True  # works on a wide Gram matrix without forming it
 
-    def _estimator(self, estimator: Estimator) -> Estimator:
-        return estimator
+    def _averaging(self, averaging: Averaging) -> Averaging:
+        return averaging
 
-    def _design(self, source: Source, estimator: Estimator) -> Design:
+    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
         raise NotImplementedError
 
 
@@ -45,19 +45,19 @@ class Repair(Method):
     """A method that corrects the moments for the gaps, then repairs the Gram matrix."""
 
     def _repair(
-        self, covariance: Covariance, source: Source, held_out: bool
+        self, covariance: Covariance, observations: Observations, held_out: bool
     ) -> tuple[Gram, Shrinkage]:
         raise NotImplementedError
 
-    def _design(self, source: Source, estimator: Estimator) -> Design:
-        estimator = self._estimator(estimator)
-        covariance = source.covariance(estimator)
-        gram, shrinkage = self._repair(covariance, source, held_out=False)
-        return Design(source, estimator, gram, covariance.scaling, shrinkage)
+    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
+        averaging = self._averaging(averaging)
+        covariance = observations.covariance(averaging)
+        gram, shrinkage = self._repair(covariance, observations, held_out=False)
+        return Predictors(observations, averaging, gram, covariance.scaling, shrinkage)
 
-    def _held_out(self, rows: Rows, training: Design) -> tuple[Gram, Shrinkage]:
+    def _held_out(self, rows: Rows, training: Predictors) -> tuple[Gram, Shrinkage]:
         """The repaired Gram matrix of held-out rows, in the training rows' units."""
-        covariance = rows.covariance(training.estimator, training.scaling)
+        covariance = rows.covariance(training.averaging, training.scaling)
         return self._repair(covariance, rows, held_out=True)
 
 
@@ -87,11 +87,11 @@ class LPD(Repair):
             check_positive(name, getattr(self, name))
         check_range("min_prob", self.min_prob, lambda v: (v >= 0) & (v <= 1), "from 0 to 1")
 
-    def _estimator(self, estimator: Estimator) -> Estimator:
-        return estimator._replace(min_prob=self.min_prob)
+    def _averaging(self, averaging: Averaging) -> Averaging:
+        return averaging._replace(min_prob=self.min_prob)
 
     def _repair(
-        self, covariance: Covariance, source: Source, held_out: bool
+        self, covariance: Covariance, observations: Observations, held_out: bool
     ) -> tuple[Gram, Shrinkage]:
         shrinkage = shrink(
             covariance.gram,
@@ -109,15 +109,15 @@ class LPD(Repair):
 class Imputation(Method):
     """A method that fills the gaps, then fits the ordinary lasso."""
 
-    def _estimator(self, estimator: Estimator) -> Estimator:
+    def _averaging(self, averaging: Averaging) -> Averaging:
         # Complete rows are trivially independent, so a wide Gram matrix is never formed.
-        return estimator._replace(independent=True, probabilities=None)
+        return averaging._replace(independent=True, probabilities=None)
 
-    def _filled_design(
-        self, filled: Source, estimator: Estimator, covariance: Covariance
-    ) -> Design:
+    def _filled_predictors(
+        self, filled: Observations, averaging: Averaging, covariance: Covariance
+    ) -> Predictors:
         untouched = _no_shrinkage(covariance.scaling.scale)
-        return Design(filled, estimator, covariance.gram, covariance.scaling, untouched)
+        return Predictors(filled, averaging, covariance.gram, covariance.scaling, untouched)
 
 
 class Mean(Imputation):
@@ -127,9 +127,9 @@ class Mean(Imputation):
     responses are filled as well, as in the paper.
     """
 
-    def _design(self, source: Source, estimator: Estimator) -> Design:
-        filled, estimator = source.mean_filled(), self._estimator(estimator)
-        return self._filled_design(filled, estimator, filled.covariance(estimator))
+    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
+        filled, averaging = observations.mean_filled(), self._averaging(averaging)
+        return self._filled_predictors(filled, averaging, filled.covariance(averaging))
 
 
 class Calibrated(Imputation):
@@ -141,23 +141,30 @@ class Calibrated(Imputation):
 
     n_matrices: ClassVar[float] = 8
 
-    def _design(
-        self, source: Source, estimator: Estimator, calibration: Calibration | None = None
-    ) -> Design:
-        if not isinstance(source, Rows):
+    def _predictors(
+        self,
+        observations: Observations,
+        averaging: Averaging,
+        calibration: Calibration | None = None,
+    ) -> Predictors:
+        if not isinstance(observations, Rows):
             raise ValueError("Calibrated() fills rows, which sums no longer hold. Use fit_path.")
-        calibration = calibration or calibrate(source.x, source.weights)
-        filled, estimator = source._replace(x=calibration.x), self._estimator(estimator)
-        scaling = _observed_scaling(filled, calibration.filler.scaling, estimator)
-        design = self._filled_design(filled, estimator, filled.covariance(estimator, scaling))
-        return design._replace(shrinkage=design.shrinkage._replace(converged=calibration.converged))
+        calibration = calibration or calibrate(observations.x, observations.weights)
+        filled, averaging = observations._replace(x=calibration.x), self._averaging(averaging)
+        scaling = _observed_scaling(filled, calibration.filler.scaling, averaging)
+        predictors = self._filled_predictors(
+            filled, averaging, filled.covariance(averaging, scaling)
+        )
+        return predictors._replace(
+            shrinkage=predictors.shrinkage._replace(converged=calibration.converged)
+        )
 
 
 @stage()
-def _observed_scaling(filled: Rows, observed: Scaling, estimator: Estimator) -> Scaling:
+def _observed_scaling(filled: Rows, observed: Scaling, averaging: Averaging) -> Scaling:
     """Fills vary less than data. On their scale, a rare column would get a huge coefficient."""
-    own = scaling_for(describe(filled.x, filled.weights), estimator.center, estimator.standardize)
-    return own._replace(scale=observed.scale) if estimator.standardize else own
+    own = scaling_for(describe(filled.x, filled.weights), averaging.center, averaging.standardize)
+    return own._replace(scale=observed.scale) if averaging.standardize else own
 
 
 @stage()

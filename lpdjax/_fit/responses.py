@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.jobs import Batching, index_leaves, run_jobs
-from lpdjax._base.linalg import matmul
-from lpdjax._base.record import Record, static
-from lpdjax._base.stage import is_eager, is_traced
 from lpdjax._moments.rows import Rows
+from lpdjax._running.executor import is_eager, is_traced
+from lpdjax._running.jobs import Batching, index_leaves, run_jobs
+from lpdjax._running.linalg import matmul
+from lpdjax._running.record import Record, static
 
 
-class Task(Record):
+class ResponseSteps(Record):
     """`finish(prepare(rows, context), context, i)` is the result for response i.
 
     `prepare` gets the weights of the rows that the response uses, and may read nothing else of it.
@@ -34,14 +34,14 @@ def weights_for(rows: Rows, drop_missing_y: bool) -> Any:
     return xp.where(kept, xp.asarray(rows.weights)[None], 0)
 
 
-def over_responses(task: Task, rows: Rows, batching: Batching) -> Any:
+def over_responses(steps: ResponseSteps, rows: Rows, batching: Batching) -> Any:
     """The task's results, stacked over the responses."""
-    weights = weights_for(rows, task.drop_missing_y)
+    weights = weights_for(rows, steps.drop_missing_y)
     if len(weights) == 1:
-        prepared = task.prepare(rows._replace(weights=weights[0]), task.context)
-        return index_leaves(task.finish(prepared, task.context, np.int32(0)), None)
-    if not is_eager((task, rows)):
-        return _in_one_loop(task, rows, jnp.asarray(weights))
+        prepared = steps.prepare(rows._replace(weights=weights[0]), steps.context)
+        return index_leaves(steps.finish(prepared, steps.context, np.int32(0)), None)
+    if not is_eager((steps, rows)):
+        return _in_one_loop(steps, rows, jnp.asarray(weights))
 
     groups: dict[bytes, list[int]] = {}
     for index, own in enumerate(weights):
@@ -50,12 +50,12 @@ def over_responses(task: Task, rows: Rows, batching: Batching) -> Any:
     alone = [group[0] for group in groups.values() if len(group) == 1]
     parts = []
     for group in shared:
-        prepared = task.prepare(rows._replace(weights=weights[group[0]]), task.context)
-        parts.append(run_jobs(_finish, (task, prepared), np.array(group), batching))
+        prepared = steps.prepare(rows._replace(weights=weights[group[0]]), steps.context)
+        parts.append(run_jobs(_finish, (steps, prepared), np.array(group), batching))
         del prepared  # before the next Gram matrix is made
     if alone:
         parts.append(
-            run_jobs(_prepare_and_finish, (task, rows, weights), np.array(alone), batching)
+            run_jobs(_prepare_and_finish, (steps, rows, weights), np.array(alone), batching)
         )
     if len(parts) == 1:
         return parts[0]
@@ -63,26 +63,28 @@ def over_responses(task: Task, rows: Rows, batching: Batching) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
 
 
-def _finish(shared: tuple[Task, Any], index: Array) -> Any:
-    task, prepared = shared
-    return task.finish(prepared, task.context, index)
+def _finish(shared: tuple[ResponseSteps, Any], index: Array) -> Any:
+    steps, prepared = shared
+    return steps.finish(prepared, steps.context, index)
 
 
-def _prepare_and_finish(shared: tuple[Task, Rows, Array], index: Array) -> Any:
-    task, rows, weights = shared
-    return _finish((task, task.prepare(rows._replace(weights=weights[index]), task.context)), index)
+def _prepare_and_finish(shared: tuple[ResponseSteps, Rows, Array], index: Array) -> Any:
+    steps, rows, weights = shared
+    return _finish(
+        (steps, steps.prepare(rows._replace(weights=weights[index]), steps.context)), index
+    )
 
 
-def _in_one_loop(task: Task, rows: Rows, weights: Array) -> Any:
+def _in_one_loop(steps: ResponseSteps, rows: Rows, weights: Array) -> Any:
     """With the gaps unknown until run time, prepare again only when the rows change."""
 
     def prepare(own: Array) -> Any:
-        return jax.tree.map(jnp.asarray, task.prepare(rows._replace(weights=own), task.context))
+        return jax.tree.map(jnp.asarray, steps.prepare(rows._replace(weights=own), steps.context))
 
     def step(last: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Any]:
         own = weights[index]
         prepared = lax.cond(jnp.all(own == last[0]), lambda _: last[1], prepare, own)
-        return (own, prepared), task.finish(prepared, task.context, index)
+        return (own, prepared), steps.finish(prepared, steps.context, index)
 
     # Sorting by a random projection brings equal rows together.
     probe = np.random.default_rng(0).random(weights.shape[1]).astype(weights.dtype)

@@ -1,1 +1,1 @@
-"""Layer 1: rows, gaps and weights become a Gram matrix and rho."""
+"""Rows, gaps and weights become a Gram matrix and rho."""

@@ -3,39 +3,39 @@
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.linalg import divide, matmul
+from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._moments.source import Estimator
+from lpdjax._running.linalg import divide, matmul
 
 CENTERINGS = ("observed", "ipw", "unbiased")
 
 
 def centred_moments(
-    rows: Rows, estimator: Estimator, centering: str
+    rows: Rows, averaging: Averaging, centering: str
 ) -> tuple[Array, Array, Scaling]:
     """The dense Gram matrix and the first response's rho."""
     columns, total = describe(rows.x, rows.weights), jnp.sum(rows.weights)
-    scaling = scaling_for(columns, estimator.center, estimator.standardize)
-    shares = estimator.shares(columns.count, total)
+    scaling = scaling_for(columns, averaging.center, averaging.standardize)
+    shares = averaging.shares(columns.count, total)
     if centering != "observed":
         scaling = scaling._replace(center=divide(columns.mean * columns.count, total * shares))
     if centering != "unbiased":
-        gram = rows.covariance(estimator, scaling).gram.dense()
-        return gram, rows.response(0, estimator, scaling).rho, scaling
+        gram = rows.covariance(averaging, scaling).gram.dense()
+        return gram, rows.response(0, averaging, scaling).rho, scaling
 
     # Zeroing a column that happens to look constant would be a bias; only scaling needs it.
-    live, zero = scaling.live | (not estimator.standardize), jnp.zeros_like(total)
+    live, zero = scaling.live | (not averaging.standardize), jnp.zeros_like(total)
     raw = scaling._replace(center=jnp.zeros_like(scaling.center), live=live)
     z = jnp.where((rows.weights > 0)[:, None], raw.apply(rows.x), 0)
     inflated = divide(z, shares[None])
-    gram = rows.covariance(estimator, raw).gram.dense() - _mean_products(
+    gram = rows.covariance(averaging, raw).gram.dense() - _mean_products(
         inflated, inflated, rows.weights
     )
     weights = jnp.where(jnp.isnan(rows.y[:, 0]), 0, rows.weights)
-    shares = estimator.shares(describe(rows.x, weights).count, jnp.sum(weights))
+    shares = averaging.shares(describe(rows.x, weights).count, jnp.sum(weights))
     y = jnp.where((weights > 0)[:, None], rows.y[:, :1], 0)
-    rho = rows.response(0, estimator, raw, zero).rho
+    rho = rows.response(0, averaging, raw, zero).rho
     return gram, rho - _mean_products(divide(z, shares[None]), y, weights)[:, 0], scaling
 
 

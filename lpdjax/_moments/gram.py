@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lpdjax._base.linalg import matmul
-from lpdjax._base.record import Record
+from lpdjax._running.linalg import matmul
+from lpdjax._running.record import Record
 
 Product = Callable[[Array], Array]
 _STREAMED = 1024  # from this size, a matrix is read from beyond the fast caches

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.linalg import divide, matmul
+from lpdjax._running.linalg import divide, matmul
 
 # A tile's products and counts stay in cache until they are divided.
 _TILE = 640

@@ -6,19 +6,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.linalg import divide, matmul
-from lpdjax._base.record import static
-from lpdjax._base.stage import is_eager, stage
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram, is_wide
+from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
 from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._moments.source import Covariance, Estimator, Response, Source
+from lpdjax._running.executor import is_eager, stage
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import static
 
 # Below this many multiplications, leaving rows out saves less than compiling for a new shape costs.
 _WORTH_COMPACTING = 2e9
 
 
-class Rows(Source):
+class Rows(Observations):
     """A table with NaN in its gaps. A row of weight 0 is never read."""
 
     x: Array  # (n, p)
@@ -26,14 +26,14 @@ class Rows(Source):
     weights: Array  # (n,)
     binary_weights: bool = static(default=False)  # all 0 or 1, which makes counting cheaper
 
-    def covariance(self, estimator: Estimator, scaling: Scaling | None = None) -> Covariance:
+    def covariance(self, averaging: Averaging, scaling: Scaling | None = None) -> Covariance:
         """The predictors' moments. Held-out rows pass the training rows' `scaling`."""
-        return _covariance(*self._compacted(), estimator, scaling, self.binary_weights)
+        return _covariance(*self._compacted(), averaging, scaling, self.binary_weights)
 
     def response(
         self,
         index: Array | int,
-        estimator: Estimator,
+        averaging: Averaging,
         scaling: Scaling,
         center: Array | None = None,
     ) -> Response:
@@ -41,7 +41,7 @@ class Rows(Source):
         used = ~jnp.isnan(y) & (self.weights != 0)
         weights = jnp.where(used, self.weights, 0)
         if center is None:
-            own = scaling_for(describe(y[:, None], weights), estimator.center, standardize=False)
+            own = scaling_for(describe(y[:, None], weights), averaging.center, standardize=False)
             center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
         else:
             deviations = y - center
@@ -50,7 +50,7 @@ class Rows(Source):
         count = matmul(weights, (~jnp.isnan(self.x)).astype(weights.dtype))
         z = jnp.where(used[:, None], scaling.apply(self.x), 0)
         return Response(
-            rho=divide(matmul(weights * deviations, z), estimator.column_counts(count, total)),
+            rho=divide(matmul(weights * deviations, z), averaging.column_counts(count, total)),
             center=center,
             mean_square=divide(matmul(weights, deviations**2), total),
             # Under jit nothing can be raised: NaN takes a negative weight to the status.
@@ -87,9 +87,9 @@ def fill_with_means(values: Array, weights: Array) -> Array:
     return jnp.where(jnp.isnan(values), describe(values, weights).mean[None], values)
 
 
-def is_factored(estimator: Estimator, n: int, p: int) -> bool:
+def is_factored(averaging: Averaging, n: int, p: int) -> bool:
     """Whether the Gram matrix is kept as the data and a diagonal, and never formed."""
-    return estimator.independent and estimator.min_prob is None and p > n
+    return averaging.independent and averaging.min_prob is None and p > n
 
 
 @stage()
@@ -99,24 +99,24 @@ def _take_rows(x: Array, weights: Array, index: np.ndarray) -> tuple[Array, Arra
 
 @stage("binary_weights")
 def _covariance(
-    x: Array, weights: Array, estimator: Estimator, scaling: Scaling | None, binary_weights: bool
+    x: Array, weights: Array, averaging: Averaging, scaling: Scaling | None, binary_weights: bool
 ) -> Covariance:
     n, p = x.shape
     columns, total = describe(x, weights), jnp.sum(weights)
     if scaling is None:
-        scaling = scaling_for(columns, estimator.center, estimator.standardize)
+        scaling = scaling_for(columns, averaging.center, averaging.standardize)
     used = (weights > 0)[:, None]
     z = jnp.where(used, scaling.apply(x) * jnp.sqrt(weights)[:, None], 0)
     gram: Gram
-    shares = estimator.column_counts(columns.count, total) / total
+    shares = averaging.column_counts(columns.count, total) / total
     inflated = z * divide(1 / jnp.sqrt(total), shares)[None]
-    if is_factored(estimator, n, p):
+    if is_factored(averaging, n, p):
         gram = FactoredGram(inflated.T, extra=jnp.sum(inflated**2, axis=0) * (shares - 1))
     else:
-        counts = estimator.expected_counts(columns.count, total) or pair_count_tiles(
+        counts = averaging.expected_counts(columns.count, total) or pair_count_tiles(
             ~jnp.isnan(x), weights, binary_weights
         )
-        matrix = quotient(product_tiles(z, z), counts, estimator.floor(total), p)
+        matrix = quotient(product_tiles(z, z), counts, averaging.floor(total), p)
         gram = DenseGram(matrix, inflated if is_wide(n, p) else None)
     has_gaps = jnp.any(jnp.any(jnp.isnan(x) & used, axis=0) & scaling.live)
-    return Covariance(gram, scaling, semidefinite=~has_gaps & (estimator.probabilities is None))
+    return Covariance(gram, scaling, semidefinite=~has_gaps & (averaging.probabilities is None))

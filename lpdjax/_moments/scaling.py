@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.linalg import divide, matmul
-from lpdjax._base.record import Record
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record
 
 
 class Columns(Record):

@@ -13,14 +13,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from lpdjax._base.linalg import divide, matmul
-from lpdjax._base.record import Record
-from lpdjax._base.stage import stage
 from lpdjax._moments.gram import DenseGram
+from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
 from lpdjax._moments.products import matrix_tiles, quotient
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
-from lpdjax._moments.source import Covariance, Estimator, Response, Source
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record
 
 MAX_CHUNK_ROWS = 1 << 22  # float32 counts one chunk exactly only up to 2^24
 
@@ -48,7 +48,7 @@ class Total(Record):
         return Total(folded, error - (folded - rounded))
 
 
-class RunningSums(Source):
+class RunningSums(Observations):
     offset: Array  # (2, c): what was taken off the values beforehand, as a sum of two terms
     center: Array
     low: Array
@@ -71,26 +71,26 @@ class RunningSums(Source):
         return jax.tree.map(lambda values: values[:-1], self.columns())
 
     @stage()
-    def covariance(self, estimator: Estimator) -> Covariance:
+    def covariance(self, averaging: Averaging) -> Covariance:
         p, total, counts = len(self.center) - 1, self.weight.value, self.counts.value[:-1, :-1]
-        both = scaling_for(self.columns(), estimator.center, estimator.standardize)
+        both = scaling_for(self.columns(), averaging.center, averaging.standardize)
         scaling = jax.tree.map(lambda values: values[:p], both)
         factor = jnp.where(scaling.live, 1 / scaling.scale, 0)
         products = self._shifted(both.center - self.center).products.value[:p, :p]
         products = (products + products.T) / 2 * factor[:, None] * factor[None]
-        divisors = estimator.expected_counts(jnp.diagonal(counts), total) or matrix_tiles(counts)
-        gram = DenseGram(quotient(matrix_tiles(products), divisors, estimator.floor(total), p))
+        divisors = averaging.expected_counts(jnp.diagonal(counts), total) or matrix_tiles(counts)
+        gram = DenseGram(quotient(matrix_tiles(products), divisors, averaging.floor(total), p))
         has_gaps = jnp.any((jnp.diagonal(counts) < total) & scaling.live)
-        return Covariance(gram, scaling, ~has_gaps & (estimator.probabilities is None))
+        return Covariance(gram, scaling, ~has_gaps & (averaging.probabilities is None))
 
-    def response(self, index: Array | int, estimator: Estimator, scaling: Scaling) -> Response:
-        own = scaling_for(self.columns(), estimator.center, standardize=False)
+    def response(self, index: Array | int, averaging: Averaging, scaling: Scaling) -> Response:
+        own = scaling_for(self.columns(), averaging.center, standardize=False)
         products = self._shifted(own.center - self.center).products.value[-1]
         products = jnp.where(own.live[-1], products, 0)
         counts = self.counts.value[-1]
         sums = jnp.where(scaling.live, products[:-1] / scaling.scale, 0)
         return Response(
-            rho=divide(sums, estimator.column_counts(counts[:-1], counts[-1])),
+            rho=divide(sums, averaging.column_counts(counts[:-1], counts[-1])),
             center=own.center[-1],
             mean_square=divide(products[-1], counts[-1]),
             weight=counts[-1],

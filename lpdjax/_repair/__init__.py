@@ -1,1 +1,1 @@
-"""Layer 2: the Gram matrix becomes positive definite."""
+"""The Gram matrix becomes positive definite."""

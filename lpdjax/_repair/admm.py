@@ -9,11 +9,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lpdjax._base.linalg import divide, eigh, matmul
-from lpdjax._base.record import Record
-from lpdjax._base.stage import stage
 from lpdjax._repair.lpd import Shrinkage, no_shrinkage
 from lpdjax._repair.ritz import round_off
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import divide, eigh, matmul
+from lpdjax._running.record import Record
 
 # Of the mean diagonal. The R package BDcocolasso has 1e-4, but at small lambdas coefficients grow
 # to 1 / eps, and float32 then cannot meet the lasso's tolerance.

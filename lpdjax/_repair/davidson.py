@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.linalg import eigh, inverse_cholesky, matmul, orthonormal_beside
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
+from lpdjax._running.linalg import eigh, inverse_cholesky, matmul, orthonormal_beside
 
 _SIZE, _KEEP = 48, 12  # vectors in the basis; those at each end that outlive a restart
 # A vector in a large eigenspace has a small residual at once, even with a lower eigenvalue unseen.

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.linalg import eigh
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.davidson import davidson
 from lpdjax._repair.lanczos import lanczos
 from lpdjax._repair.ritz import Extremes
+from lpdjax._running.linalg import eigh
 
 _MAX_DIRECT = 96
 

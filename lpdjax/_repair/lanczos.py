@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from lpdjax._base.linalg import eigh, matmul, orthonormal_beside
 from lpdjax._moments.gram import MAX_CACHED, Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
+from lpdjax._running.linalg import eigh, matmul, orthonormal_beside
 
 
 class _Plan(NamedTuple):

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lpdjax._base.record import Record
-from lpdjax._base.stage import stage
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.eigen import extreme_eigenvalues
 from lpdjax._repair.ritz import Extremes, round_off
+from lpdjax._running.executor import stage
+from lpdjax._running.record import Record
 
 NORMS = ("spectral", "frobenius", "inf", "max")
 _DEFAULT_EPS = 0.01  # of the mean diagonal, as in the FSPD code of Choi, Lim, Roy and Park

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.record import Record
+from lpdjax._running.record import Record
 
 MAX_RESTARTS = 60
 

@@ -1,1 +1,1 @@
-"""Layer 5: folds and replicates, as weight vectors over the fit."""
+"""Folds and replicates, as weight vectors over the fit."""

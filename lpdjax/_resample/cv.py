@@ -5,13 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.jobs import Batching, run_jobs
-from lpdjax._base.record import Record
-from lpdjax._base.stage import stage
-from lpdjax._fit.fit import Fitted, Solved, solve_rows, to_user_units
+from lpdjax._fit.fit import ScaledPath, UnscaledPath, solve_rows, to_user_units
 from lpdjax._fit.responses import weights_for
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.folds import FoldPlan, FoldScore, score_fold
+from lpdjax._running.executor import stage
+from lpdjax._running.jobs import Batching, run_jobs
+from lpdjax._running.record import Record
 from lpdjax._solve.status import Status
 
 
@@ -32,7 +32,7 @@ class Curve(Record):
 class Validated(Record):
     """The winning candidate of each response, on the leading axis."""
 
-    fitted: Fitted
+    unscaled: UnscaledPath
     curve: Curve
     choice: Array
     candidate_scores: Array
@@ -41,37 +41,39 @@ class Validated(Record):
 
 
 def cross_validate(rows: Rows, plan: FoldPlan, batching: Batching) -> Validated:
-    solved = tuple(solve_rows(rows, model, batching) for model in plan.models)
+    scaled = tuple(solve_rows(rows, options, batching) for options in plan.candidates_)
     # Every fold follows the grid of the fit on all the rows.
-    models = tuple(m._replace(lambdas=s.lambdas) for m, s in zip(plan.models, solved, strict=True))
-    shared = rows, plan._replace(models=models)
+    candidates_ = tuple(
+        m._replace(lambdas=s.lambdas) for m, s in zip(plan.candidates_, scaled, strict=True)
+    )
+    shared = rows, plan._replace(candidates_=candidates_)
     scores = run_jobs(score_fold, shared, np.arange(plan.folds.count), batching)
-    return _choose(solved, scores, plan, weights_for(rows, models[0].drop_missing_y))
+    return _choose(scaled, scores, plan, weights_for(rows, candidates_[0].drop_missing_y))
 
 
 @stage()
 def _choose(
-    solved: tuple[Solved, ...], scores: tuple[FoldScore, ...], plan: FoldPlan, weights: Array
+    scaled: tuple[ScaledPath, ...], scores: tuple[FoldScore, ...], plan: FoldPlan, weights: Array
 ) -> Validated:
     candidates = []
-    for full, folds, model in zip(solved, scores, plan.models, strict=True):
+    for full, folds, options in zip(scaled, scores, plan.candidates_, strict=True):
         curve = jax.vmap(curve_of, in_axes=(1, 0))(folds, full.solution.converged)
         gamma = None
         if full.refitted is not None:
-            gammas = jnp.asarray(model.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
+            gammas = jnp.asarray(options.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
             gamma = jnp.atleast_1d(gammas)[curve.gamma_index]
-        fitted = jax.vmap(to_user_units, in_axes=(0, None, 0))(full, model.penalty, gamma)
-        candidates.append((fitted, curve, gamma))
+        unscaled = jax.vmap(to_user_units, in_axes=(0, None, 0))(full, options.penalty, gamma)
+        candidates.append((unscaled, curve, gamma))
     lowest = jnp.stack([curve.lowest for _, curve, _ in candidates], axis=1)
     choice = jnp.argmin(lowest, axis=1)
-    fitted, curve, gamma = candidates[0]
+    unscaled, curve, gamma = candidates[0]
     if len(candidates) > 1:
         responses = jnp.arange(len(choice))
-        fitted, curve, gamma = jax.tree.map(
+        unscaled, curve, gamma = jax.tree.map(
             lambda *each: jnp.stack(each)[choice, responses], *candidates
         )
     labels = jax.vmap(plan.folds.labels_for)(weights)
-    return Validated(fitted, curve, choice, lowest, gamma, labels)
+    return Validated(unscaled, curve, choice, lowest, gamma, labels)
 
 
 def curve_of(folds: FoldScore, converged: Array) -> Curve:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.stage import stage
+from lpdjax._running.executor import stage
 
 
 def _uniform(seed: Array, index: Array | int, n: int) -> Array:

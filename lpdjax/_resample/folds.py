@@ -6,19 +6,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.jobs import Batching
-from lpdjax._base.linalg import divide, matmul
-from lpdjax._base.record import Record, static
-from lpdjax._base.stage import rehearse, stage
-from lpdjax._fit.calibration import calibrate, mean_filler
-from lpdjax._fit.fit import Solved, solve
-from lpdjax._fit.methods import Calibrated, Design, Mean, Repair
-from lpdjax._fit.model import Model
-from lpdjax._fit.responses import Task, over_responses
+from lpdjax._fill.calibration import calibrate, mean_filler
+from lpdjax._fit.fit import ScaledPath, solve
+from lpdjax._fit.methods import Calibrated, Mean, Predictors, Repair
+from lpdjax._fit.options import FitOptions
+from lpdjax._fit.responses import ResponseSteps, over_responses
 from lpdjax._moments.gram import Gram
+from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
-from lpdjax._moments.source import Estimator
 from lpdjax._resample.draws import fold_labels
+from lpdjax._running.executor import rehearse, stage
+from lpdjax._running.jobs import Batching
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record, static
 from lpdjax._solve.path import blend
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import unless_repaired
@@ -39,7 +39,7 @@ class Folds(Record):
 class FoldPlan(Record):
     """The candidates to compare on the same folds, each with its own grid."""
 
-    models: tuple[Model, ...]
+    candidates_: tuple[FitOptions, ...]
     folds: Folds
     by_prediction: bool = static()
     fold: Any = None
@@ -53,7 +53,7 @@ class FoldScore(Record):
 
 
 class _Candidate(Record):
-    design: Design
+    predictors: Predictors
     held: Rows  # filled, when there is no `held_gram`
     held_gram: Gram | None
     held_converged: Array
@@ -62,8 +62,10 @@ class _Candidate(Record):
 def score_fold(shared: tuple[Rows, FoldPlan], fold: Array) -> tuple[FoldScore, ...]:
     """Each candidate's scores, with a leading axis over the responses."""
     rows, plan = shared
-    task = Task(_prepare, _score, plan._replace(fold=fold), plan.models[0].drop_missing_y)
-    return over_responses(task, rows, Batching(chunk_size=1))
+    steps = ResponseSteps(
+        _prepare, _score, plan._replace(fold=fold), plan.candidates_[0].drop_missing_y
+    )
+    return over_responses(steps, rows, Batching(chunk_size=1))
 
 
 def _prepare(rows: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
@@ -89,12 +91,12 @@ def split_fold(rows: Rows, labels: Array, fold: Array, max_size: int) -> tuple[A
 
 def _candidates(training: Rows, held: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
     calibration, conditional_fill, candidates = None, None, []
-    for model in plan.models:
-        method = model.method
+    for options in plan.candidates_:
+        method = options.method
         if isinstance(method, Repair) and not plan.by_prediction:
-            design = method._design(training, model.estimator)
-            gram, shrinkage = method._held_out(held, design)
-            candidates.append(_Candidate(design, held, gram, shrinkage.converged))
+            predictors = method._predictors(training, options.averaging)
+            gram, shrinkage = method._held_out(held, predictors)
+            candidates.append(_Candidate(predictors, held, gram, shrinkage.converged))
             continue
         if isinstance(method, Mean):
             x, converged = mean_filler(training.x, training.weights).fill(held.x)
@@ -102,10 +104,10 @@ def _candidates(training: Rows, held: Rows, plan: FoldPlan) -> tuple[_Candidate,
             calibration = calibration or calibrate(training.x, training.weights)
             x, converged = conditional_fill = conditional_fill or calibration.filler.fill(held.x)
         if isinstance(method, Calibrated):
-            design = method._design(training, model.estimator, calibration)
+            predictors = method._predictors(training, options.averaging, calibration)
         else:
-            design = method._design(training, model.estimator)
-        candidates.append(_Candidate(design, held._replace(x=x), None, converged))
+            predictors = method._predictors(training, options.averaging)
+        candidates.append(_Candidate(predictors, held._replace(x=x), None, converged))
     return tuple(candidates)
 
 
@@ -114,23 +116,23 @@ def _score(
 ) -> tuple[FoldScore, ...]:
     return tuple(
         held_out_score(
-            solve(candidate.design, model, index),
-            model.penalty,
-            candidate.design.estimator,
+            solve(candidate.predictors, options, index),
+            options.penalty,
+            candidate.predictors.averaging,
             candidate.held,
             candidate.held_gram,
             candidate.held_converged,
             index,
         )
-        for candidate, model in zip(candidates, plan.models, strict=True)
+        for candidate, options in zip(candidates, plan.candidates_, strict=True)
     )
 
 
 @stage()
 def held_out_score(
-    solved: Solved,
+    scaled: ScaledPath,
     penalty: Penalty,
-    estimator: Estimator,
+    averaging: Averaging,
     held: Rows,
     gram: Gram | None,
     held_converged: Array,
@@ -141,21 +143,21 @@ def held_out_score(
 
     def score(coef: Array) -> Array:
         if gram is None:
-            fitted = matmul(coef, solved.scaling.apply(held.x).T)
-            errors = jnp.where(weights[None] > 0, y[None] - solved.response.center - fitted, 0)
+            fitted = matmul(coef, scaled.scaling.apply(held.x).T)
+            errors = jnp.where(weights[None] > 0, y[None] - scaled.response.center - fitted, 0)
             return divide(matmul(errors**2, weights), jnp.sum(weights))
-        response = held.response(index, estimator, solved.scaling, solved.response.center)
+        response = held.response(index, averaging, scaled.scaling, scaled.response.center)
         return (
             jnp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1)
             + response.mean_square
         )
 
-    solutions = jax.tree.map(lambda leaf: leaf[None], solved.solution)
-    if (refitted := solved.refitted) is not None:
+    solutions = jax.tree.map(lambda leaf: leaf[None], scaled.solution)
+    if (refitted := scaled.refitted) is not None:
         gammas = jnp.atleast_1d(penalty.gamma)  # type: ignore[attr-defined]
-        solutions = jax.vmap(lambda gamma: blend(solved.solution, refitted, gamma))(gammas)
-    status = unless_repaired(solutions.status[0], solved.shrinkage.converged & held_converged)
+        solutions = jax.vmap(lambda gamma: blend(scaled.solution, refitted, gamma))(gammas)
+    status = unless_repaired(solutions.status[0], scaled.shrinkage.converged & held_converged)
     scores = score(solutions.coef.reshape(-1, solutions.coef.shape[2])).reshape(
         solutions.status.shape
     )
-    return FoldScore(scores, status, jnp.sum(weights), solved.scaling.live)
+    return FoldScore(scores, status, jnp.sum(weights), scaled.scaling.live)

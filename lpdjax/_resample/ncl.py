@@ -6,16 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.jobs import Batching, index_leaves, run_jobs
-from lpdjax._base.stage import stage
-from lpdjax._fit.fit import Fitted, Solved, pose, to_user_units
-from lpdjax._fit.methods import LPD, Design, Mean
-from lpdjax._fit.model import Model
+from lpdjax._fit.fit import ScaledPath, UnscaledPath, pose, to_user_units
+from lpdjax._fit.methods import LPD, Mean, Predictors
+from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import weights_for
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import no_shrinkage
 from lpdjax._resample.cv import Curve, cross_validate, curve_of
 from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, held_out_score, split_fold
+from lpdjax._running.executor import stage
+from lpdjax._running.jobs import Batching, index_leaves, run_jobs
 from lpdjax._solve.ball import solve_in_balls
 
 _SMALLEST_RADIUS = 1e-4  # of the largest, as in the paper
@@ -23,22 +23,22 @@ _ONLY_RESPONSE: Any = np.int32(0)
 
 
 def validate_ncl(
-    rows: Rows, model: Model, n_radii: int, folds: Folds, batching: Batching
-) -> tuple[Fitted, Curve]:
+    rows: Rows, options: FitOptions, n_radii: int, folds: Folds, batching: Batching
+) -> tuple[UnscaledPath, Curve]:
     """Fit and score one response. The model's lambdas are the radii, or None for the paper's."""
-    if model.lambdas is None:
-        plan = FoldPlan((model._replace(method=Mean()),), folds, by_prediction=True)
+    if options.lambdas is None:
+        plan = FoldPlan((options._replace(method=Mean()),), folds, by_prediction=True)
         naive = cross_validate(rows, plan, batching)
-        radii = _radii(naive.fitted, naive.curve.index_min, n_radii)
-        model = model._replace(lambdas=radii)
-    rows = rows._replace(weights=weights_for(rows, model.drop_missing_y)[0])
-    fitted = to_user_units(_solve(_design(rows, model), model), model.penalty)
-    scores = run_jobs(_score_fold, (rows, model, folds), np.arange(folds.count), batching)
-    return index_leaves(fitted, None), _combine(scores, fitted.solution.converged)
+        radii = _radii(naive.unscaled, naive.curve.index_min, n_radii)
+        options = options._replace(lambdas=radii)
+    rows = rows._replace(weights=weights_for(rows, options.drop_missing_y)[0])
+    unscaled = to_user_units(_solve(_predictors(rows, options), options), options.penalty)
+    scores = run_jobs(_score_fold, (rows, options, folds), np.arange(folds.count), batching)
+    return index_leaves(unscaled, None), _combine(scores, unscaled.solution.converged)
 
 
 @stage("n_radii")
-def _radii(naive: Fitted, index: Array, n_radii: int) -> Array:
+def _radii(naive: UnscaledPath, index: Array, n_radii: int) -> Array:
     """Up to twice the naive lasso's l1 norm; where that is 0, up to its lambda_max."""
     top = 2 * jnp.sum(jnp.abs(naive.solution.coef[0, index[0]] * naive.scaling.scale[0]))
     top = jnp.where(top == 0, naive.lambdas[0, 0], top)
@@ -46,29 +46,34 @@ def _radii(naive: Fitted, index: Array, n_radii: int) -> Array:
 
 
 @stage()
-def _design(rows: Rows, model: Model) -> Design:
-    covariance = rows.covariance(model.estimator)
+def _predictors(rows: Rows, options: FitOptions) -> Predictors:
+    covariance = rows.covariance(options.averaging)
     untouched = no_shrinkage(covariance.scaling.scale)
-    return Design(rows, model.estimator, covariance.gram, covariance.scaling, untouched)
+    return Predictors(rows, options.averaging, covariance.gram, covariance.scaling, untouched)
 
 
-def _solve(design: Design, model: Model) -> Solved:
+def _solve(predictors: Predictors, options: FitOptions) -> ScaledPath:
     response, _, radii, *_ = pose(
-        design.source, design.estimator, design.scaling, model, _ONLY_RESPONSE, None
+        predictors.observations,
+        predictors.averaging,
+        predictors.scaling,
+        options,
+        _ONLY_RESPONSE,
+        None,
     )
-    solution = solve_in_balls(design.gram, response.rho, radii, model.stopping)
-    return Solved(radii, solution, None, design.scaling, response, design.shrinkage)
+    solution = solve_in_balls(predictors.gram, response.rho, radii, options.stopping)
+    return ScaledPath(radii, solution, None, predictors.scaling, response, predictors.shrinkage)
 
 
-def _score_fold(shared: tuple[Rows, Model, Folds], fold: Array) -> FoldScore:
-    rows, model, folds = shared
+def _score_fold(shared: tuple[Rows, FitOptions, Folds], fold: Array) -> FoldScore:
+    rows, options, folds = shared
     weights, held = split_fold(rows, folds.labels_for(rows.weights), fold, folds.max_size)
-    design = _design(rows._replace(weights=weights), model)
+    predictors = _predictors(rows._replace(weights=weights), options)
     # An indefinite matrix would reward large coefficients, so the paper scores on LPD's.
-    gram, shrinkage = LPD()._held_out(held, design)
-    solved = _solve(design, model)
+    gram, shrinkage = LPD()._held_out(held, predictors)
+    scaled = _solve(predictors, options)
     return held_out_score(
-        solved, model.penalty, model.estimator, held, gram, shrinkage.converged, _ONLY_RESPONSE
+        scaled, options.penalty, options.averaging, held, gram, shrinkage.converged, _ONLY_RESPONSE
     )
 
 

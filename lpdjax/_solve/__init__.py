@@ -1,1 +1,1 @@
-"""Layer 3: a Gram matrix, rho and a penalty become a path."""
+"""A loss and a penalty become a path."""

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from lpdjax._base.extras import require
-from lpdjax._base.linalg import divide
-from lpdjax._base.stage import stage
 from lpdjax._moments.gram import Gram
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import divide
 from lpdjax._solve.fista import fista
 from lpdjax._solve.path import Solution, Stopping
 from lpdjax._solve.penalty import Penalty

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.checks import check_range
+from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lpdjax._base.linalg import matmul
 from lpdjax._moments.gram import Gram
+from lpdjax._running.linalg import matmul
 from lpdjax._solve.penalty import Penalty
 
 # On a GPU each test of convergence is a trip to the host.

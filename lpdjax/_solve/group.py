@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.checks import check_range
-from lpdjax._base.linalg import divide
-from lpdjax._base.record import static
-from lpdjax._base.stage import is_traced
+from lpdjax._running.checks import check_range
+from lpdjax._running.executor import is_traced
+from lpdjax._running.linalg import divide
+from lpdjax._running.record import static
 from lpdjax._solve.penalty import Penalty, own_copy
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.checks import check_range
+from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable, own_copy
 
 

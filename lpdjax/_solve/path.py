@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from lpdjax._base.record import Record, static
-from lpdjax._base.stage import stage
 from lpdjax._moments.gram import Gram
+from lpdjax._running.executor import stage
+from lpdjax._running.record import Record, static
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.phases import can_widen, run_phases

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._base.checks import check_range
-from lpdjax._base.record import Record
-from lpdjax._base.stage import is_traced
+from lpdjax._running.checks import check_range
+from lpdjax._running.executor import is_traced
+from lpdjax._running.record import Record
 
 
 class Penalty(Record):

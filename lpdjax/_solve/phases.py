@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from lpdjax._base.memory import device_bytes
-from lpdjax._base.stage import is_eager, is_rehearsal, is_traced, stage
 from lpdjax._moments.gram import Gram
+from lpdjax._running.executor import is_eager, is_rehearsal, is_traced, stage
+from lpdjax._running.memory import device_bytes
 from lpdjax._solve.working_set import Problem, Progress, advance
 
 

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from lpdjax._base.record import Record, static
-from lpdjax._base.stage import stage
 from lpdjax._moments.gram import Gram
+from lpdjax._running.executor import stage
+from lpdjax._running.record import Record, static
 from lpdjax._solve.fista import fista
 from lpdjax._solve.penalty import Penalty, take_columns
 

@@ -14,8 +14,8 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from lpdjax._front.frames import is_frame_or_series
-from lpdjax._front.tables import as_array, check_same_index
+from lpdjax._input.frames import is_frame_or_series
+from lpdjax._input.tables import as_array, check_same_index
 
 _OPTIONS = (
     "method",
@@ -30,7 +30,7 @@ _OPTIONS = (
 _MOST_CELLS_IN_FLOAT64 = 10_000
 
 
-class Estimator(BaseEstimator):
+class GapAwareEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
@@ -85,7 +85,7 @@ class Estimator(BaseEstimator):
         return jax.enable_x64(self._x64)
 
 
-class Regressor(RegressorMixin, Estimator):
+class Regressor(RegressorMixin, GapAwareEstimator):
     def predict(self, X: Any) -> np.ndarray:
         """One prediction a row. A gap is filled from the rest of its row, as in `Path.predict`."""
         check_is_fitted(self)

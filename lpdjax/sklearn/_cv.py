@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from sklearn.model_selection import check_cv
 
-from lpdjax._base.checks import check_choice
-from lpdjax._front.cv import cv_path
+from lpdjax._calls.cv import cv_path
+from lpdjax._running.checks import check_choice
 from lpdjax.sklearn._base import Regressor, check_some_weight, key_of
 
 

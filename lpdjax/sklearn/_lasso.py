@@ -6,10 +6,10 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from lpdjax._base.checks import check_range
-from lpdjax._front.fit import fit_path
-from lpdjax._front.options import read_penalty
-from lpdjax._front.streaming import Sums
+from lpdjax._calls.fit import fit_path
+from lpdjax._calls.sums import Sums
+from lpdjax._input.arguments import read_penalty
+from lpdjax._running.checks import check_range
 from lpdjax.sklearn._base import Regressor, check_some_weight
 
 

@@ -8,14 +8,14 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
-from lpdjax._front.data import read_data
-from lpdjax._front.stability import stability_selection
-from lpdjax.sklearn._base import Estimator, check_some_weight, key_of
+from lpdjax._calls.stability import stability_selection
+from lpdjax._input.data import read_data
+from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of
 
 _DEFAULTS = {"cutoff": 0.75, "pfer": 1.0}
 
 
-class StabilitySelector(SelectorMixin, Estimator):
+class StabilitySelector(SelectorMixin, GapAwareEstimator):
     """Keep the columns that `stability_selection` selects. `transform` leaves their gaps alone.
 
     Two of `q`, `cutoff` and `pfer` decide the third. Given fewer, it takes `cutoff=0.75`, and
@@ -113,7 +113,7 @@ class StabilitySelector(SelectorMixin, Estimator):
 def _distinct_rows(X: Any, y: np.ndarray, weights: Any) -> tuple[Any, np.ndarray, np.ndarray]:
     """Each row once, with the weight of all its copies, in an order that its values decide."""
     data = read_data(X, None, y, weights)
-    data.rows(data.layout(center=True))  # so that an error gives the caller's row number
+    data.rows(data.terms(center=True))  # so that an error gives the caller's row number
     _, rank, counts = np.unique(y, return_inverse=True, return_counts=True)
     # Only rows that share a response need their columns compared.
     tied, tiebreak = counts[rank] > 1, np.zeros(len(y), int)

@@ -1,0 +1,1 @@
+"""The public functions. Each takes the input, runs, and gives the result."""

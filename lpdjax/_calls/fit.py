@@ -1,0 +1,126 @@
+"""`fit_path`."""
+
+from typing import Any
+
+import numpy as np
+
+from lpdjax._calls.sums import fit_in_chunks
+from lpdjax._fit.fit import fit_rows
+from lpdjax._fit.methods import Calibrated
+from lpdjax._fit.options import FitOptions
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import Data, check_enough_responses, read_data
+from lpdjax._results.assembly import basis_of, report
+from lpdjax._results.coverage import coverage_of_rows
+from lpdjax._results.path import Path, deliver
+from lpdjax._running.executor import is_eager
+
+_MOST_CELLS_AT_ONCE = 1 << 26
+
+
+def fit_path(
+    X: Any,
+    mask: Any,
+    y: Any,
+    *,
+    lambdas: Any = None,
+    n_lambdas: int = 100,
+    lambda_min_ratio: Any = None,
+    max_features: int | None = None,
+    tol: Any = 1e-4,
+    max_iter: Any = 20_000,
+    standardize: bool = True,
+    fit_intercept: bool = True,
+    missing_y: str = "drop",
+    weights: Any = None,
+    probabilities: Any = None,
+    method: Any = "lpd",
+    penalty: Any = "lasso",
+    chunk_size: int | None = None,
+    mesh: Any = None,
+    progress: bool = True,
+) -> Path:
+    """Fit a penalised linear model at each of a grid of lambdas, from data with gaps.
+
+    It minimises `beta' A beta / 2 - rho' beta + penalty(beta)`, where A and rho are the
+    moments of what was observed, and A is repaired to be positive definite. On complete
+    data that is the ordinary lasso. It works under `jit` and `vmap`; there nothing can be
+    raised, so read `status`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + 0.1 * rng.normal(size=100)
+        >>> path = lpdjax.fit_path(X, rng.random(X.shape) < 0.9, y)
+        >>> np.flatnonzero(path.coef[10]).tolist()
+        [3]
+
+    Args:
+        X: Shape (n, p): an array, a memory map, or a pandas or polars frame.
+        mask: True or 1 where X is observed. None reads the gaps from NaN.
+        y: Shape (n,), or (n, q) for many responses. NaN is a missing response.
+        lambdas: The grid, which is sorted to decrease. By default it is log-spaced, down from
+            the smallest lambda at which every penalised coefficient is 0.
+        n_lambdas: The length of the default grid.
+        lambda_min_ratio: Its last lambda over its first: 1e-4 with more responses than
+            columns, and otherwise 0.01.
+        max_features: Stop once the support is larger. Later points repeat the last one
+            within it, with the status `MAX_FEATURES`.
+        tol: The KKT violation to reach, as a share of lambda_max.
+        max_iter: The most FISTA steps at one lambda.
+        standardize: Penalise the coefficients of columns scaled to unit variance.
+        fit_intercept: Centre X and y, and report an intercept.
+        missing_y: "drop" leaves out the rows with no response. "ipw", the paper's way, keeps
+            them in the Gram matrix.
+        weights: One number a row, not negative. Whole numbers act as repeated rows.
+        probabilities: The chances of being observed. By default each pair of columns is
+            counted. "independent" estimates one a column and takes `pi_jk = pi_j pi_k`, which
+            forms no Gram matrix when p > n. Known ones are a number, a vector (p,) for
+            independent gaps, or a matrix (p, p).
+        method: A method object such as `LPD()`, or its lower-case name. "floored" is
+            `LPD(min_prob=0.7)`.
+        penalty: A penalty object such as `Lasso()`, or its lower-case name.
+        chunk_size: How many responses, folds or replicates to `vmap` at once. By default as
+            many as a quarter of a GPU's memory holds; a CPU runs one to a thread.
+        mesh: A `jax.sharding.Mesh`, over whose devices to spread the rows of one fit, or
+            else the responses, folds or replicates.
+        progress: Show a progress bar on long work, if the output is a terminal.
+
+    Returns:
+        The path. With many responses, each of its arrays has a leading axis over them.
+    """
+    arguments = Arguments(
+        **{name: value for name, value in locals().items() if name not in ("X", "mask", "y")}
+    )
+    data = read_data(X, mask, y, arguments.weights)
+    check_enough_responses(data)
+    (n, p), dtype = data.x.values.shape, data.x.dtype
+    options = arguments.options(n, p, dtype)
+    batching = arguments.batching(options, n, p, dtype, "response")
+    if _goes_through_sums(data, options, mesh):
+        return deliver(fit_in_chunks(data, options, batching), data.single)
+    terms = data.terms(options.averaging.center)
+    rows = data.rows(terms)
+    unscaled = fit_rows(rows, options, batching)
+    coverage = coverage_of_rows(rows, options.drop_missing_y)
+    return deliver(report(unscaled, terms, basis_of(rows, options), coverage, options), data.single)
+
+
+def _goes_through_sums(data: Data, options: FitOptions, mesh: Any) -> bool:
+    """Whether to read the rows in chunks, or in shards. Sums are no saving on a wide table."""
+    n, p = data.x.values.shape
+    if isinstance(options.method, Calibrated):
+        return False
+    if (
+        mesh is not None
+        and data.y.values.shape[1] == 1
+        and (n > p or not options.averaging.independent)
+    ):
+        return True
+    large = isinstance(data.x.values, np.memmap) or n * p > _MOST_CELLS_AT_ONCE
+    return (
+        large
+        and n > 8 * p
+        and is_eager((data.x.values, data.x.observed, data.y.values, data.weights))
+    )

@@ -1,0 +1,267 @@
+"""The three steps of a fit, each usable alone."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lpdjax._fit.methods import LPD
+from lpdjax._fit.responses import weights_for
+from lpdjax._input.arguments import (
+    check_gram_fits,
+    read_averaging,
+    read_lambdas,
+    read_penalty,
+    read_stopping,
+)
+from lpdjax._input.data import check_enough_responses, read_data
+from lpdjax._input.tables import Table, as_array, offset_value
+from lpdjax._moments.centering import CENTERINGS, centred_moments
+from lpdjax._moments.gram import DenseGram, ShrunkGram
+from lpdjax._moments.observations import Averaging
+from lpdjax._moments.rows import Rows
+from lpdjax._repair.lpd import Shrinkage, shrink
+from lpdjax._results.notices import ConvergenceWarning, warn, warn_of_status
+from lpdjax._running.checks import check_choice
+from lpdjax._running.executor import is_traced, rehearse, stage
+from lpdjax._running.record import Record, fields_of
+from lpdjax._solve.path import Solution, Stopping, blend, solve_path
+from lpdjax._solve.penalty import Penalty
+
+
+class Moments(Record):
+    """The moments of the centred and scaled data.
+
+    Attributes:
+        gram: Shape (p, p). With gaps it need not be positive semidefinite.
+        rho: Shape (p,), the products with the centred response.
+        center: Shape (p,), what was taken off each column.
+        scale: Shape (p,), what each was then divided by. Divide coefficients by it too.
+    """
+
+    gram: Array
+    rho: Array
+    center: Array
+    scale: Array
+
+
+class Shrunk(Shrinkage):
+    """A `Shrinkage`, and the matrix that results.
+
+    Attributes:
+        matrix: `alpha * A + (1 - alpha) * mu * I`.
+    """
+
+    matrix: Array
+
+
+def ipw_moments(
+    X: Any,
+    mask: Any,
+    y: Any,
+    *,
+    weights: Any = None,
+    probabilities: Any = None,
+    standardize: bool = True,
+    fit_intercept: bool = True,
+    missing_y: str = "drop",
+    centering: str = "observed",
+) -> Moments:
+    """Estimate the Gram matrix and rho by inverse probability weighting.
+
+    `gram[j, k]` is the sum of `z_j z_k` over the rows where both are observed, divided by the
+    number of those rows, or by its expectation if the probabilities are known.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X = np.array([[1.0, 2.0], [-1.0, np.nan], [2.0, 1.0]])
+        >>> moments = lpdjax.ipw_moments(X, None, X[:, 0], standardize=False, fit_intercept=False)
+        >>> moments.gram.tolist()
+        [[2.0, 2.0], [2.0, 2.5]]
+
+    Args:
+        X: As in `fit_path`, like the other arguments but the last.
+        mask: True where X is observed, or None.
+        y: Shape (n,). Many responses add a leading axis to each result.
+        weights: One number a row.
+        probabilities: None, "independent", or the known ones.
+        standardize: Scale each column by its observed standard deviation.
+        fit_intercept: Centre X and y.
+        missing_y: "drop" or "ipw".
+        centering: "observed" takes off the mean of a column's observed values. "ipw" takes
+            off their sum over `n * pi_j` (the paper's IPW,2), which differs only for known
+            probabilities. "unbiased" is the paper's IPW,3; with weights, they count rows.
+    """
+    check_choice("missing_y", missing_y, ("drop", "ipw"))
+    check_choice("centering", centering, CENTERINGS)
+    data = read_data(X, mask, y, weights)
+    check_enough_responses(data)
+    p, dtype = data.x.values.shape[1], data.x.dtype
+    averaging = read_averaging(fit_intercept, standardize, probabilities, p, dtype)
+    if centering != "observed" and not averaging.center:
+        raise ValueError(f"centering={centering!r} has no meaning with fit_intercept=False.")
+    check_gram_fits(p * p * dtype.itemsize * (1 + data.y.values.shape[1]), p)
+    # The paper's centrings depend on the origin, so it must stay where it is.
+    terms = data.terms(averaging.center and centering == "observed")
+    rows = data.rows(terms)
+    each = weights_for(rows, missing_y == "drop")
+    moments = _moments(
+        rows, each, averaging, offset_value(terms.offset).astype(dtype), centering, data.single
+    )
+    if not is_traced(moments) and not (
+        np.isfinite(moments.gram).all() and np.isfinite(moments.rho).all()
+    ):
+        raise ValueError("The moments overflow. Rescale the data, or turn on jax_enable_x64.")
+    return moments
+
+
+@stage("centering", "single")
+def _moments(
+    rows: Rows, weights: Array, averaging: Averaging, offset: Array, centering: str, single: bool
+) -> Moments:
+    def one(response: tuple[Array, Array]) -> Moments:
+        y, own = response
+        gram, rho, scaling = centred_moments(
+            rows._replace(y=y[:, None], weights=own), averaging, centering
+        )
+        return Moments(gram, rho, scaling.center + offset, scaling.scale)
+
+    return one((rows.y[:, 0], weights[0])) if single else jax.lax.map(one, (rows.y.T, weights))
+
+
+def lpd_shrink(
+    A: Any, norm: str = "spectral", eps: Any = None, mu: Any = None, mu_factor: Any = 1.0
+) -> Shrunk:
+    """Make a symmetric matrix positive definite by shrinking it toward `mu * I`.
+
+    The result is `alpha * A + (1 - alpha) * mu * I`, with the largest alpha that puts the
+    smallest eigenvalue at `eps`. A positive semidefinite matrix stays as it is.
+
+    Examples:
+        >>> import lpdjax
+        >>> A = [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]
+        >>> shrunk = lpdjax.lpd_shrink(A, norm="frobenius", eps=0.01)
+        >>> f"{shrunk.min_eigenvalue:.2f} {shrunk.mu:.2f} {shrunk.matrix[0, 1]:.2f}"
+        '-0.80 1.90 0.63'
+
+    Args:
+        A: Shape (p, p).
+        norm: As in `LPD`, like the rest.
+        eps: The smallest eigenvalue after the repair.
+        mu: The scale of the identity, in place of the norm's own.
+        mu_factor: Multiplies the norm's mu.
+    """
+    shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
+    if not is_traced(shrunk) and not shrunk.converged:
+        warn(
+            "The smallest eigenvalue did not converge; use float64, or a larger eps.",
+            ConvergenceWarning,
+        )
+    return shrunk
+
+
+@stage()
+def _shrunk(matrix: Array, method: LPD) -> Shrunk:
+    gram = DenseGram(matrix)
+    # As in a fit, a column of zeros counts as absent.
+    live = jnp.any(matrix != 0, axis=0)
+    found = shrink(
+        gram,
+        live,
+        False,
+        norm=method.norm,
+        eps=method.eps,
+        mu=method.mu,
+        mu_factor=method.mu_factor,
+    )
+    return Shrunk(**fields_of(found), matrix=ShrunkGram(gram, found.alpha, found.ridge).dense())
+
+
+def lasso_path(
+    gram: Any,
+    rho: Any,
+    lambdas: Any,
+    penalty: Any = "lasso",
+    tol: Any = 1e-4,
+    *,
+    max_iter: Any = 20_000,
+    max_features: int | None = None,
+) -> Solution:
+    """Minimise `beta' gram beta / 2 - rho' beta + penalty(beta)` at each lambda.
+
+    Examples:
+        >>> import lpdjax
+        >>> solution = lpdjax.lasso_path([[1, 0.5], [0.5, 1]], [0.45, 1], [0.1])
+        >>> [round(beta, 3) for beta in solution.coef[0].tolist()]
+        [0.0, 0.9]
+
+    Args:
+        gram: Shape (p, p), positive semidefinite.
+        rho: Shape (p,).
+        lambdas: In any order, which the result keeps; decreasing is fastest.
+        penalty: As in `fit_path`, like the rest.
+        tol: The KKT violation to reach, as a share of lambda_max.
+        max_iter: The most FISTA steps at one lambda.
+        max_features: Stop once the support is larger.
+    """
+    gram, rho = read_gram(gram, "gram"), as_array(rho, "rho")
+    if rho.shape != gram.shape[:1]:
+        raise ValueError(f"rho must have shape ({len(gram)},), to match gram; got {rho.shape}.")
+    if not is_traced(rho) and not np.isfinite(rho).all():
+        raise ValueError("rho must be finite, but holds NaN or infinity.")
+    problem = (
+        gram,
+        rho.astype(gram.dtype),
+        read_lambdas(lambdas, gram.dtype, descending=False),
+        read_penalty(penalty, len(gram)),
+        read_stopping(tol, max_iter, max_features),
+    )
+    rehearse(_solve, *problem)
+    solution = _solve(*problem)
+    if not is_traced(solution):
+        warn_of_status(solution.status, "lambda")
+    return solution
+
+
+def _solve(
+    gram: Array, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping
+) -> Solution:
+    scaled = _unscaled(penalty, rho)
+    solution, refitted = solve_path(DenseGram(gram), rho, lambdas, scaled, stopping)
+    return solution if refitted is None else blend(solution, refitted, scaled.gamma)  # type: ignore[attr-defined]
+
+
+@stage()
+def _unscaled(penalty: Penalty, rho: Array) -> Penalty:
+    return penalty._scaled(jnp.ones_like(rho))
+
+
+def read_gram(value: Any, what: str) -> Any:
+    """A square, finite and symmetric matrix, in the type to compute in."""
+    matrix = as_array(value, what)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+        raise ValueError(
+            f"{what} must be a square matrix, got shape {matrix.shape}. Use vmap for a stack."
+        )
+    with np.errstate(over="ignore"):
+        matrix = matrix.astype(Table(what, matrix, None, None).dtype, copy=False)
+    if is_traced(matrix):
+        return matrix
+    size = max(matrix.max(), -matrix.min())
+    if not np.isfinite(size):
+        raise ValueError(f"{what} must be finite, but holds NaN or infinity.")
+    # Tile by tile, the transpose is read from the cache.
+    tiles = [slice(first, first + 256) for first in range(0, len(matrix), 256)]
+    gaps = (
+        np.abs(matrix[j, k] - matrix[k, j].T).max()
+        for j in tiles
+        for k in tiles
+        if j.start <= k.start
+    )
+    if max(gaps) > 1e-4 * size:
+        raise ValueError(
+            f"{what} must be symmetric. If rounding is the cause, pass ({what} + {what}.T) / 2."
+        )
+    return jax.device_put(matrix)

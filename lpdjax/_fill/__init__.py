@@ -1,0 +1,1 @@
+"""Rows with gaps become filled rows."""

@@ -1,0 +1,1 @@
+"""Arrays, frames and options become checked values with names."""

@@ -1,0 +1,136 @@
+"""The warnings of the outermost call."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpdjax._base.wording import Names, counted, labels, listing
+from lpdjax._fit.methods import Method, Repair
+from lpdjax._moments.observations import Averaging
+from lpdjax._solve.status import Status
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_HANDFUL = 10
+_HEAVY_LIFT = 2.0  # the ridge then outweighs the data's own diagonal twice over
+
+
+class ConvergenceWarning(UserWarning):
+    """Part of a result is not a solution. Its `status` says which part, and why."""
+
+
+class DataWarning(UserWarning):
+    """Some columns, or pairs of them, are observed too little to be trusted."""
+
+
+class HeavyShrinkWarning(DataWarning):
+    """The repair of the Gram matrix acts as a large ridge, so another method may predict better."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first frame outside the package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_of_status(status: Any, unit: str, consequence: str = "") -> None:
+    """One warning for each kind of failure among the codes."""
+    status = np.asarray(status)
+    for code in np.unique(status[status != Status.CONVERGED]):
+        share = f"{np.sum(status == code):,} of {counted(status.size, unit)}"
+        warn(f"At {share}, {Status(code).message}.{consequence}", ConvergenceWarning)
+
+
+class Coverage(NamedTuple):
+    """How much of X each response's fit saw."""
+
+    n_rows: Any  # (q,)
+    counts: Any  # (q, p)
+    never_paired: Callable[[int, np.ndarray], np.ndarray]  # (response, live) -> partners missed
+
+
+def warn_of_data(
+    coverage: Coverage,
+    live: np.ndarray,
+    shrinkage: Any,
+    methods: list[Method],
+    averaging: Averaging,
+    names: Names,
+    live_in_folds: np.ndarray | None = None,
+) -> None:
+    """At most one warning of each kind. Arrays, and `methods`, run over the responses."""
+    _warn_of_dead_columns(live, live if live_in_folds is None else live_in_folds, names)
+    corrected = np.flatnonzero([isinstance(method, Repair) for method in methods])
+    if not corrected.size:
+        return
+    suffix = "" if len(methods) == 1 else " for some response"
+    unfloored = [i for i in corrected.tolist() if not getattr(methods[i], "min_prob", None)]
+    _warn_of_rare_columns(coverage, live, unfloored, names, suffix)
+    if not averaging.independent:
+        sparsest = corrected[np.argmin(coverage.n_rows[corrected])]
+        missed = coverage.never_paired(sparsest, live[sparsest])
+        if missed.any():
+            worst = np.argsort(-missed, kind="stable")[: np.count_nonzero(missed)]
+            warn(
+                f"{counted(int(missed.sum()) // 2, 'pair')} of columns never observed "
+                f"together{suffix}: the covariance of each is taken as 0. The columns most "
+                f"involved are {listing(labels(names, worst), 5)}. Drop the sparsest, or use "
+                'cv_path(method="auto").',
+                DataWarning,
+            )
+    lifts = np.where(shrinkage.ridge > 0, shrinkage.lift, 0)  # the other repairs add no ridge
+    if lifts[heaviest := np.argmax(lifts)] > _HEAVY_LIFT:
+        _warn_of_heavy_shrink(lifts[heaviest], shrinkage.eigenvector[heaviest], names, suffix)
+
+
+def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Names) -> None:
+    always, sometimes = ~live.any(axis=0), ~(live & live_in_folds).all(axis=0)
+    where = {"": always, " in some fold, or for some response": sometimes & ~always}
+    parts = [
+        f"{listing(labels(names, np.flatnonzero(flags)))}{place}"
+        for place, flags in where.items()
+        if flags.any()
+    ]
+    if parts:
+        warn(
+            f"{counted(int(sometimes.sum()), 'column')} empty, constant or observed only once, "
+            f"and given a coefficient of 0 there: {'; '.join(parts)}. Drop them to silence this.",
+            DataWarning,
+        )
+
+
+def _warn_of_rare_columns(
+    coverage: Coverage, live: np.ndarray, responses: list[int], names: Names, suffix: str
+) -> None:
+    counts = np.rint(coverage.counts[responses])
+    rare = live[responses] & (counts < np.minimum(_HANDFUL, coverage.n_rows[responses, None] / 2))
+    fewest = np.min(counts, axis=0, where=rare, initial=np.inf)
+    columns = np.flatnonzero(rare.any(axis=0))
+    if columns.size:
+        shown = [
+            f"{name} ({fewest[j]:.0f} rows)"
+            for name, j in zip(labels(names, columns), columns, strict=True)
+        ]
+        warn(
+            f"{counted(len(columns), 'column')} observed in fewer than {_HANDFUL} of the rows "
+            f"used{suffix}, so that a chance correlation can lead the path: {listing(shown, 40)}. "
+            'Drop them, or use LPD(min_prob=0.7) or cv_path(method="auto").',
+            DataWarning,
+        )
+
+
+def _warn_of_heavy_shrink(lift: float, eigenvector: np.ndarray, names: Names, suffix: str) -> None:
+    leading = np.argsort(-np.abs(eigenvector), kind="stable")[:5]
+    warn(
+        f"The shrink is heavy{suffix}: it lifts the smallest eigenvalue by {lift:.1f} times the "
+        "mean diagonal, which acts as a ridge of that size, and the fit may predict worse than "
+        f"mean imputation. The columns most responsible are {listing(labels(names, leading))}. Use "
+        'cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the sparsest columns.',
+        HeavyShrinkWarning,
+    )

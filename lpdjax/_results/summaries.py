@@ -1,0 +1,84 @@
+"""What printing a result shows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from lpdjax._base.wording import Names, counted, labels, listing
+from lpdjax._running.executor import is_traced
+from lpdjax._solve.status import Status
+
+
+def summary_of(result: Any, describe: Callable[[Any], list[str]]) -> str:
+    """The description's lines, unless the result holds tracers or placeholders for arrays."""
+    name, leaves = type(result).__name__, jax.tree.leaves(result)
+    readable = all(
+        isinstance(leaf, jax.Array | np.ndarray | np.generic | int | float) for leaf in leaves
+    )
+    if is_traced(result) or not readable or not leaves:
+        return f"{name}(<no concrete values>)"
+    title, *rest = describe(jax.tree.map(np.asarray, result))
+    return "\n  ".join([f"{name}: {title}", *rest])
+
+
+def span(values: Any, style: str = ".3g") -> str:
+    """One figure, or the range of a batch of them."""
+    low, high = format(np.min(values), style), format(np.max(values), style)
+    return low if low == high else f"{low} to {high}"
+
+
+def batch_of(shape: tuple[int, ...]) -> str:
+    return f"{' x '.join(map(str, shape))} fits, each of " if shape else ""
+
+
+def with_values(values: Any, columns: np.ndarray, names: Names, style: str) -> str:
+    pairs = zip(labels(names, columns), values[columns], strict=True)
+    return listing([f"{name} ({value:{style}})" for name, value in pairs]) or "none"
+
+
+def entry_order(coef: np.ndarray) -> np.ndarray:
+    """The columns that enter a path, in the order that they do."""
+    size = np.abs(np.nan_to_num(coef))
+    columns = np.flatnonzero(size.any(axis=0))
+    entry = np.argmax(size[:, columns] > 0, axis=0)
+    # Between two grid points, the one that has grown more against its next value came first.
+    following = size[np.minimum(entry + 1, len(size) - 1), columns]
+    head_start = size[entry, columns] / (size[entry, columns] + following)
+    return columns[np.lexsort((-head_start, entry))]
+
+
+def path_summary(path: Any) -> list[str]:
+    *batch, n_lambdas, p = path.coef.shape
+    sizes = np.count_nonzero(np.nan_to_num(path.coef), axis=-1)
+    stops = np.unique(np.linspace(0, n_lambdas - 1, 5).round().astype(int))
+    lines = [
+        f"{batch_of(tuple(batch))}{span(path.n_rows, ',')} rows x {counted(p, 'column')}, "
+        f"{span(path.missing, '.1%')} missing",
+        f"shrink:    {_shrink(path.shrinkage)}",
+        f"lambdas:   {n_lambdas}, from {np.max(path.lambdas):.3g} to {np.min(path.lambdas):.3g}",
+        f"support:   {', '.join(span(sizes[..., stop], 'd') for stop in stops)} along the path",
+    ]
+    if not batch:
+        first = labels(path.names, entry_order(path.coef)[:5])
+        lines.append(f"first in:  {listing(first) or 'none'}")
+    return [*lines, f"converged: {_convergence(path)}"]
+
+
+def _shrink(shrinkage: Any) -> str:
+    if not np.any(shrinkage.lift):
+        return "none needed"
+    linear = f"alpha {span(shrinkage.alpha)}, mu {span(shrinkage.mu)}"
+    how = linear if np.any(shrinkage.ridge) else "replaced by the nearest definite matrix"
+    return f"smallest eigenvalue {span(shrinkage.min_eigenvalue)}, {how}"
+
+
+def _convergence(path: Any) -> str:
+    if np.all(path.converged):
+        return f"all (largest KKT violation {np.max(path.kkt_violation):.1e} of lambda_max)"
+    codes, counts = np.unique(path.status[~path.converged], return_counts=True)
+    failures = ", ".join(
+        f"{count} {Status(code).name}" for code, count in zip(codes, counts, strict=True)
+    )
+    return f"{np.sum(path.converged)} of {path.converged.size} ({failures})"

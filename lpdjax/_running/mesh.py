@@ -1,0 +1,39 @@
+"""Moving arrays onto a mesh of devices, which may span processes, and back."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+from lpdjax._running.executor import is_traced
+
+
+def read_mesh(mesh: Any) -> Mesh | None:
+    """The mesh's devices along one axis; the work has only one way to be split."""
+    if mesh is None:
+        return None
+    if not isinstance(mesh, Mesh):
+        raise TypeError(f"mesh must be a jax.sharding.Mesh, got {type(mesh).__name__}.")
+    return Mesh(mesh.devices.ravel(), ("lpdjax",), axis_types=(AxisType.Auto,))
+
+
+def shard(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
+    """Lay out arrays that every process holds whole. Each reads only its own part."""
+
+    def place(leaf: Any) -> Any:
+        if is_traced(leaf) or isinstance(leaf, bool | int | float):
+            return leaf
+        whole = np.asarray(leaf)
+        return jax.make_array_from_callback(
+            whole.shape, NamedSharding(mesh, spec), whole.__getitem__
+        )
+
+    return jax.tree.map(place, tree)
+
+
+def local_copy(tree: Any) -> Any:
+    """This process's copy of replicated arrays, on the host."""
+    return jax.tree.map(
+        lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf.addressable_data(0)), tree
+    )
