@@ -1,17 +1,21 @@
 """The public names: the package's table of contents."""
 
-from lpdjax._calls.bolasso import Bolasso, bolasso
-from lpdjax._calls.cv import CVPath, cv_path
+from lpdjax._calls.bolasso import bolasso
+from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
-from lpdjax._calls.kernels import Moments, Shrunk, ipw_moments, lasso_path, lpd_shrink
-from lpdjax._calls.ncl import NCLPath, cv_ncl
-from lpdjax._calls.stability import Stability, stability_selection
+from lpdjax._calls.kernels import ipw_moments, lasso_path, lpd_shrink
+from lpdjax._calls.ncl import cv_ncl
+from lpdjax._calls.stability import stability_selection
 from lpdjax._calls.sums import Sums
 from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.methods import LPD, Calibrated, Mean
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.cv_path import CVPath
+from lpdjax._results.kernels import Moments, Shrunk
+from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._results.path import Path
+from lpdjax._results.selection import Bolasso, Stability
 from lpdjax._solve.concave import MCP, SCAD
 from lpdjax._solve.group import GroupLasso
 from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso

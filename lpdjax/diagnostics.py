@@ -18,16 +18,20 @@ Examples:
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from lpdjax._calls.kernels import read_gram
+from lpdjax._input.gram import read_gram
 from lpdjax._input.tables import as_array
 from lpdjax._repair.ritz import round_off
+from lpdjax._running.arrays import (
+    namespace,
+    put,
+)
 from lpdjax._running.checks import check_positive, check_range
-from lpdjax._running.executor import is_traced, stage
+from lpdjax._running.executor import stage
 from lpdjax._running.linalg import eigh, matmul
+from lpdjax._running.tracing import is_traced
 
 __all__ = ["error_bound", "gradient_bound", "irrepresentability", "restricted_eigenvalue"]
 
@@ -90,44 +94,47 @@ def error_bound(
         mu: The shrink's mu, which caps the covariance's eigenvalue.
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
+    xp = namespace(gram, rho, beta, lam, covariance, mu)
     check_range("lam", lam, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative", 1)
     check_positive("mu", mu)
     if covariance is None and mu is not None:
         raise ValueError("mu caps the true covariance's eigenvalue, so pass covariance too.")
     support = _read_support(beta != 0, len(gram))
     irrepresentable, curvature = _on_support(gram, support)
-    tau, lam = 1 - irrepresentable, jnp.asarray(lam, gram.dtype)
+    tau, lam = 1 - irrepresentable, xp.asarray(lam, gram.dtype)
     holds = lam > _least_lambda(gram, rho, beta, tau)
     if covariance is not None:
         covariance = read_gram(covariance, "covariance").astype(gram.dtype)
         if covariance.shape != gram.shape:
             raise ValueError(f"covariance must have shape {gram.shape}, got {covariance.shape}.")
         true = _on_support(covariance, support)[1]
-        cap = jnp.asarray(jnp.inf if mu is None else mu, gram.dtype)
-        holds &= (true > 0) & (curvature >= jnp.minimum(true / 2, cap))
-        curvature = jnp.minimum(true, cap) / 2
-    size = jnp.sum(beta != 0, dtype=gram.dtype)
-    return jnp.where(holds, 2 * (1 + tau / 4) * jnp.sqrt(size) * lam / curvature, jnp.inf)
+        cap = xp.asarray(np.inf if mu is None else mu, gram.dtype)
+        holds &= (true > 0) & (curvature >= xp.minimum(true / 2, cap))
+        curvature = xp.minimum(true, cap) / 2
+    size = xp.sum(beta != 0, dtype=gram.dtype)
+    return xp.where(holds, 2 * (1 + tau / 4) * xp.sqrt(size) * lam / curvature, np.inf)
 
 
 @stage()
 def _least_lambda(gram: Array, rho: Array, beta: Array, tau: Array) -> Array:
-    gradient = jnp.max(jnp.abs(matmul(gram, beta) - rho))
-    return jnp.where(tau <= 0, jnp.inf, 4 * (2 - tau) / tau * gradient)
+    xp = namespace(gram)
+    gradient = xp.max(xp.abs(matmul(gram, beta) - rho))
+    return xp.where(tau <= 0, np.inf, 4 * (2 - tau) / tau * gradient)
 
 
 @stage()
 def _on_support(gram: Array, support: tuple[Array, Array]) -> tuple[Array, Array]:
     """The irrepresentability and the restricted eigenvalue."""
+    xp = namespace(gram)
     index, chosen = support
-    columns = jnp.where(chosen[None], gram[:, index], 0)
+    columns = xp.where(chosen[None], gram[:, index], 0)
     # The largest diagonal entry stands in for the columns left out: it is never the lowest.
-    padding = jnp.where(chosen, 0, jnp.max(jnp.diagonal(columns[index])))
-    values, vectors = eigh(jnp.where(chosen[:, None], columns[index], 0) + jnp.diag(padding))
-    sums = jnp.sum(jnp.abs(matmul(matmul(columns, vectors) / values[None], vectors.T)), axis=1)
-    outside = jnp.ones(len(gram), bool).at[index].set(~chosen)
+    padding = xp.where(chosen, 0, xp.max(xp.diagonal(columns[index])))
+    values, vectors = eigh(xp.where(chosen[:, None], columns[index], 0) + xp.diag(padding))
+    sums = xp.sum(xp.abs(matmul(matmul(columns, vectors) / values[None], vectors.T)), axis=1)
+    outside = put(xp.ones(len(gram), bool), index, ~chosen)
     singular = values[0] <= round_off(values[-1])
-    return jnp.where(singular, jnp.inf, jnp.max(sums, where=outside, initial=0)), values[0]
+    return xp.where(singular, np.inf, xp.max(sums, where=outside, initial=0)), values[0]
 
 
 def _read_support(value: Any, p: int) -> tuple[Any, Any]:

@@ -2,6 +2,7 @@ import jax
 import pytest
 
 from benchmarks import real_data
+from lpdjax._running import executor
 
 # Before JAX starts, so that the tests of `mesh=` have devices to spread over.
 jax.config.update("jax_num_cpu_devices", 4)
@@ -16,6 +17,12 @@ def shared_compilations(tmp_path_factory, worker_id):
     folder = (base if worker_id == "master" else base.parent) / "compiled"
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+@pytest.fixture(autouse=True)
+def first_call(monkeypatch):
+    """Each test starts as a new process does, with no work counted toward compiling."""
+    monkeypatch.setattr(executor, "_ledger", executor._Ledger())
 
 
 @pytest.fixture

@@ -112,7 +112,7 @@ def test_calibration_is_the_lasso_on_the_filled_rows_at_the_observed_scale():
 def test_calibration_never_reads_the_response():
     X, y = gappy()
     first, second = (
-        lpdjax.fit_path(X, None, v, method="calibrated")._predictor.center for v in (y, y[::-1])
+        lpdjax.fit_path(X, None, v, method="calibrated")._rule.center for v in (y, y[::-1])
     )
     assert np.array_equal(first, second)
 

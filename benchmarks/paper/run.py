@@ -15,8 +15,8 @@ from benchmarks.paper.estimators import ESTIMATORS, Call, assess
 from benchmarks.paper.plan import Cell, Setting
 from lpdjax import simulate
 from lpdjax._base.writing import replacing
+from lpdjax._running.arrays import index_leaves
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import index_leaves
 
 Results = dict[tuple[Setting, str], pd.DataFrame]  # a row to a repetition
 

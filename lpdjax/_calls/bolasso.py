@@ -4,17 +4,10 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from lpdjax._base.wording import Names
 from lpdjax._calls.cv import validate
-from lpdjax._calls.replicates import (
-    reaches,
-    read_one_response,
-    resampling,
-    selected_names,
-    selection_summary,
-)
+from lpdjax._calls.replicates import read_one_response, resampling
 from lpdjax._fit.fit import fit_rows
 from lpdjax._fit.options import FitOptions
 from lpdjax._input.arguments import Arguments, read_seed
@@ -25,53 +18,12 @@ from lpdjax._results.assembly import basis_of, report
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_status
 from lpdjax._results.path import Path, deliver
-from lpdjax._results.summaries import span, summary_of
+from lpdjax._results.selection import Bolasso, reaches
+from lpdjax._running.arrays import index_leaves
 from lpdjax._running.checks import check_choice, check_count, check_range
-from lpdjax._running.executor import is_traced
-from lpdjax._running.jobs import Batching, index_leaves, run_jobs
-from lpdjax._running.record import Record, static
+from lpdjax._running.jobs import Batching, run_jobs
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.status import Status
-
-
-class Bolasso(Record):
-    """The lasso on bootstrap replicates.
-
-    Attributes:
-        frequency: Shape (p,), the share of the converged replicates that selected each column
-            at `lam`.
-        selected: Shape (p,), where that share reaches `cutoff`.
-        cutoff: As given.
-        lam: The chosen lambda.
-        lambdas: Shape (L,), the grid.
-        path_frequency: Shape (L, p), the frequencies at each lambda.
-        coefs: Shape (n_boot, p), each replicate's coefficients at `lam`.
-        status: Shape (n_boot,), each replicate's `Status` there.
-        n_failed: How many of them did not converge.
-        names: The column names, if X was a data frame.
-    """
-
-    frequency: Array
-    selected: Array
-    cutoff: Array
-    lam: Array
-    lambdas: Array
-    path_frequency: Array
-    coefs: Array
-    status: Array
-    n_failed: Array
-    names: Names = static()
-
-    @property
-    def columns(self) -> list[Any]:
-        """The selected columns' names, or their positions if they have none."""
-        return selected_names(self.selected, self.names)
-
-    def __repr__(self) -> str:
-        def describe(result: Bolasso) -> list[str]:
-            title = f"cutoff {span(result.cutoff)} at lambda {span(result.lam)}"
-            return selection_summary(result, title, result.status.shape[-1])
-
-        return summary_of(self, describe)
 
 
 def bolasso(

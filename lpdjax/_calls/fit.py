@@ -13,7 +13,7 @@ from lpdjax._input.data import Data, check_enough_responses, read_data
 from lpdjax._results.assembly import basis_of, report
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.path import Path, deliver
-from lpdjax._running.executor import is_eager
+from lpdjax._running.tracing import is_eager
 
 _MOST_CELLS_AT_ONCE = 1 << 26
 

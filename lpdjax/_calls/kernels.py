@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -17,44 +15,26 @@ from lpdjax._input.arguments import (
     read_stopping,
 )
 from lpdjax._input.data import check_enough_responses, read_data
-from lpdjax._input.tables import Table, as_array, offset_value
+from lpdjax._input.gram import read_gram
+from lpdjax._input.tables import as_array, offset_value
 from lpdjax._moments.centering import CENTERINGS, centred_moments
 from lpdjax._moments.gram import DenseGram, ShrunkGram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
-from lpdjax._repair.lpd import Shrinkage, shrink
+from lpdjax._repair.lpd import shrink
+from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.notices import ConvergenceWarning, warn, warn_of_status
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.checks import check_choice
-from lpdjax._running.executor import is_traced, rehearse, stage
-from lpdjax._running.record import Record, fields_of
+from lpdjax._running.executor import stage
+from lpdjax._running.loops import map_rows
+from lpdjax._running.record import fields_of
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.path import Solution, Stopping, blend, solve_path
 from lpdjax._solve.penalty import Penalty
-
-
-class Moments(Record):
-    """The moments of the centred and scaled data.
-
-    Attributes:
-        gram: Shape (p, p). With gaps it need not be positive semidefinite.
-        rho: Shape (p,), the products with the centred response.
-        center: Shape (p,), what was taken off each column.
-        scale: Shape (p,), what each was then divided by. Divide coefficients by it too.
-    """
-
-    gram: Array
-    rho: Array
-    center: Array
-    scale: Array
-
-
-class Shrunk(Shrinkage):
-    """A `Shrinkage`, and the matrix that results.
-
-    Attributes:
-        matrix: `alpha * A + (1 - alpha) * mu * I`.
-    """
-
-    matrix: Array
+from lpdjax._solve.quadratic import Quadratic
 
 
 def ipw_moments(
@@ -128,7 +108,7 @@ def _moments(
         )
         return Moments(gram, rho, scaling.center + offset, scaling.scale)
 
-    return one((rows.y[:, 0], weights[0])) if single else jax.lax.map(one, (rows.y.T, weights))
+    return one((rows.y[:, 0], weights[0])) if single else map_rows(one, (rows.y.T, weights))
 
 
 def lpd_shrink(
@@ -164,9 +144,10 @@ def lpd_shrink(
 
 @stage()
 def _shrunk(matrix: Array, method: LPD) -> Shrunk:
+    xp = namespace(matrix)
     gram = DenseGram(matrix)
     # As in a fit, a column of zeros counts as absent.
-    live = jnp.any(matrix != 0, axis=0)
+    live = xp.any(matrix != 0, axis=0)
     found = shrink(
         gram,
         live,
@@ -218,7 +199,6 @@ def lasso_path(
         read_penalty(penalty, len(gram)),
         read_stopping(tol, max_iter, max_features),
     )
-    rehearse(_solve, *problem)
     solution = _solve(*problem)
     if not is_traced(solution):
         warn_of_status(solution.status, "lambda")
@@ -229,39 +209,13 @@ def _solve(
     gram: Array, rho: Array, lambdas: Array, penalty: Penalty, stopping: Stopping
 ) -> Solution:
     scaled = _unscaled(penalty, rho)
-    solution, refitted = solve_path(DenseGram(gram), rho, lambdas, scaled, stopping)
+    solution, refitted = solve_path(
+        Quadratic(DenseGram(gram), rho[None]), lambdas, scaled, stopping
+    )
     return solution if refitted is None else blend(solution, refitted, scaled.gamma)  # type: ignore[attr-defined]
 
 
 @stage()
 def _unscaled(penalty: Penalty, rho: Array) -> Penalty:
-    return penalty._scaled(jnp.ones_like(rho))
-
-
-def read_gram(value: Any, what: str) -> Any:
-    """A square, finite and symmetric matrix, in the type to compute in."""
-    matrix = as_array(value, what)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
-        raise ValueError(
-            f"{what} must be a square matrix, got shape {matrix.shape}. Use vmap for a stack."
-        )
-    with np.errstate(over="ignore"):
-        matrix = matrix.astype(Table(what, matrix, None, None).dtype, copy=False)
-    if is_traced(matrix):
-        return matrix
-    size = max(matrix.max(), -matrix.min())
-    if not np.isfinite(size):
-        raise ValueError(f"{what} must be finite, but holds NaN or infinity.")
-    # Tile by tile, the transpose is read from the cache.
-    tiles = [slice(first, first + 256) for first in range(0, len(matrix), 256)]
-    gaps = (
-        np.abs(matrix[j, k] - matrix[k, j].T).max()
-        for j in tiles
-        for k in tiles
-        if j.start <= k.start
-    )
-    if max(gaps) > 1e-4 * size:
-        raise ValueError(
-            f"{what} must be symmetric. If rounding is the cause, pass ({what} + {what}.T) / 2."
-        )
-    return jax.device_put(matrix)
+    xp = namespace(rho)
+    return penalty._scaled(xp.ones_like(rho))

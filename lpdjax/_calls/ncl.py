@@ -4,75 +4,25 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from lpdjax._base.extras import require
-from lpdjax._calls.cv import at_lambda, predict_by_rule, read_folds
+from lpdjax._calls.cv import read_folds
 from lpdjax._input.arguments import Arguments, read_seed
 from lpdjax._input.data import check_enough_responses, read_data
 from lpdjax._input.tables import as_array, check_same_index
 from lpdjax._resample.ncl import validate_ncl
 from lpdjax._results.assembly import basis_of
 from lpdjax._results.coverage import coverage_of_rows
+from lpdjax._results.cv_path import at_lambda
+from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.notices import warn_of_data, warn_of_status
-from lpdjax._results.path import Path, deliver, make_path
-from lpdjax._results.summaries import span, summary_of
+from lpdjax._results.path import deliver, make_path
+from lpdjax._running.arrays import index_leaves
 from lpdjax._running.checks import check_count, check_range
-from lpdjax._running.executor import is_traced
-from lpdjax._running.jobs import index_leaves
-from lpdjax._running.record import Record
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.status import Status
 
 _LASSO_ONLY = ("lambdas", "n_lambdas", "lambda_min_ratio", "max_features", "method", "penalty")
-
-
-class NCLPath(Record):
-    """The non-convex lasso at L radii, cross-validated.
-
-    Attributes:
-        radii: Shape (L,), increasing: the bounds on the l1 norm of the coefficients, which
-            are those of the scaled columns if `standardize` is on.
-        path_coef: Shape (L, p), in the user's units.
-        path_intercept: Shape (L,).
-        status: Shape (L,), the codes of `Status` for the fit on all the rows.
-        converged: Shape (L,), whether that fit and every fold reached a stationary point.
-            Only such a radius is chosen, if there is one.
-        score: Shape (L,), the corrected estimate of the squared error on held-out rows.
-        se: Shape (L,), its standard error over the folds.
-        index_min: The position of the radius with the lowest score.
-        index_1se: That of the smallest radius within one standard error of it.
-        coef: Shape (p,), at `index_min`.
-        intercept: At `index_min`.
-    """
-
-    radii: Array
-    path_coef: Array
-    path_intercept: Array
-    status: Array
-    converged: Array
-    score: Array
-    se: Array
-    index_min: Array
-    index_1se: Array
-    coef: Array
-    intercept: Array
-    _path: Path
-
-    def predict(self, X_new: Any, mask_new: Any = None, *, rule: str = "min") -> Array:
-        """Predict as `CVPath.predict` does; shape (m,)."""
-        return predict_by_rule(self._path, X_new, mask_new, rule, self.index_min, self.index_1se)
-
-    def __repr__(self) -> str:
-        return summary_of(self, _summary)
-
-
-def _summary(fit: NCLPath) -> list[str]:
-    return [
-        f"radii from {span(fit.radii)}; {np.sum(fit.converged)} of {fit.converged.size} converged",
-        f"chosen: radius {span(at_lambda(fit.radii, fit.index_min))}, "
-        f"score {span(at_lambda(fit.score, fit.index_min), '.4g')}, "
-        f"support {span(np.count_nonzero(fit.coef, axis=-1), 'd')}",
-    ]
 
 
 def cv_ncl(

@@ -5,86 +5,25 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from lpdjax._base.wording import Names
-from lpdjax._calls.replicates import (
-    reaches,
-    read_one_response,
-    resampling,
-    selected_names,
-    selection_summary,
-    top_frequencies,
-)
+from lpdjax._calls.replicates import read_one_response, resampling
 from lpdjax._input.arguments import Arguments, read_seed
-from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, error_bound
+from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple
 from lpdjax._resample.replicates import half_sample_replicate
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import DataWarning, warn, warn_of_data, warn_of_status
 from lpdjax._results.path import deliver
-from lpdjax._results.summaries import summary_of
-from lpdjax._running.checks import check_choice, check_count, check_positive, check_range
-from lpdjax._running.executor import is_traced
-from lpdjax._running.jobs import index_leaves, run_jobs
-from lpdjax._running.record import Record, static
+from lpdjax._results.selection import (
+    Stability,
+    check_cutoff,
+    reaches,
+    top_frequencies,
+)
+from lpdjax._running.arrays import index_leaves
+from lpdjax._running.checks import check_choice, check_count, check_positive
+from lpdjax._running.jobs import run_jobs
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.status import Status
-
-
-class Stability(Record):
-    """Selection frequencies over half-samples.
-
-    Attributes:
-        frequency: Shape (p,), the share of the half-samples that selected each column.
-        selected: Shape (p,), where that share reaches `cutoff`.
-        q: The most columns that one half-sample selects.
-        cutoff: The frequency that a column must reach.
-        pfer: The bound, under `assumption`, on the expected number of false selections.
-        assumption: "none" or "unimodal".
-        status: Each half-sample's `Status`.
-        n_failed: How many did not converge. They select nothing, which keeps the bound valid.
-        names: The column names, if X was a data frame.
-    """
-
-    frequency: Array
-    selected: Array
-    status: Array
-    n_failed: Array
-    q: int = static()
-    cutoff: float = static()
-    pfer: float = static()
-    assumption: str = static()
-    names: Names = static()
-
-    @property
-    def bounds(self) -> dict[str, float]:
-        """The bound under each assumption; infinite where it does not hold at this cutoff."""
-        return {name: error_bound(self.q, self.cutoff, *self._sizes, name) for name in ASSUMPTIONS}
-
-    @property
-    def columns(self) -> list[Any]:
-        """The selected columns' names, or their positions if they have none."""
-        return selected_names(self.selected, self.names)
-
-    def with_cutoff(self, cutoff: float) -> "Stability":
-        """The selection and the bound at another cutoff, without refitting."""
-        _check_cutoff(cutoff)
-        _, cutoff, pfer = complete_triple(
-            self.q, float(cutoff), None, *self._sizes, self.assumption
-        )
-        return self._replace(cutoff=cutoff, pfer=pfer, selected=reaches(self.frequency, cutoff))
-
-    @property
-    def _sizes(self) -> tuple[int, int]:
-        return self.frequency.shape[-1], self.status.shape[-1] // 2
-
-    @property
-    def _settings(self) -> str:
-        return (
-            f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
-        )
-
-    def __repr__(self) -> str:
-        return summary_of(self, lambda r: selection_summary(r, r._settings, r.status.shape[-1]))
 
 
 def stability_selection(
@@ -158,18 +97,12 @@ def stability_selection(
     return deliver(result, single=False)
 
 
-def _check_cutoff(cutoff: Any) -> None:
-    check_range(
-        "cutoff", cutoff, lambda v: (v > 0.5) & (v <= 1), "in (0.5, 1], where the bounds hold"
-    )
-
-
 def _read_triple(
     q: int | None, cutoff: float | None, pfer: float | None, p: int, n_pairs: int, assumption: str
 ) -> tuple[int, float, float]:
     if is_traced((cutoff, pfer)):
         raise TypeError("cutoff and pfer decide q, so under jit they must be static arguments.")
-    _check_cutoff(cutoff)
+    check_cutoff(cutoff)
     check_positive("pfer", pfer)
     if (given := sum(value is not None for value in (q, cutoff, pfer))) != 2:
         raise ValueError(

@@ -21,11 +21,12 @@ from lpdjax._results.assembly import remembered_rows, report
 from lpdjax._results.coverage import coverage_of_sums
 from lpdjax._results.path import Path, deliver
 from lpdjax._results.summaries import summary_of
+from lpdjax._running.arrays import index_leaves
 from lpdjax._running.checks import check_choice
-from lpdjax._running.executor import is_traced
-from lpdjax._running.jobs import Batching, index_leaves
+from lpdjax._running.jobs import Batching
 from lpdjax._running.mesh import read_mesh
 from lpdjax._running.record import Record, static
+from lpdjax._running.tracing import is_traced
 
 _SAMPLE_BLOCK = 128
 

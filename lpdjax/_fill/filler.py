@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.scaling import Scaling
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.loops import while_loop
 from lpdjax._running.record import Record
 
 _MAX_STEPS = 2000
@@ -23,24 +27,35 @@ class Filler(Record):
     high: Array
     covariance: Gram | None  # standardised and semidefinite; None fills with the means
     ridge: Array
+    lowering: Array  # (p,), standardised: how far a fill is moved down, for a detection limit
 
     @stage()
     def fill(self, x: Array) -> tuple[Array, Array]:
         """The rows of x with their NaN filled, and whether every row's solve converged."""
-        gaps, z = jnp.isnan(x), self.scaling.apply(x)
-        means, converged = jnp.zeros_like(z), jnp.asarray(True)
+        xp = namespace(x)
+        gaps, z = xp.isnan(x), self.scaling.apply(x)
+        means, converged = xp.zeros_like(z), xp.asarray(True)
         if self.covariance is not None:
             # Clipped both ways, one outlier cannot spread along its row.
-            z = jnp.clip(z, self.low[None], self.high[None])
-            wanted = jnp.any(gaps, axis=1, keepdims=True)
+            z = xp.clip(z, self.low[None], self.high[None])
+            wanted = xp.any(gaps, axis=1, keepdims=True)
             # Solved to rounding error, a row's answer cannot depend on its batch.
-            tolerance = 8 * float(jnp.finfo(x.dtype).eps) ** 0.95
+            tolerance = 8 * float(np.finfo(x.dtype).eps) ** 0.95
             _, means, converged = conditional_means(
                 self.covariance.apply, z, ~gaps & wanted, self.ridge, means, tolerance
             )
-            means = jnp.clip(means, self.low[None], self.high[None])
-        filled = self.scaling.center[None] + self.scaling.scale[None] * means
-        return jnp.where(gaps, filled, x), converged
+            means = xp.clip(means, self.low[None], self.high[None])
+        filled = self.scaling.center[None] + self.scaling.scale[None] * (
+            means - self.lowering[None]
+        )
+        return xp.where(gaps, filled, x), converged
+
+    def lowered(self, shift: Array | float) -> "Filler":
+        """The filler of values that are missing because they are low."""
+        xp = namespace(self.low, shift)
+        return self._replace(
+            lowering=xp.where(self.scaling.live, xp.asarray(shift, self.low.dtype), 0)
+        )
 
 
 class _Descent(NamedTuple):
@@ -64,25 +79,26 @@ def conditional_means(
     Every row has its own gaps and so its own matrix. Conjugate gradients never forms them,
     and makes one step for all the rows a single matrix product.
     """
-    ones = jnp.ones((z.shape[1], 1), z.dtype)
+    xp = namespace(z)
+    ones = xp.ones((z.shape[1], 1), z.dtype)
 
     def system(vectors: Array) -> Array:
-        return jnp.where(observed, times_covariance(vectors) + ridge * vectors, 0)
+        return xp.where(observed, times_covariance(vectors) + ridge * vectors, 0)
 
     def step(now: _Descent) -> _Descent:
         active, product = now.size > enough, system(now.direction)
-        length = jnp.where(active, divide(now.size, matmul(now.direction * product, ones)), 0)
+        length = xp.where(active, divide(now.size, matmul(now.direction * product, ones)), 0)
         residual = now.residual - length * product
         size = matmul(residual**2, ones)
-        direction = residual + jnp.where(active, divide(size, now.size), 0) * now.direction
+        direction = residual + xp.where(active, divide(size, now.size), 0) * now.direction
         return _Descent(now.dual + length * now.direction, residual, direction, size, now.steps + 1)
 
-    target, start = jnp.where(observed, z, 0), jnp.where(observed, start, 0)
+    target, start = xp.where(observed, z, 0), xp.where(observed, start, 0)
     enough = tolerance**2 * matmul(target**2, ones)
     residual = target - system(start)
-    last = lax.while_loop(
-        lambda now: jnp.any(now.size > enough) & (now.steps < _MAX_STEPS),
+    last = while_loop(
+        lambda now: xp.any(now.size > enough) & (now.steps < _MAX_STEPS),
         step,
-        _Descent(start, residual, residual, matmul(residual**2, ones), jnp.int32(0)),
+        _Descent(start, residual, residual, matmul(residual**2, ones), xp.int32(0)),
     )
-    return last.dual, times_covariance(last.dual), jnp.all(last.size <= enough)
+    return last.dual, times_covariance(last.dual), xp.all(last.size <= enough)

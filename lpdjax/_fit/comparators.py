@@ -10,7 +10,8 @@ from lpdjax._moments.observations import Covariance, Observations
 from lpdjax._repair.admm import Distance, MaxNorm, WeightedFrobenius, nearest
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._running.checks import check_count, check_positive, check_range
-from lpdjax._running.executor import is_traced, stage
+from lpdjax._running.executor import stage
+from lpdjax._running.tracing import is_traced
 
 
 class _Projection(Repair):

@@ -3,7 +3,6 @@
 Learning to fill costs more than the fit, so it waits for the first such row.
 """
 
-import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._fill.calibration import calibrate, filler_for
@@ -12,6 +11,7 @@ from lpdjax._fit.methods import LPD
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.scaling import Columns
 from lpdjax._moments.sums import RunningSums
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.record import Record
 
@@ -58,7 +58,8 @@ class LearnedBasis(FillBasis):
 
 @stage()
 def _with_center(filler: Filler, x: Array, weights: Array, center: Array) -> Filler:
-    seen = jnp.any(~jnp.isnan(x) & (weights > 0)[:, None], axis=0)
+    xp = namespace(x)
+    seen = xp.any(~xp.isnan(x) & (weights > 0)[:, None], axis=0)
     return filler._replace(
-        scaling=filler.scaling._replace(center=jnp.where(seen, filler.scaling.center, center))
+        scaling=filler.scaling._replace(center=xp.where(seen, filler.scaling.center, center))
     )

@@ -6,13 +6,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from lpdjax._moments.rows import Rows
-from lpdjax._running.executor import is_eager, is_traced
-from lpdjax._running.jobs import Batching, index_leaves, run_jobs
+from lpdjax._running.arrays import (
+    index_leaves,
+    namespace,
+)
+from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.linalg import matmul
+from lpdjax._running.loops import cond, scan
 from lpdjax._running.record import Record, static
+from lpdjax._running.tracing import is_eager
 
 
 class ResponseSteps(Record):
@@ -29,7 +34,7 @@ class ResponseSteps(Record):
 
 def weights_for(rows: Rows, drop_missing_y: bool) -> Any:
     """Each response's row weights, shape (q, n)."""
-    xp: Any = jnp if is_traced((rows.y, rows.weights)) else np
+    xp = namespace(rows.y, rows.weights)
     kept = ~xp.isnan(xp.asarray(rows.y).T) | (not drop_missing_y)
     return xp.where(kept, xp.asarray(rows.weights)[None], 0)
 
@@ -41,7 +46,7 @@ def over_responses(steps: ResponseSteps, rows: Rows, batching: Batching) -> Any:
         prepared = steps.prepare(rows._replace(weights=weights[0]), steps.context)
         return index_leaves(steps.finish(prepared, steps.context, np.int32(0)), None)
     if not is_eager((steps, rows)):
-        return _in_one_loop(steps, rows, jnp.asarray(weights))
+        return _in_one_loop(steps, rows, weights)
 
     groups: dict[bytes, list[int]] = {}
     for index, own in enumerate(weights):
@@ -77,18 +82,19 @@ def _prepare_and_finish(shared: tuple[ResponseSteps, Rows, Array], index: Array)
 
 def _in_one_loop(steps: ResponseSteps, rows: Rows, weights: Array) -> Any:
     """With the gaps unknown until run time, prepare again only when the rows change."""
+    weights = jnp.asarray(weights)
 
     def prepare(own: Array) -> Any:
         return jax.tree.map(jnp.asarray, steps.prepare(rows._replace(weights=own), steps.context))
 
     def step(last: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Any]:
         own = weights[index]
-        prepared = lax.cond(jnp.all(own == last[0]), lambda _: last[1], prepare, own)
+        prepared = cond(jnp.all(own == last[0]), lambda: last[1], lambda: prepare(own))
         return (own, prepared), steps.finish(prepared, steps.context, index)
 
     # Sorting by a random projection brings equal rows together.
     probe = np.random.default_rng(0).random(weights.shape[1]).astype(weights.dtype)
     order = jnp.argsort(matmul(weights, jnp.asarray(probe))).astype(jnp.int32)
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(prepare, weights[0]))
-    _, results = lax.scan(step, (jnp.full_like(weights[0], jnp.nan), nothing), order)
+    _, results = scan(step, (jnp.full_like(weights[0], jnp.nan), nothing), order)
     return index_leaves(results, jnp.argsort(order))

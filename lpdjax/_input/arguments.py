@@ -17,10 +17,10 @@ from lpdjax._input.tables import as_array
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import is_factored
 from lpdjax._running.checks import check_choice, check_count, check_positive, check_range
-from lpdjax._running.executor import is_traced
 from lpdjax._running.jobs import Batching
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import read_mesh
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.concave import MCP, SCAD
 from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso
 from lpdjax._solve.path import Stopping

@@ -15,9 +15,9 @@ from lpdjax._input.data import Data
 from lpdjax._input.tables import with_gaps
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import MAX_CHUNK_ROWS, RunningSums, sums_of
-from lpdjax._running.executor import is_traced
 from lpdjax._running.jobs import Batching
 from lpdjax._running.mesh import local_copy, shard
+from lpdjax._running.tracing import is_traced
 
 _CHUNK_CELLS = 1 << 22
 _SUMS_MATRICES = 20  # three sums and their rounding errors, old, new and merged

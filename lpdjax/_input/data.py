@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +17,7 @@ from lpdjax._input.tables import (
 )
 from lpdjax._moments.rows import Rows
 from lpdjax._running.checks import check_range
-from lpdjax._running.executor import is_eager, is_traced
+from lpdjax._running.tracing import is_traced
 
 
 class NamesAndOffsets(NamedTuple):
@@ -53,7 +52,7 @@ class Data(NamedTuple):
     def rows(self, terms: NamesAndOffsets) -> Rows:
         x, y = with_gaps(self.x, terms.offset), with_gaps(self.y, terms.y_offset)
         binary = not is_traced(self.weights) and bool(np.isin(self.weights, (0, 1)).all())
-        return Rows(jax.device_put(x) if is_eager(x) else x, y, self.weights, binary)
+        return Rows(x, y, self.weights, binary)
 
 
 def read_data(X: Any, mask: Any, y: Any, weights: Any, wanted: Names = None) -> Data:

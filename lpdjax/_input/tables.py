@@ -9,7 +9,7 @@ import numpy as np
 
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._input.frames import column_names, frame_values, index_of, is_frame_or_series
-from lpdjax._running.executor import is_traced
+from lpdjax._running.tracing import is_traced
 
 _SAMPLE_ROWS = 32
 _FAR = 256  # a column this many spreads from 0 would lose a third of float32's digits

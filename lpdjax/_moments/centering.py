@@ -1,11 +1,11 @@
 """The paper's two centrings by the inverse-probability-weighted mean."""
 
-import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
+from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, matmul
 
 CENTERINGS = ("observed", "ipw", "unbiased")
@@ -15,7 +15,8 @@ def centred_moments(
     rows: Rows, averaging: Averaging, centering: str
 ) -> tuple[Array, Array, Scaling]:
     """The dense Gram matrix and the first response's rho."""
-    columns, total = describe(rows.x, rows.weights), jnp.sum(rows.weights)
+    xp = namespace(rows)
+    columns, total = describe(rows.x, rows.weights), xp.sum(rows.weights)
     scaling = scaling_for(columns, averaging.center, averaging.standardize)
     shares = averaging.shares(columns.count, total)
     if centering != "observed":
@@ -25,22 +26,23 @@ def centred_moments(
         return gram, rows.response(0, averaging, scaling).rho, scaling
 
     # Zeroing a column that happens to look constant would be a bias; only scaling needs it.
-    live, zero = scaling.live | (not averaging.standardize), jnp.zeros_like(total)
-    raw = scaling._replace(center=jnp.zeros_like(scaling.center), live=live)
-    z = jnp.where((rows.weights > 0)[:, None], raw.apply(rows.x), 0)
+    live, zero = scaling.live | (not averaging.standardize), xp.zeros_like(total)
+    raw = scaling._replace(center=xp.zeros_like(scaling.center), live=live)
+    z = xp.where((rows.weights > 0)[:, None], raw.apply(rows.x), 0)
     inflated = divide(z, shares[None])
     gram = rows.covariance(averaging, raw).gram.dense() - _mean_products(
         inflated, inflated, rows.weights
     )
-    weights = jnp.where(jnp.isnan(rows.y[:, 0]), 0, rows.weights)
-    shares = averaging.shares(describe(rows.x, weights).count, jnp.sum(weights))
-    y = jnp.where((weights > 0)[:, None], rows.y[:, :1], 0)
+    weights = xp.where(xp.isnan(rows.y[:, 0]), 0, rows.weights)
+    shares = averaging.shares(describe(rows.x, weights).count, xp.sum(weights))
+    y = xp.where((weights > 0)[:, None], rows.y[:, :1], 0)
     rho = rows.response(0, averaging, raw, zero).rho
     return gram, rho - _mean_products(divide(z, shares[None]), y, weights)[:, 0], scaling
 
 
 def _mean_products(left: Array, right: Array, weights: Array) -> Array:
     """Products of column means from pairs of different rows, which are independent."""
-    total = jnp.sum(weights)
+    xp = namespace(left)
+    total = xp.sum(weights)
     all_pairs = matmul(weights, left)[:, None] * matmul(weights, right)[None]
     return (all_pairs - matmul(left.T * weights[None], right)) / (total * (total - 1))

@@ -2,9 +2,15 @@
 
 from collections.abc import Callable
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
+from lpdjax._running.arrays import (
+    add_at,
+    contiguous,
+    namespace,
+    take,
+)
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record
 
@@ -29,14 +35,15 @@ class Gram(Record):
     def restrict(self, index: Array) -> tuple["Gram", Product]:
         """The block on `index`, and the map from vectors on `index` to their full products."""
         rows = self.rows(index)
-        return DenseGram(_take(rows, index, axis=1)), lambda vectors: matmul(vectors, rows)
+        return DenseGram(take(rows, index, axis=1)), lambda vectors: matmul(vectors, rows)
 
     def sum_of_squares(self, unit: Array) -> Array:
         """The squared Frobenius norm of `matrix / unit`; the unit averts overflow."""
         raise NotImplementedError
 
     def dense(self) -> Array:
-        return self.rows(jnp.arange(self.diagonal().shape[0]))
+        xp = namespace(self)
+        return self.rows(xp.arange(self.diagonal().shape[0]))
 
     def low_rank_part(self) -> Array | None:
         """R, of shape (n, p), with R'R near the matrix; None unless `is_wide(n, p)`."""
@@ -55,22 +62,20 @@ class DenseGram(Gram):
     def apply(self, vectors: Array) -> Array:
         if len(self.matrix) < _STREAMED:
             return matmul(vectors, self.matrix)
-        # A CPU product repacks its right operand. The barriers keep the matrix on the left.
-        columns = lax.optimization_barrier(vectors.T)
-        return lax.optimization_barrier(matmul(self.matrix, columns)).T
+        # A CPU product repacks its right operand. These copies keep the matrix on the left.
+        return contiguous(matmul(self.matrix, contiguous(vectors.T))).T
 
     def diagonal(self) -> Array:
-        index = jnp.arange(self.matrix.shape[0])
-        return self.matrix.at[index, index].get(
-            mode="promise_in_bounds", wrap_negative_indices=False
-        )
+        index = namespace(self.matrix).arange(len(self.matrix))
+        return self.matrix[index, index]
 
     def rows(self, index: Array) -> Array:
-        return _take(self.matrix, index)
+        return take(self.matrix, index)
 
     def sum_of_squares(self, unit: Array) -> Array:
+        xp = namespace(unit)
         scaled = self.matrix * (1 / unit)
-        return jnp.sum(jnp.sum(scaled * scaled, axis=0))
+        return xp.sum(xp.sum(scaled * scaled, axis=0))
 
     def dense(self) -> Array:
         return self.matrix
@@ -89,25 +94,28 @@ class FactoredGram(Gram):
         return matmul(matmul(vectors, self.factor), self.factor.T) + vectors * self.extra[None]
 
     def diagonal(self) -> Array:
-        return jnp.sum(self.factor**2, axis=1) + self.extra
+        xp = namespace(self)
+        return xp.sum(self.factor**2, axis=1) + self.extra
 
     def rows(self, index: Array) -> Array:
-        products = matmul(_take(self.factor, index), self.factor.T)
-        return products.at[jnp.arange(len(index)), index].add(_take(self.extra, index))
+        xp = namespace(self)
+        products = matmul(take(self.factor, index), self.factor.T)
+        return add_at(products, (xp.arange(len(index)), index), take(self.extra, index))
 
     def restrict(self, index: Array) -> tuple[Gram, Product]:
-        part = FactoredGram(_take(self.factor, index), _take(self.extra, index))
+        part = FactoredGram(take(self.factor, index), take(self.extra, index))
 
         def across(vectors: Array) -> Array:
             products = matmul(matmul(vectors, part.factor), self.factor.T)
-            return products.at[:, index].add(vectors * part.extra[None])
+            return add_at(products, np.s_[:, index], vectors * part.extra[None])
 
         cheaper_formed = len(index) <= 2 * self.factor.shape[1]
         return DenseGram(part.dense()) if cheaper_formed else part, across
 
     def sum_of_squares(self, unit: Array) -> Array:
+        xp = namespace(unit)
         inner, extra = matmul(self.factor.T, self.factor) / unit, self.extra / unit
-        return jnp.sum(inner**2) + jnp.sum(extra * (2 * self.diagonal() / unit - extra))
+        return xp.sum(inner**2) + xp.sum(extra * (2 * self.diagonal() / unit - extra))
 
     def low_rank_part(self) -> Array | None:
         return self.factor.T if is_wide(*self.factor.shape[::-1]) else None
@@ -127,21 +135,19 @@ class ShrunkGram(Gram):
         return self.alpha * self.base.diagonal() + self.ridge
 
     def rows(self, index: Array) -> Array:
+        xp = namespace(self)
         rows = self.alpha * self.base.rows(index)
-        return rows.at[jnp.arange(len(index)), index].add(self.ridge)
+        return add_at(rows, (xp.arange(len(index)), index), self.ridge)
 
     def restrict(self, index: Array) -> tuple[Gram, Product]:
         block, base_across = self.base.restrict(index)
 
         def across(vectors: Array) -> Array:
-            return (self.alpha * base_across(vectors)).at[:, index].add(self.ridge * vectors)
+            return add_at(self.alpha * base_across(vectors), np.s_[:, index], self.ridge * vectors)
 
         return ShrunkGram(block, self.alpha, self.ridge), across
 
     def dense(self) -> Array:
+        xp = namespace(self)
         base = self.base.dense()
-        return self.alpha * base + self.ridge * jnp.eye(len(base), dtype=base.dtype)
-
-
-def _take(array: Array, index: Array, axis: int = 0) -> Array:
-    return jnp.take(array, index, axis=axis, mode="clip")
+        return self.alpha * base + self.ridge * xp.eye(len(base), dtype=base.dtype)

@@ -2,12 +2,14 @@
 
 from typing import Self
 
-import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.products import Tiles, independent_tiles, matrix_tiles
 from lpdjax._moments.scaling import Scaling
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.record import Record, static
 
 
@@ -22,21 +24,24 @@ class Averaging(Record):
 
     def is_valid(self) -> Array:
         """Whether the numbers are in range; traced ones were never checked."""
-        known = jnp.asarray(1 if self.probabilities is None else self.probabilities)
-        floor = jnp.asarray(0 if self.min_prob is None else self.min_prob)
-        return jnp.all((known > 0) & (known <= 1)) & (floor >= 0) & (floor <= 1)
+        xp = namespace(self)
+        known = xp.asarray(1 if self.probabilities is None else self.probabilities)
+        floor = xp.asarray(0 if self.min_prob is None else self.min_prob)
+        return xp.all((known > 0) & (known <= 1)) & (floor >= 0) & (floor <= 1)
 
     def floor(self, total: Array) -> Array:
+        xp = namespace(total)
         if self.min_prob is None:
-            return jnp.zeros_like(total)
-        return total * jnp.asarray(self.min_prob, total.dtype)
+            return xp.zeros_like(total)
+        return total * xp.asarray(self.min_prob, total.dtype)
 
     def shares(self, count: Array, total: Array) -> Array:
         """Each column's probability of being observed."""
+        xp = namespace(count)
         if self.probabilities is None:
             return count / total
         known = self.probabilities
-        return known if known.ndim == 1 else jnp.diagonal(known)
+        return known if known.ndim == 1 else xp.diagonal(known)
 
     def expected_counts(self, count: Array, total: Array) -> Tiles | None:
         """What stands in for the pair counts, or None where they are to be counted."""
@@ -46,7 +51,8 @@ class Averaging(Record):
 
     def column_counts(self, count: Array, total: Array) -> Array:
         """What one column's sums are divided by, given its count among the rows in use."""
-        return jnp.maximum(total * self.shares(count, total), self.floor(total))
+        xp = namespace(count)
+        return xp.maximum(total * self.shares(count, total), self.floor(total))
 
 
 class Covariance(Record):

@@ -2,7 +2,6 @@
 
 from typing import Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -10,9 +9,14 @@ from lpdjax._moments.gram import DenseGram, FactoredGram, Gram, is_wide
 from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
 from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._running.executor import is_eager, stage
+from lpdjax._running.arrays import (
+    contiguous,
+    namespace,
+)
+from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import static
+from lpdjax._running.tracing import is_eager
 
 # Below this many multiplications, leaving rows out saves less than compiling for a new shape costs.
 _WORTH_COMPACTING = 2e9
@@ -37,31 +41,33 @@ class Rows(Observations):
         scaling: Scaling,
         center: Array | None = None,
     ) -> Response:
+        xp = namespace(self)
         y = self.y[:, index]
-        used = ~jnp.isnan(y) & (self.weights != 0)
-        weights = jnp.where(used, self.weights, 0)
+        used = ~xp.isnan(y) & (self.weights != 0)
+        weights = xp.where(used, self.weights, 0)
         if center is None:
             own = scaling_for(describe(y[:, None], weights), averaging.center, standardize=False)
             center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
         else:
             deviations = y - center
-        deviations = jnp.where(used, deviations, 0)
-        total = jnp.sum(weights)
-        count = matmul(weights, (~jnp.isnan(self.x)).astype(weights.dtype))
-        z = jnp.where(used[:, None], scaling.apply(self.x), 0)
+        deviations = xp.where(used, deviations, 0)
+        total = xp.sum(weights)
+        count = matmul(weights, (~xp.isnan(self.x)).astype(weights.dtype))
+        z = xp.where(used[:, None], scaling.apply(self.x), 0)
         return Response(
             rho=divide(matmul(weights * deviations, z), averaging.column_counts(count, total)),
             center=center,
             mean_square=divide(matmul(weights, deviations**2), total),
             # Under jit nothing can be raised: NaN takes a negative weight to the status.
-            weight=jnp.where(jnp.all(self.weights >= 0), total, jnp.nan),
-            n_rows=jnp.sum(used, dtype=jnp.int32),
+            weight=xp.where(xp.all(self.weights >= 0), total, np.nan),
+            n_rows=xp.sum(used, dtype=np.int32),
         )
 
     @stage()
     def pair_shares(self) -> Array:
-        counts = pair_count_tiles(~jnp.isnan(self.x), self.weights, binary_weights=False)
-        return counts(0, 0, self.x.shape[1]) / jnp.sum(self.weights)
+        xp = namespace(self)
+        counts = pair_count_tiles(~xp.isnan(self.x), self.weights, binary_weights=False)
+        return counts(0, 0, self.x.shape[1]) / xp.sum(self.weights)
 
     @stage()
     def mean_filled(self) -> Self:
@@ -84,7 +90,8 @@ class Rows(Observations):
 
 
 def fill_with_means(values: Array, weights: Array) -> Array:
-    return jnp.where(jnp.isnan(values), describe(values, weights).mean[None], values)
+    xp = namespace(values)
+    return xp.where(xp.isnan(values), describe(values, weights).mean[None], values)
 
 
 def is_factored(averaging: Averaging, n: int, p: int) -> bool:
@@ -101,22 +108,25 @@ def _take_rows(x: Array, weights: Array, index: np.ndarray) -> tuple[Array, Arra
 def _covariance(
     x: Array, weights: Array, averaging: Averaging, scaling: Scaling | None, binary_weights: bool
 ) -> Covariance:
+    xp = namespace(x)
     n, p = x.shape
-    columns, total = describe(x, weights), jnp.sum(weights)
+    columns, total = describe(x, weights), xp.sum(weights)
     if scaling is None:
         scaling = scaling_for(columns, averaging.center, averaging.standardize)
     used = (weights > 0)[:, None]
-    z = jnp.where(used, scaling.apply(x) * jnp.sqrt(weights)[:, None], 0)
+    z = xp.where(used, scaling.apply(x) * xp.sqrt(weights)[:, None], 0)
     gram: Gram
     shares = averaging.column_counts(columns.count, total) / total
-    inflated = z * divide(1 / jnp.sqrt(total), shares)[None]
+    inflated = z * divide(1 / xp.sqrt(total), shares)[None]
     if is_factored(averaging, n, p):
-        gram = FactoredGram(inflated.T, extra=jnp.sum(inflated**2, axis=0) * (shares - 1))
+        gram = FactoredGram(
+            contiguous(inflated.T), extra=xp.sum(inflated**2, axis=0) * (shares - 1)
+        )
     else:
         counts = averaging.expected_counts(columns.count, total) or pair_count_tiles(
-            ~jnp.isnan(x), weights, binary_weights
+            ~xp.isnan(x), weights, binary_weights
         )
         matrix = quotient(product_tiles(z, z), counts, averaging.floor(total), p)
         gram = DenseGram(matrix, inflated if is_wide(n, p) else None)
-    has_gaps = jnp.any(jnp.any(jnp.isnan(x) & used, axis=0) & scaling.live)
+    has_gaps = xp.any(xp.any(xp.isnan(x) & used, axis=0) & scaling.live)
     return Covariance(gram, scaling, semidefinite=~has_gaps & (averaging.probabilities is None))

@@ -9,7 +9,7 @@ the running mean, so that none of them cancels.
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
@@ -18,6 +18,9 @@ from lpdjax._moments.observations import Averaging, Covariance, Observations, Re
 from lpdjax._moments.products import matrix_tiles, quotient
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
@@ -33,7 +36,8 @@ class Total(Record):
 
     @classmethod
     def of(cls, value: Array) -> Self:
-        return cls(value, jnp.zeros_like(value))
+        xp = namespace(value)
+        return cls(value, xp.zeros_like(value))
 
     @property
     def value(self) -> Array:
@@ -61,10 +65,11 @@ class RunningSums(Observations):
     n_responses: Total
 
     def columns(self) -> Columns:
-        count = jnp.diagonal(self.counts.value)
-        drift = divide(jnp.diagonal(self.deviations.value), count)
-        variance = jnp.maximum(divide(jnp.diagonal(self.products.value), count) - drift**2, 0)
-        return Columns(count, self.center + drift, jnp.sqrt(variance), self.low, self.high)
+        xp = namespace(self)
+        count = xp.diagonal(self.counts.value)
+        drift = divide(xp.diagonal(self.deviations.value), count)
+        variance = xp.maximum(divide(xp.diagonal(self.products.value), count) - drift**2, 0)
+        return Columns(count, self.center + drift, xp.sqrt(variance), self.low, self.high)
 
     @stage()
     def predictors(self) -> Columns:
@@ -72,29 +77,31 @@ class RunningSums(Observations):
 
     @stage()
     def covariance(self, averaging: Averaging) -> Covariance:
+        xp = namespace(self)
         p, total, counts = len(self.center) - 1, self.weight.value, self.counts.value[:-1, :-1]
         both = scaling_for(self.columns(), averaging.center, averaging.standardize)
         scaling = jax.tree.map(lambda values: values[:p], both)
-        factor = jnp.where(scaling.live, 1 / scaling.scale, 0)
+        factor = xp.where(scaling.live, 1 / scaling.scale, 0)
         products = self._shifted(both.center - self.center).products.value[:p, :p]
         products = (products + products.T) / 2 * factor[:, None] * factor[None]
-        divisors = averaging.expected_counts(jnp.diagonal(counts), total) or matrix_tiles(counts)
+        divisors = averaging.expected_counts(xp.diagonal(counts), total) or matrix_tiles(counts)
         gram = DenseGram(quotient(matrix_tiles(products), divisors, averaging.floor(total), p))
-        has_gaps = jnp.any((jnp.diagonal(counts) < total) & scaling.live)
+        has_gaps = xp.any((xp.diagonal(counts) < total) & scaling.live)
         return Covariance(gram, scaling, ~has_gaps & (averaging.probabilities is None))
 
     def response(self, index: Array | int, averaging: Averaging, scaling: Scaling) -> Response:
+        xp = namespace(self)
         own = scaling_for(self.columns(), averaging.center, standardize=False)
         products = self._shifted(own.center - self.center).products.value[-1]
-        products = jnp.where(own.live[-1], products, 0)
+        products = xp.where(own.live[-1], products, 0)
         counts = self.counts.value[-1]
-        sums = jnp.where(scaling.live, products[:-1] / scaling.scale, 0)
+        sums = xp.where(scaling.live, products[:-1] / scaling.scale, 0)
         return Response(
             rho=divide(sums, averaging.column_counts(counts[:-1], counts[-1])),
             center=own.center[-1],
             mean_square=divide(products[-1], counts[-1]),
             weight=counts[-1],
-            n_rows=jnp.minimum(self.n_responses.value, 2.0**30).astype(jnp.int32),
+            n_rows=xp.minimum(self.n_responses.value, 2.0**30).astype(np.int32),
         )
 
     @stage()
@@ -103,44 +110,47 @@ class RunningSums(Observations):
 
     @stage()
     def mean_filled(self) -> Self:
+        xp = namespace(self)
         mean = self.columns().mean
         centred = self._shifted(mean - self.center)
         return centred._replace(
             center=mean,
-            counts=Total.of(jnp.full_like(self.counts.value, self.weight.value)),
-            deviations=Total.of(jnp.zeros_like(self.counts.value)),
+            counts=Total.of(xp.full_like(self.counts.value, self.weight.value)),
+            deviations=Total.of(xp.zeros_like(self.counts.value)),
         )
 
     @stage()
     def merged(self, other: Self) -> Self:
-        count, other_count = jnp.diagonal(self.counts.value), jnp.diagonal(other.counts.value)
+        xp = namespace(self)
+        count, other_count = xp.diagonal(self.counts.value), xp.diagonal(other.counts.value)
         seen, other_seen = count > 0, other_count > 0
-        offset = jnp.where(seen[None], self.offset, other.offset)
-        gap = jnp.sum(other.offset - offset, axis=0)
-        own_center = jnp.where(seen, self.center, other.center)
+        offset = xp.where(seen[None], self.offset, other.offset)
+        gap = xp.sum(other.offset - offset, axis=0)
+        own_center = xp.where(seen, self.center, other.center)
         pull = divide(other_count, count + other_count)
         center = own_center + pull * (other.center + gap - own_center)
-        mine = self._shifted(jnp.where(seen, center - self.center, 0))
-        theirs = other._shifted(jnp.where(other_seen, center - other.center - gap, 0))
+        mine = self._shifted(xp.where(seen, center - self.center, 0))
+        theirs = other._shifted(xp.where(other_seen, center - other.center - gap, 0))
 
         def extreme(pick: Any, own: Array, others: Array) -> Array:
-            return jnp.where(other_seen, jnp.where(seen, pick(own, others + gap), others), own)
+            return xp.where(other_seen, xp.where(seen, pick(own, others + gap), others), own)
 
         totals = ("counts", "deviations", "products", "weight", "n_rows", "n_responses")
         return self._replace(
             offset=offset,
             center=center,
-            low=extreme(jnp.minimum, self.low, other.low),
-            high=extreme(jnp.maximum, self.high, other.high),
+            low=extreme(xp.minimum, self.low, other.low),
+            high=extreme(xp.maximum, self.high, other.high),
             **{name: getattr(mine, name).plus(getattr(theirs, name)) for name in totals},
         )
 
     @stage()
     def without_offset(self) -> Self:
         """The same sums in the user's own coordinates, for a fit with no intercept."""
-        offset = jnp.sum(self.offset, axis=0)
+        xp = namespace(self)
+        offset = xp.sum(self.offset, axis=0)
         moved = {name: getattr(self, name) + offset for name in ("center", "low", "high")}
-        return self._replace(offset=jnp.zeros_like(self.offset), **moved)
+        return self._replace(offset=xp.zeros_like(self.offset), **moved)
 
     def _shifted(self, shift: Array) -> Self:
         """The sums about `center + shift`; the caller records the new centre."""
@@ -166,27 +176,28 @@ def sums_of(rows: Rows, offset: Array, mesh: Mesh | None) -> RunningSums:
 
 
 def _sums(rows: Rows, offset: Array, axes: Any) -> RunningSums:
+    xp = namespace(offset)
     x, weights = rows.x, rows.weights
-    values = jnp.concatenate([x, rows.y], axis=1)
+    values = xp.concatenate([x, rows.y], axis=1)
     columns = describe(values, weights)
     center, low, high = columns.mean, columns.low, columns.high
     if axes:
         count, seen = lax.psum(columns.count, axes), columns.count > 0
-        low = jnp.where(count > 0, lax.pmin(jnp.where(seen, low, jnp.inf), axes), 0)
-        high = jnp.where(count > 0, lax.pmax(jnp.where(seen, high, -jnp.inf), axes), 0)
-        center = jnp.clip(divide(lax.psum(columns.count * center, axes), count), low, high)
-    observed = ~jnp.isnan(values) & (weights > 0)[:, None]
-    ones, deviations = observed.astype(x.dtype), jnp.where(observed, values - center[None], 0)
+        low = xp.where(count > 0, lax.pmin(xp.where(seen, low, np.inf), axes), 0)
+        high = xp.where(count > 0, lax.pmax(xp.where(seen, high, -np.inf), axes), 0)
+        center = xp.clip(divide(lax.psum(columns.count * center, axes), count), low, high)
+    observed = ~xp.isnan(values) & (weights > 0)[:, None]
+    ones, deviations = observed.astype(x.dtype), xp.where(observed, values - center[None], 0)
     # Under jit nothing can be raised: NaN takes a negative weight to the status.
-    weights = jnp.where(weights >= 0, weights, jnp.nan)
+    weights = xp.where(weights >= 0, weights, np.nan)
     weighted_ones = ones * weights[:, None]
     totals = (
         matmul(ones.T, weighted_ones),
         matmul(deviations.T, weighted_ones),
         matmul(deviations.T, deviations * weights[:, None]),
-        jnp.sum(weights),
-        jnp.sum(weights > 0, dtype=x.dtype),
-        jnp.sum(ones[:, -1]),
+        xp.sum(weights),
+        xp.sum(weights > 0, dtype=x.dtype),
+        xp.sum(ones[:, -1]),
     )
     totals = lax.psum(totals, axes) if axes else totals
     return RunningSums(offset, center, low, high, *map(Total.of, totals))

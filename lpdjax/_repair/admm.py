@@ -6,13 +6,17 @@ multiplier L, the state is `V = B - m L`, from which one proximal map gives back
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from lpdjax._repair.lpd import Shrinkage, no_shrinkage
 from lpdjax._repair.ritz import round_off
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import divide, eigh, matmul
+from lpdjax._running.linalg import divide, eigh, l1_threshold, matmul, matrix_sum
+from lpdjax._running.loops import while_loop
 from lpdjax._running.record import Record
 
 # Of the mean diagonal. The R package BDcocolasso has 1e-4, but at small lambdas coefficients grow
@@ -52,27 +56,21 @@ class MaxNorm(Distance):
     """The largest change to an entry."""
 
     def step_size(self, first_correction: Array) -> Array:
+        xp = namespace(first_correction)
         # At the solution the correction's l1 norm is the step, and a step above the first one's
         # stalls. Both constants are the quickest found on simulated and proteomic matrices.
-        return jnp.minimum(len(first_correction) / 16, _total(jnp.abs(first_correction)) / 3)
+        return xp.minimum(len(first_correction) / 16, matrix_sum(xp.abs(first_correction)) / 3)
 
     def prox(self, point: Array, step: Array) -> Array:
-        """The point less its projection on the l1 ball, by Michelot's search, with no sort."""
-        sizes = jnp.abs(point)
-
-        def raised(levels: tuple[Array, Array]) -> tuple[Array, Array]:
-            level = levels[1]
-            count = _total((sizes > level).astype(sizes.dtype))
-            return level, level + divide(_total(jnp.maximum(sizes - level, 0)) - step, count)
-
-        zero = jnp.zeros_like(step)
-        level, _ = lax.while_loop(lambda levels: levels[1] > levels[0], raised, (zero - 1, zero))
-        return jnp.clip(point, -level, level)
+        """The point less its projection on the l1 ball."""
+        level = l1_threshold(abs(point), step)
+        return namespace(point).clip(point, -level, level)
 
     def excess(self, now: Iterate, shifted: Array, tol: Array) -> Array:
+        xp = namespace(shifted)
         # Any semidefinite Y proves that the least distance is at least -<Y, A - eps I> / |Y|_1.
-        least = divide(-_total(now.correction * shifted), _total(jnp.abs(now.correction)))
-        return (1 - tol) * jnp.max(jnp.abs(now.feasible_change)) - least
+        least = divide(-matrix_sum(now.correction * shifted), matrix_sum(xp.abs(now.correction)))
+        return (1 - tol) * xp.max(xp.abs(now.feasible_change)) - least
 
 
 class WeightedFrobenius(Distance):
@@ -81,17 +79,19 @@ class WeightedFrobenius(Distance):
     weights: Array
 
     def step_size(self, first_correction: Array) -> Array:
+        xp = namespace(first_correction)
         # The best step for a quadratic is about 1 over the geometric mean of its curvatures.
         curvature = self.weights**2
-        typical = jnp.mean(jnp.log(curvature), where=curvature > 0)
-        return jnp.exp(-jnp.nan_to_num(typical))
+        typical = xp.mean(xp.log(curvature), where=curvature > 0)
+        return xp.exp(-xp.nan_to_num(typical))
 
     def prox(self, point: Array, step: Array) -> Array:
         return point / (step * self.weights**2 + 1)
 
     def excess(self, now: Iterate, shifted: Array, tol: Array) -> Array:
+        xp = namespace(shifted)
         # R - A - B is also the move in V, so it bounds the primal and the dual residual.
-        return jnp.max(jnp.abs(now.feasible_change - now.change)) - tol
+        return xp.max(xp.abs(now.feasible_change - now.change)) - tol
 
 
 class Nearest(Record):
@@ -100,7 +100,7 @@ class Nearest(Record):
     n_iter: Array
 
 
-@stage()
+@stage(steps=100, products=True)
 def nearest(
     matrix: Array,
     live: Array,
@@ -112,17 +112,18 @@ def nearest(
     max_iter: Array | int,
 ) -> Nearest:
     """Repair a matrix, unless it is semidefinite. Columns that are not `live` stay zero."""
-    dtype, tolerance = matrix.dtype, jnp.asarray(tol, matrix.dtype)
-    unit = divide(jnp.sum(jnp.abs(jnp.diagonal(matrix))), jnp.sum(live, dtype=dtype))
-    unit = jnp.where(unit == 0, 1, unit)
-    floor = jnp.asarray(_DEFAULT_EPS[dtype.name] if eps is None else eps, dtype)
+    xp = namespace(matrix)
+    dtype, tolerance = matrix.dtype, xp.asarray(tol, matrix.dtype)
+    unit = divide(xp.sum(xp.abs(xp.diagonal(matrix))), xp.sum(live, dtype=dtype))
+    unit = xp.where(unit == 0, 1, unit)
+    floor = xp.asarray(_DEFAULT_EPS[dtype.name] if eps is None else eps, dtype)
     floor = floor if eps is None else floor / unit
-    shifted = matrix / unit - jnp.diag(jnp.where(live, floor, 0))
+    shifted = matrix / unit - xp.diag(xp.where(live, floor, 0))
     values, vectors = eigh(shifted)
     noise = round_off(values[-1] - values[0])
     low = values[0] + floor
-    needed = (low < -2 * noise) & ~jnp.asarray(semidefinite)
-    first = Iterate(jnp.zeros_like(matrix), jnp.zeros_like(matrix), _negative_part(values, vectors))
+    needed = (low < -2 * noise) & ~xp.asarray(semidefinite)
+    first = Iterate(xp.zeros_like(matrix), xp.zeros_like(matrix), _negative_part(values, vectors))
     step = distance.step_size(first.correction)
 
     def unfinished(now: Iterate) -> Array:
@@ -136,31 +137,27 @@ def nearest(
         now = Iterate(point, change, _negative_part(*eigh(shifted + 2 * change - point)))
         return now, unfinished(now), count + 1
 
-    limit = jnp.asarray(max_iter, jnp.int32)
-    last, failed, n_iter = lax.while_loop(
+    limit = xp.asarray(max_iter, np.int32)
+    last, failed, n_iter = while_loop(
         lambda state: state[1] & (state[2] < limit),
         advance,
-        (first, unfinished(first), jnp.int32(1)),
+        (first, unfinished(first), xp.int32(1)),
     )
-    change = jnp.where(needed & live[:, None] & live[None], last.feasible_change, 0)
+    change = xp.where(needed & live[:, None] & live[None], last.feasible_change, 0)
     # Under jit nothing can be raised: NaN takes an option out of range to the status.
     valid = (floor > 0) & (tolerance > 0) & (tolerance < 1)
-    repaired = jnp.where(valid, matrix + unit * (change + change.T) / 2, jnp.nan)
+    repaired = xp.where(valid, matrix + unit * (change + change.T) / 2, np.nan)
     shrinkage = no_shrinkage(values)._replace(
-        min_eigenvalue=jnp.where(semidefinite, jnp.maximum(low, 0), low) * unit,
+        min_eigenvalue=xp.where(semidefinite, xp.maximum(low, 0), low) * unit,
         eigenvector=vectors[:, 0],
-        lift=jnp.where(needed, floor - low, 0),
-        converged=~failed & jnp.all(jnp.isfinite(repaired)),
+        lift=xp.where(needed, floor - low, 0),
+        converged=~failed & xp.all(xp.isfinite(repaired)),
     )
     return Nearest(repaired, shrinkage, n_iter)
 
 
 def _negative_part(values: Array, vectors: Array) -> Array:
     """What must be added to a matrix to raise its negative eigenvalues to 0."""
-    root = vectors * jnp.sqrt(jnp.maximum(-values, 0))[None]
+    xp = namespace(values)
+    root = vectors * xp.sqrt(xp.maximum(-values, 0))[None]
     return matmul(root, root.T)
-
-
-def _total(matrix: Array) -> Array:
-    """The sum in two passes, which keeps float32's digits and a CPU's vector units."""
-    return jnp.sum(jnp.sum(matrix, axis=0))

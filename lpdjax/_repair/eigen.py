@@ -1,12 +1,12 @@
 """The two extreme eigenvalues of a symmetric matrix, by the quickest way for its shape."""
 
-import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.davidson import davidson
 from lpdjax._repair.lanczos import lanczos
 from lpdjax._repair.ritz import Extremes
+from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import eigh
 
 _MAX_DIRECT = 96
@@ -18,10 +18,11 @@ def extreme_eigenvalues(gram: Gram, unit: Array, tolerance: Array, sign_matters:
     The lowest pair's residual is brought under `tolerance` and, if `sign_matters`, under a
     tenth of the eigenvalue's own size.
     """
+    xp = namespace(unit)
     p = gram.diagonal().shape[0]
     if p <= _MAX_DIRECT:
         values, vectors = eigh(gram.dense() / unit)
-        return Extremes(values[0], values[-1], vectors[:, 0], jnp.asarray(True))
+        return Extremes(values[0], values[-1], vectors[:, 0], xp.asarray(True))
     if (rows := gram.low_rank_part()) is not None:
         return davidson(gram, rows, unit, tolerance, sign_matters)
     return lanczos(gram, p, unit, tolerance, sign_matters)

@@ -2,13 +2,18 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from lpdjax._moments.gram import MAX_CACHED, Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
+from lpdjax._running.arrays import (
+    namespace,
+    window,
+    write_window,
+)
 from lpdjax._running.linalg import eigh, matmul, orthonormal_beside
+from lpdjax._running.loops import fori_loop, while_loop
 
 
 class _Plan(NamedTuple):
@@ -30,6 +35,7 @@ class _Krylov(NamedTuple):
 
 def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """Block Lanczos with full reorthogonalisation and thick restarts (Wu and Simon 2000)."""
+    xp = namespace(unit)
     block, size, keep_low, keep_high = _CACHED if p <= MAX_CACHED else _UNCACHED
     kept = keep_low + keep_high
     jitter = rounding_noise(block, p, size, unit)
@@ -37,26 +43,26 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
     def extend(step: Array, krylov: _Krylov, norm: Array) -> _Krylov:
         basis, projection, remainder = krylov
         row = step * block
-        new = remainder + norm * lax.dynamic_slice_in_dim(jitter, row, p, axis=1)
+        new = remainder + norm * window(jitter, row, p, axis=1)
         new = orthonormal_beside(basis, new)
-        basis = lax.dynamic_update_slice_in_dim(basis, new, row, axis=0)
+        basis = write_window(basis, new, row)
         product = gram.apply(new) / unit
         overlaps = matmul(basis, product.T).T
-        projection = lax.dynamic_update_slice_in_dim(projection, overlaps, row, axis=0)
+        projection = write_window(projection, overlaps, row)
         return _Krylov(basis, projection, product - matmul(overlaps, basis))
 
     def cycle(state: tuple[Array, _Krylov, Extremes]) -> tuple[Array, _Krylov, Extremes]:
         restarts, krylov, last = state
-        first_step = jnp.where(restarts == 0, 0, kept // block)
+        first_step = xp.where(restarts == 0, 0, kept // block)
         norm = last.norm
-        krylov = lax.fori_loop(first_step, size // block, lambda i, k: extend(i, k, norm), krylov)
+        krylov = fori_loop(first_step, size // block, lambda i, k: extend(i, k, norm), krylov)
         values, vectors = eigh(krylov.projection)
         # Keeping the top as well stops a factor model's few huge eigenvalues from coming back.
         chosen = np.r_[:keep_low, size - keep_high : size]
         values, vectors = values[chosen], vectors[:, chosen].T
-        residuals = jnp.linalg.norm(matmul(vectors[:, -block:], krylov.remainder), axis=1)
-        basis = matmul(jnp.pad(vectors, ((0, size - kept), (0, 0))), krylov.basis)
-        restarted = _Krylov(basis, jnp.diag(jnp.pad(values, (0, size - kept))), krylov.remainder)
+        residuals = xp.linalg.norm(matmul(vectors[:, -block:], krylov.remainder), axis=1)
+        basis = matmul(xp.pad(vectors, ((0, size - kept), (0, 0))), krylov.basis)
+        restarted = _Krylov(basis, xp.diag(xp.pad(values, (0, size - kept))), krylov.remainder)
         return restarts + 1, restarted, judge(values, residuals, basis[0], tolerance, sign_matters)
 
     def unfinished(state: tuple[Array, _Krylov, Extremes]) -> Array:
@@ -64,6 +70,6 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         return extremes.unfinished & (restarts < MAX_RESTARTS)
 
     shapes = (size, p), (size, size), (block, p)
-    empty = _Krylov(*(jnp.zeros(shape, unit.dtype) for shape in shapes))
-    first = jnp.zeros((), int), empty, Extremes.unknown(p, unit)
-    return lax.while_loop(unfinished, cycle, first)[2]
+    empty = _Krylov(*(xp.zeros(shape, unit.dtype) for shape in shapes))
+    first = xp.zeros((), int), empty, Extremes.unknown(p, unit)
+    return while_loop(unfinished, cycle, first)[2]

@@ -1,12 +1,16 @@
 """The linear shrink to a positive definite matrix."""
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.eigen import extreme_eigenvalues
 from lpdjax._repair.ritz import Extremes, round_off
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
+from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record
 
 NORMS = ("spectral", "frobenius", "inf", "max")
@@ -41,11 +45,12 @@ class Shrinkage(Record):
 
 def no_shrinkage(like: Array) -> Shrinkage:
     """The record of a matrix left as it was; `like` has the shape and type of its diagonal."""
-    zero = jnp.zeros((), like.dtype)
-    return Shrinkage(zero + 1, zero, zero, zero, jnp.zeros_like(like), zero, jnp.asarray(True))
+    xp = namespace(like)
+    zero = xp.zeros((), like.dtype)
+    return Shrinkage(zero + 1, zero, zero, zero, xp.zeros_like(like), zero, xp.asarray(True))
 
 
-@stage("norm")
+@stage("norm", steps=100, products=True)
 def shrink(
     gram: Gram,
     live: Array,
@@ -61,73 +66,76 @@ def shrink(
 
     `slack` loosens the eigenvalue's tolerance, for a matrix that is scored and never solved.
     """
+    xp = namespace(live)
     diagonal = gram.diagonal()
     dtype = diagonal.dtype
     # Everything below is in units of the mean diagonal.
-    n_live = jnp.sum(live, dtype=dtype)
-    unit = jnp.sum(jnp.abs(diagonal)) / jnp.maximum(n_live, 1)
-    unit = jnp.where(unit == 0, 1, unit)
-    target = jnp.asarray(_DEFAULT_EPS if eps is None else jnp.asarray(eps, dtype) / unit, dtype)
+    n_live = xp.sum(live, dtype=dtype)
+    unit = xp.sum(xp.abs(diagonal)) / xp.maximum(n_live, 1)
+    unit = xp.where(unit == 0, 1, unit)
+    target = xp.asarray(_DEFAULT_EPS if eps is None else xp.asarray(eps, dtype) / unit, dtype)
     # Those who choose float64 want more digits than the shrink needs.
-    tolerance = jnp.minimum(target, _DEFAULT_EPS) * (0.1 if dtype == jnp.float32 else 1e-4)
-    known = jnp.asarray(semidefinite)
-    tolerance = jnp.where(known, 0.1 * _DEFAULT_EPS, tolerance * jnp.asarray(slack, dtype))
+    tolerance = xp.minimum(target, _DEFAULT_EPS) * (0.1 if dtype == np.float32 else 1e-4)
+    known = xp.asarray(semidefinite)
+    tolerance = xp.where(known, 0.1 * _DEFAULT_EPS, tolerance * xp.asarray(slack, dtype))
     extremes = extreme_eigenvalues(gram, unit, tolerance, sign_matters=~known)
-    low = jnp.where(known, jnp.maximum(extremes.low, 0), extremes.low)
+    low = xp.where(known, xp.maximum(extremes.low, 0), extremes.low)
     needed = low < -2 * round_off(extremes.high)
     if eps is None:
-        target = jnp.clip(-low, 0, target)  # so that the shrink vanishes continuously
+        target = xp.clip(-low, 0, target)  # so that the shrink vanishes continuously
     if mu is None:
         best = _best_mu(norm, gram, unit, live, extremes._replace(low=low))
-        toward = best * jnp.asarray(mu_factor, dtype)
+        toward = best * xp.asarray(mu_factor, dtype)
     else:
-        toward = jnp.asarray(mu, dtype) / unit
-    toward = jnp.maximum(toward, 2 * target)
-    moved = jnp.where(needed, (target - low) / (toward - low), 0)
+        toward = xp.asarray(mu, dtype) / unit
+    toward = xp.maximum(toward, 2 * target)
+    moved = xp.where(needed, (target - low) / (toward - low), 0)
     # Under jit nothing can be raised: NaN takes an option out of range to the status.
-    positive = [jnp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
-    moved = jnp.where(jnp.all(jnp.stack(positive)) & jnp.isfinite(low), moved, jnp.nan)
+    positive = [xp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
+    moved = xp.where(xp.all(xp.stack(positive)) & xp.isfinite(low), moved, np.nan)
     return Shrinkage(
         alpha=1 - moved,
         mu=toward * unit,
         ridge=moved * toward * unit,
         min_eigenvalue=low * unit,
         eigenvector=extremes.low_vector,
-        lift=jnp.where(needed, target - low, 0),
+        lift=xp.where(needed, target - low, 0),
         converged=extremes.converged | known,
     )
 
 
 def _best_mu(norm: str, gram: Gram, unit: Array, live: Array, extremes: Extremes) -> Array:
     """The mu that keeps the result nearest to the matrix. docs/mathematics.md derives each."""
+    xp = namespace(unit)
     low, diagonal = extremes.low, gram.diagonal() / unit
     if norm in ("spectral", "frobenius"):
-        trace = jnp.sum(diagonal)
-        spread = trace - jnp.sum(live, dtype=trace.dtype) * low
-        flat = spread <= 1e-3 * jnp.abs(trace)  # a multiple of the identity gives 0 / 0
-        frobenius = jnp.where(flat, low, (gram.sum_of_squares(unit) - low * trace) / spread)
+        trace = xp.sum(diagonal)
+        spread = trace - xp.sum(live, dtype=trace.dtype) * low
+        flat = spread <= 1e-3 * xp.abs(trace)  # a multiple of the identity gives 0 / 0
+        frobenius = xp.where(flat, low, (gram.sum_of_squares(unit) - low * trace) / spread)
         middle = (low + extremes.high) / 2
-        return frobenius if norm == "frobenius" else jnp.maximum(middle, frobenius)
+        return frobenius if norm == "frobenius" else xp.maximum(middle, frobenius)
 
     def largest(values: Array) -> Array:
-        return jnp.where(jnp.any(live), jnp.max(values, where=live, initial=-jnp.inf), 0)
+        return xp.where(xp.any(live), xp.max(values, where=live, initial=-np.inf), 0)
 
     sums, maxima = (size / unit for size in _off_diagonal_sizes(gram))
     if norm == "inf":
         return (largest(sums + diagonal) + largest(sums - diagonal)) / 2
     top, bottom = largest(diagonal), -largest(-diagonal)
-    return bottom + jnp.maximum((top - bottom) / 2, largest(maxima))
+    return bottom + xp.maximum((top - bottom) / 2, largest(maxima))
 
 
 def _off_diagonal_sizes(gram: Gram) -> tuple[Array, Array]:
     """Each row's sum and maximum of absolute off-diagonals, a few rows at a time."""
+    xp = namespace(gram)
     p = gram.diagonal().shape[0]
     step = min(p, 256)
 
     def sizes(index: Array) -> tuple[Array, Array]:
-        rows = jnp.where(index[:, None] == jnp.arange(p)[None], 0, jnp.abs(gram.rows(index)))
-        return jnp.sum(rows, axis=1), jnp.max(rows, axis=1)
+        rows = xp.where(index[:, None] == xp.arange(p)[None], 0, xp.abs(gram.rows(index)))
+        return xp.sum(rows, axis=1), xp.max(rows, axis=1)
 
-    index = jnp.minimum(jnp.arange(p + -p % step), p - 1).reshape(-1, step)
-    sums, maxima = lax.map(sizes, index)
+    index = xp.minimum(xp.arange(p + -p % step), p - 1).reshape(-1, step)
+    sums, maxima = map_rows(sizes, index)
     return sums.ravel()[:p], maxima.ravel()[:p]

@@ -3,7 +3,6 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from lpdjax._fill.calibration import calibrate, mean_filler
@@ -15,9 +14,14 @@ from lpdjax._moments.gram import Gram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.draws import fold_labels
-from lpdjax._running.executor import rehearse, stage
+from lpdjax._running.arrays import (
+    namespace,
+    true_positions,
+)
+from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching
 from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record, static
 from lpdjax._solve.path import blend
 from lpdjax._solve.penalty import Penalty
@@ -72,21 +76,17 @@ def _prepare(rows: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
     labels = plan.folds.labels_for(rows.weights)
     weights, held = split_fold(rows, labels, plan.fold, plan.folds.max_size)
     training = rows._replace(weights=weights)
-    rehearse(_fit_and_score, training, held, plan)
     return _candidates(training, held, plan)
-
-
-def _fit_and_score(training: Rows, held: Rows, plan: FoldPlan) -> tuple[FoldScore, ...]:
-    return _score(_candidates(training, held, plan), plan, plan.fold)
 
 
 @stage("max_size")
 def split_fold(rows: Rows, labels: Array, fold: Array, max_size: int) -> tuple[Array, Rows]:
+    xp = namespace(labels)
     is_held = labels == fold
-    index = jnp.flatnonzero(is_held, size=max_size)
-    weights = jnp.where(jnp.arange(max_size) < jnp.sum(is_held), rows.weights[index], 0)
+    index = true_positions(is_held, max_size)
+    weights = xp.where(xp.arange(max_size) < xp.sum(is_held), rows.weights[index], 0)
     held = rows._replace(x=rows.x[index], y=rows.y[index], weights=weights)
-    return jnp.where(is_held, 0, rows.weights), held
+    return xp.where(is_held, 0, rows.weights), held
 
 
 def _candidates(training: Rows, held: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
@@ -138,26 +138,27 @@ def held_out_score(
     held_converged: Array,
     index: Array,
 ) -> FoldScore:
+    xp = namespace(held_converged)
     y = held.y[:, index]
-    weights = jnp.where(jnp.isnan(y), 0, held.weights)
+    weights = xp.where(xp.isnan(y), 0, held.weights)
 
     def score(coef: Array) -> Array:
         if gram is None:
             fitted = matmul(coef, scaled.scaling.apply(held.x).T)
-            errors = jnp.where(weights[None] > 0, y[None] - scaled.response.center - fitted, 0)
-            return divide(matmul(errors**2, weights), jnp.sum(weights))
+            errors = xp.where(weights[None] > 0, y[None] - scaled.response.center - fitted, 0)
+            return divide(matmul(errors**2, weights), xp.sum(weights))
         response = held.response(index, averaging, scaled.scaling, scaled.response.center)
         return (
-            jnp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1)
+            xp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1)
             + response.mean_square
         )
 
     solutions = jax.tree.map(lambda leaf: leaf[None], scaled.solution)
     if (refitted := scaled.refitted) is not None:
-        gammas = jnp.atleast_1d(penalty.gamma)  # type: ignore[attr-defined]
-        solutions = jax.vmap(lambda gamma: blend(scaled.solution, refitted, gamma))(gammas)
+        gammas = xp.atleast_1d(penalty.gamma)  # type: ignore[attr-defined]
+        solutions = map_rows(lambda gamma: blend(scaled.solution, refitted, gamma), gammas)
     status = unless_repaired(solutions.status[0], scaled.shrinkage.converged & held_converged)
     scores = score(solutions.coef.reshape(-1, solutions.coef.shape[2])).reshape(
         solutions.status.shape
     )
-    return FoldScore(scores, status, jnp.sum(weights), scaled.scaling.live)
+    return FoldScore(scores, status, xp.sum(weights), scaled.scaling.live)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -14,8 +13,12 @@ from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import no_shrinkage
 from lpdjax._resample.cv import Curve, cross_validate, curve_of
 from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, held_out_score, split_fold
+from lpdjax._running.arrays import (
+    index_leaves,
+    namespace,
+)
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching, index_leaves, run_jobs
+from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._solve.ball import solve_in_balls
 
 _SMALLEST_RADIUS = 1e-4  # of the largest, as in the paper
@@ -40,9 +43,10 @@ def validate_ncl(
 @stage("n_radii")
 def _radii(naive: UnscaledPath, index: Array, n_radii: int) -> Array:
     """Up to twice the naive lasso's l1 norm; where that is 0, up to its lambda_max."""
-    top = 2 * jnp.sum(jnp.abs(naive.solution.coef[0, index[0]] * naive.scaling.scale[0]))
-    top = jnp.where(top == 0, naive.lambdas[0, 0], top)
-    return top * _SMALLEST_RADIUS ** jnp.linspace(0, 1, n_radii, dtype=top.dtype)[::-1]
+    xp = namespace(naive)
+    top = 2 * xp.sum(xp.abs(naive.solution.coef[0, index[0]] * naive.scaling.scale[0]))
+    top = xp.where(top == 0, naive.lambdas[0, 0], top)
+    return top * _SMALLEST_RADIUS ** xp.linspace(0, 1, n_radii, dtype=top.dtype)[::-1]
 
 
 @stage()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from lpdjax._fill.calibration import calibrate, mean_filler
@@ -11,7 +11,10 @@ from lpdjax._fit.methods import Calibrated, Mean, Predictors
 from lpdjax._fit.options import FitOptions
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.draws import bootstrap_sample, half_sample, rows_with_replacement
-from lpdjax._running.executor import rehearse, stage
+from lpdjax._running.arrays import (
+    namespace,
+)
+from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Summed
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
@@ -51,7 +54,6 @@ class Residuals(Record):
 
 def _solve_weighted(plan: Resampling, weights: Array, binary: bool) -> ScaledPath:
     rows = plan.rows._replace(weights=weights, binary_weights=binary)
-    rehearse(solve_observations, rows, plan.options)
     return solve_observations(rows, plan.options)
 
 
@@ -63,8 +65,9 @@ def half_sample_replicate(plan: Resampling, index: Array) -> HalfSample:
 @stage()
 def _last_support(scaled: ScaledPath) -> HalfSample:
     """The path stopped at `max_features`, so its last point is the last with at most q columns."""
+    xp = namespace(scaled)
     status = unless_repaired(scaled.solution.status, scaled.shrinkage.converged)
-    worst = jnp.max(jnp.where(status == Status.MAX_FEATURES.value, Status.CONVERGED.value, status))
+    worst = xp.max(xp.where(status == Status.MAX_FEATURES.value, Status.CONVERGED.value, status))
     # A failed replicate selects nothing, which keeps the error bound valid.
     selected = (scaled.solution.coef[-1] != 0) & (worst == Status.CONVERGED.value)
     return HalfSample(Summed(selected), worst)
@@ -105,23 +108,24 @@ def prepare_residuals(plan: Resampling, coef: Array, threshold: Any) -> Residual
 def _residuals(
     filled: Array, rows: Rows, predictors: Predictors, coef: Array, threshold: Any
 ) -> tuple[Array, Array]:
+    xp = namespace(filled)
     y, z = rows.y[:, 0], predictors.scaling.apply(filled)
-    used = ~jnp.isnan(y) & (rows.weights > 0)
-    weights = jnp.where(used, rows.weights, 0)
-    shares = divide(weights, jnp.sum(weights))
+    used = ~xp.isnan(y) & (rows.weights > 0)
+    weights = xp.where(used, rows.weights, 0)
+    shares = divide(weights, xp.sum(weights))
 
     def split(beta: Array) -> tuple[Array, Array]:
         fitted = matmul(z, beta)
-        residuals = jnp.where(used, y - fitted, 0)
+        residuals = xp.where(used, y - fitted, 0)
         mean = matmul(shares, residuals)
         return fitted + (mean if predictors.averaging.center else 0), residuals - mean
 
     beta = coef * predictors.scaling.scale
     if threshold is None:  # one standard error, were the columns uncorrelated
-        variance = matmul(shares, split(beta)[1] ** 2) / jnp.sum(used, dtype=y.dtype)
-        threshold = jnp.sqrt(divide(variance, matmul(shares, jnp.where(used[:, None], z, 0) ** 2)))
-    fitted, residuals = split(jnp.where(jnp.abs(beta) > threshold, beta, 0))
-    return jnp.where(used, fitted, jnp.nan), residuals
+        variance = matmul(shares, split(beta)[1] ** 2) / xp.sum(used, dtype=y.dtype)
+        threshold = xp.sqrt(divide(variance, matmul(shares, xp.where(used[:, None], z, 0) ** 2)))
+    fitted, residuals = split(xp.where(xp.abs(beta) > threshold, beta, 0))
+    return xp.where(used, fitted, np.nan), residuals
 
 
 def residual_replicate(plan: Residuals, index: Array) -> BootstrapReplicate:
@@ -132,4 +136,5 @@ def residual_replicate(plan: Residuals, index: Array) -> BootstrapReplicate:
 
 @stage()
 def _resampled_response(fitted: Array, residuals: Array, seed: Array, index: Array) -> Array:
-    return (fitted + residuals[rows_with_replacement(seed, index, ~jnp.isnan(fitted))])[:, None]
+    xp = namespace(fitted)
+    return (fitted + residuals[rows_with_replacement(seed, index, ~xp.isnan(fitted))])[:, None]

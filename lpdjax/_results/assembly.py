@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -16,8 +15,10 @@ from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, describe
 from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
 from lpdjax._results.path import Path, make_path
-from lpdjax._running.executor import is_traced, stage
-from lpdjax._running.jobs import index_leaves
+from lpdjax._running.arrays import index_leaves
+from lpdjax._running.executor import stage
+from lpdjax._running.loops import map_rows
+from lpdjax._running.tracing import is_traced
 
 
 def remembered_rows(weights: Any, p: int) -> Any:
@@ -41,7 +42,7 @@ def basis_of(rows: Rows, options: FitOptions) -> FillBasis:
 
 @stage()
 def _describe_each(x: Array, weights: Array) -> Columns:
-    return jax.lax.map(lambda own: describe(x, own), weights)
+    return map_rows(lambda own: describe(x, own), weights)
 
 
 def report(

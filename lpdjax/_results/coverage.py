@@ -9,8 +9,8 @@ from lpdjax._fit.responses import weights_for
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import RunningSums
 from lpdjax._results.notices import Coverage
-from lpdjax._running.executor import is_traced
 from lpdjax._running.linalg import matmul
+from lpdjax._running.tracing import is_traced
 
 _BLOCK = 2048
 

@@ -19,10 +19,10 @@ from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.notices import Coverage
 from lpdjax._results.prediction import PredictionRule
 from lpdjax._results.summaries import path_summary, summary_of
-from lpdjax._running.executor import is_eager, is_traced
-from lpdjax._running.jobs import index_leaves
+from lpdjax._running.arrays import index_leaves
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record, fields_of, static
+from lpdjax._running.tracing import is_eager, is_traced
 
 
 class Path(Record):

@@ -11,9 +11,9 @@ from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import FillBasis
 from lpdjax._input.tables import Table, offset_value, with_gaps
 from lpdjax._results.notices import ConvergenceWarning, warn
-from lpdjax._running.executor import is_eager
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import is_eager
 
 _FEWEST_ROWS, _MOST_ROWS = 16, 1024
 

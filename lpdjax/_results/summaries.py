@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from lpdjax._base.wording import Names, counted, labels, listing
-from lpdjax._running.executor import is_traced
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.status import Status
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lpdjax._running.executor import is_traced
+from lpdjax._running.tracing import is_traced
 
 
 def check_range(

@@ -1,51 +1,159 @@
-"""Stages: the compiled pieces from which a fit is assembled.
+"""Stages: pure functions that run on NumPy as they stand, or compiled by XLA.
 
-The Python that joins the stages does no arithmetic. Given concrete arrays it can look at
-a stage's result and skip the rest; under a transformation the same code traces whole; and
-given shapes alone it names the programs to come, so that they compile side by side.
+NumPy starts at once, and is the quicker at large products. XLA is the quicker at long loops and
+at passes over a table, but must first compile. So a stage runs on NumPy until the steps that it
+has taken at one shape would have paid for compiling it. What has paid is fixed when a call
+starts, and no clock is read, so a script gives the same bits on every run.
 """
 
+import collections
+import contextlib
 import contextvars
+import dataclasses
 import functools
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import jax
-from jax.extend.core import get_opaque_trace_state
+import numpy as np
 
-from lpdjax._running.threads import cpu_count, with_caller_settings
+from lpdjax._running.tracing import fetch, is_eager, is_transformed
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# The older emitters compile in about half the time, and compilation is most of a first call.
+# A step is one turn of a loop, or a pass over this many cells: about 0.1 ms more on NumPy.
+_CELLS_PER_STEP = 1000
+_STEPS_TO_COMPILE = 12_000
+_LARGE_PRODUCT = 2_000_000  # cells; from here BLAS gains more than a loop's overhead loses
+_CELLS_FOR_THREADS = 250_000  # on less, NumPy's threads queue for the interpreter's lock
+_MOST_SHAPES = 10_000  # that the ledger remembers
+
+# The older emitters, where XLA still has them, compile in about half the time.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_prefer_vector_width": 512,
 }
 
-_compile_ahead: contextvars.ContextVar[Callable[[Any], None] | None] = contextvars.ContextVar(
-    "compile_ahead", default=None
-)
-_rehearsed: set[Any] = set()
+
+class _Ledger:
+    """The steps that the finished calls of this process took on NumPy, by stage and shape."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.steps: collections.Counter[Hashable] = collections.Counter()
+        self.paid: frozenset[Hashable] = frozenset()
+
+    def add(self, steps: list[tuple[Hashable, int]]) -> None:
+        with self.lock:
+            if len(self.steps) > _MOST_SHAPES:
+                self.steps.clear()
+            for key, count in steps:
+                self.steps[key] += count
+            self.paid |= {key for key, _ in steps if self.steps[key] >= _STEPS_TO_COMPILE}
 
 
-def is_traced(tree: Any) -> bool:
-    """Whether any leaf is being transformed, so that its value cannot be read."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+@dataclasses.dataclass(frozen=True)
+class _Choice:
+    """One call's choice of executor, which its worker threads share."""
+
+    compile: bool | None
+    paid: frozenset[Hashable]
+    shape: tuple[int, ...]
+    n_fits: int
+    steps: collections.Counter[Hashable] = dataclasses.field(default_factory=collections.Counter)
+    lock: Any = dataclasses.field(default_factory=threading.Lock)
+
+    def count(self, key: Hashable, steps: int) -> None:
+        with self.lock:
+            self.steps[key] += steps
 
 
-def is_eager(tree: Any) -> bool:
-    """Whether computing on these leaves gives values, as it does not inside any `jit`."""
-    current = get_opaque_trace_state()
-    with jax.core.eval_context():
-        return current == get_opaque_trace_state() and not is_traced(tree)
+class _Steps(threading.local):
+    taken = 0
 
 
-def is_rehearsal() -> bool:
-    """Whether stages are returning shapes in place of values."""
-    return _compile_ahead.get() is not None
+_ledger, _steps = _Ledger(), _Steps()
+_choice: contextvars.ContextVar[_Choice | None] = contextvars.ContextVar("choice", default=None)
+_started_in: list[int] = []  # the process in which a call first started JAX's threads
+
+
+def count_steps(steps: int) -> None:
+    _steps.taken += steps
+
+
+def is_forked() -> bool:
+    """Whether JAX's threads were left behind in a parent process, so that XLA would hang."""
+    return bool(_started_in) and _started_in[0] != os.getpid()
+
+
+@functools.cache
+def _default_platform() -> str:
+    _started_in.append(os.getpid())
+    return jax.default_backend()
+
+
+def on_cpu() -> bool:
+    default, device = _default_platform(), jax.default_device.value
+    return (default if device is None else getattr(device, "platform", device)) == "cpu"
+
+
+@contextlib.contextmanager
+def executing(
+    given: Any = None,
+    compile: bool | None = None,
+    shape: tuple[int, ...] = (),
+    n_fits: int = 1,
+    needs_xla: bool = False,
+) -> Iterator[None]:
+    """Fix the executor of every stage in the block. Inside another such block, that one holds.
+
+    `given` is the data as the caller passed it, and `n_fits` how many fits of a table of
+    `shape` are to come.
+    """
+    if _choice.get() is not None:
+        yield
+        return
+    on_device = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given))
+    if needs_xla or (compile is None and (on_device or not on_cpu())):
+        compile = True
+    if is_forked():
+        if compile or is_transformed():
+            raise RuntimeError(
+                "This process was forked after JAX had started, so compiled work would hang. "
+                'Start workers with multiprocessing.get_context("spawn"), or pass NumPy arrays '
+                "and compile=False."
+            )
+        compile = False
+    choice = _Choice(compile, _ledger.paid, shape, n_fits)
+    token = _choice.set(choice)
+    try:
+        yield
+    finally:
+        _choice.reset(token)
+    if compile is None:
+        _ledger.add(list(choice.steps.items()))
+
+
+def may_compile() -> bool:
+    choice = _choice.get()
+    return choice is None or choice.compile is not False
+
+
+def always_compiles() -> bool:
+    """Whether every new shape costs a compilation, so that few shapes beat snug ones."""
+    choice = _choice.get()
+    return is_transformed() or (choice is not None and choice.compile is True)
+
+
+def threads_pay() -> bool:
+    """Whether this call's fits will spend their time outside the interpreter."""
+    choice = _choice.get()
+    if choice is None or choice.compile or np.prod(choice.shape) >= _CELLS_FOR_THREADS:
+        return True
+    return choice.compile is None and (choice.n_fits >= 40 or choice.shape in choice.paid)
 
 
 @functools.cache
@@ -57,53 +165,69 @@ def _compiler_options() -> dict[str, Any]:
             return False
         return True
 
-    on_cpu = jax.default_backend() == "cpu"
-    return {name: value for name, value in _CPU_OPTIONS.items() if on_cpu and is_known(name)}
+    cpu = _default_platform() == "cpu"
+    return {name: value for name, value in _CPU_OPTIONS.items() if cpu and is_known(name)}
 
 
-def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """`jax.jit`, with quicker compilation when the call is not inside another one."""
+def stage(
+    *static_names: str, steps: int = 1, products: bool = False
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Mark a pure function of arrays as a unit that runs on either executor.
+
+    Args:
+        static_names: As in `jax.jit`.
+        steps: About how many turns its loops take in one fit, so that a call of many fits can
+            compile it from the start.
+        products: Its time goes to matrix products, so that on large arrays NumPy is the quicker.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         nested = jax.jit(function, static_argnames=static_names)
+        names = function.__code__.co_varnames[: function.__code__.co_argcount]
 
         @functools.cache
         def outermost() -> Any:
             options = _compiler_options()
             return jax.jit(function, static_argnames=static_names, compiler_options=options)
 
+        def run(choice: _Choice, arguments: dict[str, Any]) -> Any:
+            fixed = {name: arguments.pop(name) for name in static_names if name in arguments}
+            leaves, structure = jax.tree.flatten(arguments)
+            kinds = tuple((getattr(v, "shape", ()), getattr(v, "dtype", None)) for v in leaves)
+            key = function, structure, kinds, tuple(fixed.values())
+            cells = max((getattr(leaf, "size", 1) for leaf in leaves), default=1)
+            passes = 0 if products else cells // _CELLS_PER_STEP
+            compile = choice.compile
+            if compile is None:
+                pays = key in choice.paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
+                compile = pays and not (products and cells >= _LARGE_PRODUCT)
+            if compile:
+                choice.count(choice.shape, _STEPS_TO_COMPILE * (steps > 1))
+                wide = any(dtype == np.float64 for _, dtype in kinds if dtype is not None)
+                with jax.enable_x64(True) if wide else contextlib.nullcontext():
+                    result = outermost()(**arguments, **fixed)
+                return fetch(result) if on_cpu() and fixed.get("mesh") is None else result
+            if any(isinstance(leaf, jax.Array) for leaf in leaves):
+                arguments = fetch(arguments)
+            before = _steps.taken
+            with np.errstate(all="ignore"):  # as in XLA, the unused branch of a `where` is silent
+                result = function(**arguments, **fixed)  # type: ignore[call-arg]
+            count_steps(1 + passes)
+            choice.count(key, _steps.taken - before)
+            return result
+
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
-            if not is_eager((args, kwargs)):
+            if is_transformed():
                 return nested(*args, **kwargs)
-            if (compile_ahead := _compile_ahead.get()) is None:
-                return outermost()(*args, **kwargs)
-            traced = outermost().trace(*args, **kwargs)
-            compile_ahead(traced.lower())
-            return traced.out_info
+            arguments = dict(zip(names, args, strict=False), **kwargs)
+            if (choice := _choice.get()) is not None:
+                return run(choice, arguments)
+            if not is_eager(arguments):
+                return nested(*args, **kwargs)
+            with executing(arguments):
+                return call(*args, **kwargs)
 
         return call
 
     return decorate
-
-
-def rehearse(function: Callable[..., Any], *args: Any) -> None:
-    """Compile, on every core, the stages that `function(*args)` is about to run one by one."""
-    if not is_eager(args) or is_rehearsal():
-        return
-    leaves, structure = jax.tree.flatten(args)
-    signature = function, structure, tuple(jax.typeof(leaf) for leaf in leaves)
-    if signature in _rehearsed:
-        return
-    _rehearsed.add(signature)
-    pending: list[Future[Any]] = []
-    with ThreadPoolExecutor(cpu_count()) as pool:
-        token = _compile_ahead.set(
-            lambda lowered: pending.append(pool.submit(with_caller_settings(lowered.compile)))
-        )
-        try:
-            function(*args)
-        finally:
-            _compile_ahead.reset(token)
-    for compilation in pending:
-        compilation.result()

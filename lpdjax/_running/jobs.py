@@ -18,11 +18,13 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
-from lpdjax._running.executor import is_eager, is_traced, stage
+from lpdjax._running.arrays import index_leaves
+from lpdjax._running.executor import may_compile, on_cpu, stage, threads_pay
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.record import Record
-from lpdjax._running.threads import cpu_count, with_caller_settings
+from lpdjax._running.threads import blas_threads_shared, cpu_count, with_caller_settings
+from lpdjax._running.tracing import is_eager
 
 # (what the jobs share, an index) -> a pytree of arrays. Its identity keys the compilation cache.
 Job = Callable[[Any, Any], Any]
@@ -50,10 +52,12 @@ class Batching:
         return self.progress(total) if self.progress else contextlib.nullcontext(lambda _: None)
 
     def chunk(self) -> int:
+        if not may_compile():
+            return 1
         if self.chunk_size is not None:
             return self.chunk_size
         # Vmapped lanes wait for the slowest and share one cache; on a CPU, threads beat them.
-        return 1 if jax.default_backend() == "cpu" else min(self.affordable(), _WIDEST_CHUNK)
+        return 1 if on_cpu() else min(self.affordable(), _WIDEST_CHUNK)
 
 
 class Summed(Record):
@@ -74,11 +78,6 @@ def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> 
         pieces = _in_threads(job, shared, indices, batching.affordable())
     with batching.watch(len(indices)) as advance, contextlib.closing(pieces):  # type: ignore[type-var]
         return _collect(pieces, len(indices), advance)
-
-
-def index_leaves(tree: Any, index: Any) -> Any:
-    """`leaf[index]` throughout; on the host for concrete leaves, where it compiles nothing."""
-    return jax.tree.map(lambda leaf: (leaf if is_traced(leaf) else np.asarray(leaf))[index], tree)
 
 
 def _is_summed(node: Any) -> bool:
@@ -127,20 +126,19 @@ def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> 
     # A handful of jobs all start at once, so that no core idles through the last of them.
     cores = cpu_count()
     n_threads = min(affordable, len(indices) if len(indices) <= 3 * cores else cores + 1)
-    if n_threads == 1 or getattr(_worker, "busy", False):
+    if n_threads == 1 or getattr(_worker, "busy", False) or not threads_pay():
         yield from map(run, indices)
         return
     pool = ThreadPoolExecutor(n_threads)
     running: collections.deque[Future[Any]] = collections.deque()
-    try:
+    with blas_threads_shared(n_threads), contextlib.ExitStack() as leaving:
+        leaving.callback(pool.shutdown, cancel_futures=True)  # on Ctrl-C too
         for index in indices:
             running.append(pool.submit(run_in_worker, index))
             if len(running) > 2 * n_threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
-    finally:  # on Ctrl-C too
-        pool.shutdown(cancel_futures=True)
 
 
 def _in_chunks(

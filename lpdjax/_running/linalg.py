@@ -1,21 +1,30 @@
-"""Linear algebra with the same accuracy on every back end."""
+"""Linear algebra with the same accuracy on every back end. Bad input gives NaN, never an error."""
 
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+
+from lpdjax._running.arrays import contiguous, namespace
+from lpdjax._running.loops import fori_loop, while_loop
+
+_SMALL_TRIANGLE = 48
 
 
 def matmul(a: Array, b: Array) -> Array:
     """The only product in the package: a GPU's default rounds float32 to 10 bits."""
-    return jnp.matmul(a, b, precision="highest")
+    return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
 
 
 def divide(numerator: Array, denominator: Array) -> Array:
     """The quotient, or 0 where the denominator is 0."""
-    return jnp.where(denominator == 0, 0, numerator / jnp.where(denominator == 0, 1, denominator))
+    xp, empty = namespace(numerator, denominator), denominator == 0
+    if xp is np and not np.any(empty):
+        return numerator / denominator
+    return xp.where(empty, 0, numerator / xp.where(empty, 1, denominator))
 
 
 def _unbatched_on_cpu(function: Callable[[Array], Any], matrix: Array) -> Any:
@@ -31,7 +40,11 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
         vectors, values = lax.linalg.eigh(matrix, lower=True, symmetrize_input=False)
         return values, vectors
 
-    return _unbatched_on_cpu(decompose, matrix)
+    if (xp := namespace(matrix)) is jnp:
+        return _unbatched_on_cpu(decompose, matrix)
+    if not np.isfinite(matrix).all():
+        return xp.full_like(matrix[0], np.nan), xp.full_like(matrix, np.nan)
+    return tuple(xp.linalg.eigh(matrix))
 
 
 def inverse_cholesky(matrix: Array) -> Array:
@@ -42,7 +55,23 @@ def inverse_cholesky(matrix: Array) -> Array:
         identity = jnp.eye(len(root), dtype=root.dtype)
         return lax.linalg.triangular_solve(root, identity, left_side=True, lower=True)
 
-    return _unbatched_on_cpu(invert, matrix)
+    if (xp := namespace(matrix)) is jnp:
+        return _unbatched_on_cpu(invert, matrix)
+    try:
+        return _inverse_triangle(xp.linalg.cholesky(matrix))
+    except np.linalg.LinAlgError:
+        return xp.full_like(matrix, np.nan)
+
+
+def _inverse_triangle(lower: Any) -> Any:
+    """By halves. NumPy has no triangular solve, and SciPy's would start a second BLAS."""
+    if len(lower) <= _SMALL_TRIANGLE:
+        return np.tril(np.linalg.inv(lower))
+    half, inverse = len(lower) // 2, np.zeros_like(lower)
+    first = inverse[:half, :half] = _inverse_triangle(lower[:half, :half])
+    second = inverse[half:, half:] = _inverse_triangle(lower[half:, half:])
+    inverse[half:, :half] = -(second @ (lower[half:, :half] @ first))
+    return inverse
 
 
 def orthonormal_beside(basis: Array, rows: Array) -> Array:
@@ -52,12 +81,33 @@ def orthonormal_beside(basis: Array, rows: Array) -> Array:
         return _orthonormal(rows - matmul(matmul(basis, rows.T).T, basis))
 
     # Once is not enough for rows that lie nearly in the basis; twice is (Kahan and Parlett).
-    return lax.fori_loop(0, 2, project_out, rows)
+    return fori_loop(0, 2, project_out, rows)
 
 
 def _orthonormal(rows: Array) -> Array:
+    xp = namespace(rows)
     if rows.shape[0] == 1:
-        return rows * lax.rsqrt(matmul(rows, rows.T))
+        return rows * (1 / xp.sqrt(matmul(rows, rows.T)))
+    if xp is np:
+        return contiguous(xp.linalg.qr(rows.T)[0].T)
     columns = _unbatched_on_cpu(lambda tall: lax.linalg.qr(tall, full_matrices=False)[0], rows.T)
     # Folded into the next product, this transpose would cost it the CPU's fast kernel.
-    return lax.optimization_barrier(columns.T)
+    return contiguous(columns.T)
+
+
+def matrix_sum(matrix: Array) -> Array:
+    """The sum in two passes, which keeps float32's digits and a CPU's vector units."""
+    return matrix.sum(axis=0).sum()
+
+
+def l1_threshold(sizes: Array, radius: Array) -> Array:
+    """What to take off a matrix's sizes to project it on an l1 ball (Michelot 1986; no sort)."""
+    xp = namespace(sizes)
+
+    def raised(levels: tuple[Array, Array]) -> tuple[Array, Array]:
+        level = levels[1]
+        count = matrix_sum((sizes > level).astype(sizes.dtype))
+        return level, level + divide(matrix_sum(xp.maximum(sizes - level, 0)) - radius, count)
+
+    zero = xp.zeros((), sizes.dtype)
+    return while_loop(lambda levels: levels[1] > levels[0], raised, (zero - 1, zero))[0]

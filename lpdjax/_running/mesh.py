@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from lpdjax._running.executor import is_traced
+from lpdjax._running.tracing import is_traced
 
 
 def read_mesh(mesh: Any) -> Mesh | None:
@@ -35,5 +35,10 @@ def shard(tree: Any, mesh: Mesh, spec: PartitionSpec) -> Any:
 def local_copy(tree: Any) -> Any:
     """This process's copy of replicated arrays, on the host."""
     return jax.tree.map(
-        lambda leaf: leaf if is_traced(leaf) else np.asarray(leaf.addressable_data(0)), tree
+        lambda leaf: (
+            leaf
+            if is_traced(leaf) or not isinstance(leaf, jax.Array)
+            else np.asarray(leaf.addressable_data(0))
+        ),
+        tree,
     )

@@ -1,13 +1,21 @@
-"""Running JAX in worker threads."""
+"""Running work in threads."""
 
+import contextlib
+import contextvars
+import functools
 import os
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_lock = threading.Lock()
+_limits: list[Any] = []  # one for each block of `blas_threads_shared` that is open
 
 
 def cpu_count() -> int:
@@ -18,11 +26,30 @@ def cpu_count() -> int:
 
 
 def with_caller_settings(function: Callable[P, R]) -> Callable[P, R]:
-    """Carry this thread's `enable_x64` and `default_device` blocks into another."""
+    """Carry this thread's executor, and its `enable_x64` and `default_device`, into another."""
     x64, device = jax.enable_x64.value, jax.default_device.value
+    context = contextvars.copy_context()
 
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         with jax.enable_x64(x64), jax.default_device(device):
-            return function(*args, **kwargs)
+            return context.copy().run(function, *args, **kwargs)
 
     return call
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def blas_threads_shared(n_workers: int) -> Iterator[None]:
+    """Give each worker its share of the cores. BLAS would give every one of them all."""
+    with _lock:
+        allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
+        _limits.append(_blas().limit(limits=max(1, min(allowed, cpu_count() // n_workers))))
+    try:
+        yield
+    finally:
+        with _lock:  # last in, first out, whichever thread ends first
+            _limits.pop().restore_original_limits()

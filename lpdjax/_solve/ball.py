@@ -1,14 +1,17 @@
 """A quadratic, convex or not, over l1 balls of growing radius."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from lpdjax._base.extras import require
 from lpdjax._moments.gram import Gram
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import divide
+from lpdjax._running.linalg import divide, l1_threshold
+from lpdjax._running.loops import scan
 from lpdjax._solve.fista import fista
+from lpdjax._solve.loss import Descent
 from lpdjax._solve.path import Solution, Stopping
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
@@ -18,51 +21,51 @@ class _Ball(Penalty):
     """The constraint, as a penalty whose lambda is the radius. It takes one row at a time."""
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
-        project = require("optax", "ncl", "NCL").projections.projection_l1_ball
-        with jax.numpy_dtype_promotion("standard"):  # optax divides floats by integers
-            inside = project(point, lam).astype(point.dtype)
+        xp, sizes = namespace(point), abs(point)
+        inside = xp.sign(point) * xp.maximum(sizes - l1_threshold(sizes, lam), 0)
         # From far outside a small ball the projection cancels, and misses the surface.
-        outside = jnp.sum(jnp.abs(point)) > lam
-        return inside * jnp.where(outside, divide(lam, jnp.sum(jnp.abs(inside))), 1)
+        return inside * xp.where(xp.sum(sizes) > lam, divide(lam, xp.sum(xp.abs(inside))), 1)
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
+        xp = namespace(coef)
         # The lasso's conditions, at a multiplier that only the ball's surface can give in full.
-        multiplier = jnp.maximum(-jnp.sum(gradient * coef), 0) / lam
-        on_support = jnp.abs(gradient + multiplier * jnp.sign(coef))
-        return jnp.where(coef == 0, jnp.abs(gradient) - multiplier, on_support)
+        multiplier = xp.maximum(-xp.sum(gradient * coef), 0) / lam
+        on_support = xp.abs(gradient + multiplier * xp.sign(coef))
+        return xp.where(coef == 0, xp.abs(gradient) - multiplier, on_support)
 
 
-@stage()
+@stage(steps=2000)
 def solve_in_balls(gram: Gram, rho: Array, radii: Array, stopping: Stopping) -> Solution:
     """A stationary point in each ball, found from the one in the ball before."""
+    xp = namespace(rho)
     ball, rho = _Ball(), rho[None]
     diagonal = gram.diagonal()
     # The projection is Euclidean, so every coordinate takes the same step.
-    curvature = jnp.full_like(rho, jnp.where(jnp.any(diagonal > 0), jnp.mean(diagonal), 1))
-    scale = jnp.max(jnp.abs(rho))
-    tolerance = jnp.asarray(stopping.tol, rho.dtype) * scale
+    curvature = xp.full_like(rho, xp.where(xp.any(diagonal > 0), xp.mean(diagonal), 1))
+    scale = xp.max(xp.abs(rho))
+    tolerance = xp.asarray(stopping.tol, rho.dtype) * scale
     # Aiming below the tolerance leaves room for the drift of FISTA's running gradient.
-    limits = 0.7 * tolerance, jnp.asarray(stopping.max_iter, jnp.int32)
+    limits = 0.7 * tolerance, xp.asarray(stopping.max_iter, np.int32)
 
     def solve(last: tuple[Array, Array], radius: Array) -> tuple[tuple[Array, Array], list[Array]]:
         start, lipschitz = last
         coef, lipschitz, steps = fista(
-            gram, rho, ball, radius, start, curvature, lipschitz, *limits
+            gram, rho, ball, radius, start, Descent(curvature, lipschitz, *limits)
         )
-        violation = jnp.max(ball._excess(coef, gram.apply(coef) - rho, radius), initial=0)
+        violation = xp.max(ball._excess(coef, gram.apply(coef) - rho, radius), initial=0)
         # On a face of the ball the curvature can be far below the largest eigenvalue.
-        return (coef, jnp.maximum(lipschitz / 2, 1)), [coef[0], violation, steps]
+        return (coef, xp.maximum(lipschitz / 2, 1)), [coef[0], violation, steps]
 
-    first = jnp.zeros_like(rho), jnp.ones((1, 1), rho.dtype)
-    coef, violation, n_iter = lax.scan(solve, first, radii)[1]
-    valid = jnp.all(jnp.isfinite(diagonal[None] + rho)) & jnp.all(radii > 0)
-    valid &= (jnp.asarray(stopping.tol) > 0) & jnp.isfinite(violation)
-    status = jnp.where(violation <= tolerance, Status.CONVERGED.value, Status.MAX_ITER.value)
-    status = jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
+    first = xp.zeros_like(rho), xp.ones((1, 1), rho.dtype)
+    coef, violation, n_iter = scan(solve, first, radii)[1]
+    valid = xp.all(xp.isfinite(diagonal[None] + rho)) & xp.all(radii > 0)
+    valid &= (xp.asarray(stopping.tol) > 0) & xp.isfinite(violation)
+    status = xp.where(violation <= tolerance, Status.CONVERGED.value, Status.MAX_ITER.value)
+    status = xp.where(valid, status, Status.INVALID_INPUT.value).astype(np.int32)
     return Solution(
-        coef=jnp.where(valid[:, None], coef, jnp.nan),
+        coef=xp.where(valid[:, None], coef, np.nan),
         converged=status == Status.CONVERGED.value,
         status=status,
-        kkt_violation=jnp.where(valid, divide(violation, scale), jnp.inf),
+        kkt_violation=xp.where(valid, divide(violation, scale), np.inf),
         n_iter=n_iter,
     )

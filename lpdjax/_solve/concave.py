@@ -2,10 +2,12 @@
 
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable
 
@@ -14,8 +16,9 @@ class _Concave(Separable):
     convex: ClassVar[bool] = False
 
     def _curvature(self, diagonal: Array) -> Array:
+        xp = namespace(diagonal)
         # Both bend by less than 1, so steps of at most 1 keep the proximal problem convex.
-        return jnp.maximum(diagonal, 1)
+        return xp.maximum(diagonal, 1)
 
 
 class SCAD(_Concave):
@@ -37,12 +40,14 @@ class SCAD(_Concave):
         return super()._valid() & (self.a > 2)
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
-        soft = jnp.maximum(size - step * level, 0)
+        xp = namespace(size)
+        soft = xp.maximum(size - step * level, 0)
         bent = ((self.a - 1) * size - step * self.a * level) / (self.a - 1 - step)
-        return jnp.where(soft <= level, soft, jnp.minimum(bent, size))
+        return xp.where(soft <= level, soft, xp.minimum(bent, size))
 
     def _slope(self, size: Array, level: Array) -> Array:
-        return jnp.clip((self.a * level - size) / (self.a - 1), 0, level)
+        xp = namespace(size)
+        return xp.clip((self.a * level - size) / (self.a - 1), 0, level)
 
 
 class MCP(_Concave):
@@ -66,7 +71,9 @@ class MCP(_Concave):
         return super()._valid() & (self.gamma > 1)
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
-        return jnp.clip((size - step * level) / (1 - step / self.gamma), 0, size)
+        xp = namespace(size)
+        return xp.clip((size - step * level) / (1 - step / self.gamma), 0, size)
 
     def _slope(self, size: Array, level: Array) -> Array:
-        return jnp.maximum(level - size / self.gamma, 0)
+        xp = namespace(size)
+        return xp.maximum(level - size / self.gamma, 0)

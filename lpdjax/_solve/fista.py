@@ -2,11 +2,17 @@
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from lpdjax._moments.gram import Gram
+from lpdjax._running.arrays import (
+    namespace,
+)
+from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
+from lpdjax._running.loops import fori_loop, while_loop
+from lpdjax._solve.loss import Descent
 from lpdjax._solve.penalty import Penalty
 
 # On a GPU each test of convergence is a trip to the host.
@@ -24,16 +30,14 @@ class _Iterate(NamedTuple):
     lipschitz: Array  # (k, 1), in the metric of `curvature`
 
 
+@stage(steps=400)
 def fista(
     gram: Gram,
     rho: Array,
     penalty: Penalty,
     lam: Array,
     start: Array,
-    curvature: Array,
-    lipschitz: Array,
-    tolerance: Array,
-    max_steps: Array,
+    descent: Descent,
 ) -> tuple[Array, Array, Array]:
     """Minimise from `start`, shape (k, w). Returns coefficients, Lipschitz estimates and steps.
 
@@ -42,9 +46,11 @@ def fista(
     Momentum is kept whole until it points uphill (O'Donoghue and Candes 2015; the greedy
     variant of Liang, Luo and Schoenlieb 2022).
     """
-    ones = jnp.ones((start.shape[1], 1), start.dtype)
+    xp = namespace(rho)
+    curvature, tolerance, max_steps = descent.curvature, descent.tolerance, descent.max_steps
+    ones = xp.ones((start.shape[1], 1), start.dtype)
     # Sums of squared moves, in units of the tolerance, neither underflow nor overflow.
-    per_tolerance = 1 / jnp.maximum(tolerance, jnp.finfo(start.dtype).tiny ** 0.9)
+    per_tolerance = 1 / xp.maximum(tolerance, np.finfo(start.dtype).tiny ** 0.9)
 
     def step(now: _Iterate, active: Array) -> _Iterate:
         metric = now.lipschitz * curvature
@@ -59,14 +65,14 @@ def fista(
         too_long = matmul(weight * (product - now.momentum_product - metric * turn), ones) > 0
         downhill = matmul(weight * metric * move, ones) >= 0
         taken = active & ~too_long
-        momentum_if_taken = jnp.where(downhill, move, 0)
-        product_if_taken = jnp.where(downhill, product, 0)
+        momentum_if_taken = xp.where(downhill, move, 0)
+        product_if_taken = xp.where(downhill, product, 0)
         return _Iterate(
-            coef=jnp.where(taken, coef, now.coef),
-            gradient=jnp.where(taken, now.gradient + product, now.gradient),
-            momentum=jnp.where(taken, momentum_if_taken, now.momentum),
-            momentum_product=jnp.where(taken, product_if_taken, now.momentum_product),
-            lipschitz=jnp.where(active & too_long, now.lipschitz * _BACKTRACK, now.lipschitz),
+            coef=xp.where(taken, coef, now.coef),
+            gradient=xp.where(taken, now.gradient + product, now.gradient),
+            momentum=xp.where(taken, momentum_if_taken, now.momentum),
+            momentum_product=xp.where(taken, product_if_taken, now.momentum_product),
+            lipschitz=xp.where(active & too_long, now.lipschitz * _BACKTRACK, now.lipschitz),
         )
 
     def unconverged(now: _Iterate) -> Array:
@@ -75,15 +81,15 @@ def fista(
 
     def several_steps(state: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
         now, active, steps = state
-        count = jnp.minimum(_STEPS_PER_TEST, max_steps - steps)
-        now = lax.fori_loop(0, count, lambda _, now: step(now, active), now)
+        count = xp.minimum(_STEPS_PER_TEST, max_steps - steps)
+        now = fori_loop(0, count, lambda _, now: step(now, active), now)
         return now, unconverged(now), steps + count
 
-    still = jnp.zeros_like(start)
-    first = _Iterate(start, gram.apply(start) - rho, still, still, lipschitz)
-    last, _, steps = lax.while_loop(
-        lambda state: jnp.any(state[1]) & (state[2] < max_steps),
+    still = xp.zeros_like(start)
+    first = _Iterate(start, gram.apply(start) - rho, still, still, descent.lipschitz)
+    last, _, steps = while_loop(
+        lambda state: xp.any(state[1]) & (state[2] < max_steps),
         several_steps,
-        (first, unconverged(first), jnp.zeros_like(max_steps)),
+        (first, unconverged(first), xp.zeros_like(max_steps)),
     )
     return last.coef, last.lipschitz, steps

@@ -2,15 +2,17 @@
 
 from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._running.arrays import (
+    by_segment,
+    namespace,
+)
 from lpdjax._running.checks import check_range
-from lpdjax._running.executor import is_traced
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import static
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.penalty import Penalty, own_copy
 
 
@@ -52,11 +54,12 @@ class GroupLasso(Penalty):
             raise ValueError(f"groups must hold {p} labels, one a column; got {len(self.groups)}.")
 
     def _scaled(self, scale: Array) -> Any:
-        groups, p = jnp.asarray(self.groups), len(scale)
+        xp = namespace(scale)
+        groups, p = xp.asarray(self.groups), len(scale)
         if self.factors is None:
-            factors = jnp.sqrt(jax.ops.segment_sum(jnp.ones_like(scale), groups, p))
+            factors = xp.sqrt(by_segment("sum", xp.ones_like(scale), groups, p))
         else:
-            factors = jnp.asarray(self.factors, scale.dtype)
+            factors = xp.asarray(self.factors, scale.dtype)
         return _ScaledGroups(groups[None], factors[groups][None], self.factors is not None)
 
 
@@ -67,29 +70,35 @@ class _ScaledGroups(Penalty):
 
     def _norms(self, values: Array) -> Array:
         """The norm of each column's group."""
+        xp = namespace(values)
         groups = self.groups[0]
-        return jnp.sqrt(jax.ops.segment_sum(values.T**2, groups, len(groups))[groups].T)
+        return xp.sqrt(by_segment("sum", values.T**2, groups, len(groups))[groups].T)
 
     def _level(self, lam: Array) -> Array:
-        return jnp.where(jnp.isposinf(self.factors), jnp.inf, lam * self.factors)
+        xp = namespace(lam)
+        return xp.where(xp.isposinf(self.factors), np.inf, lam * self.factors)
 
     def _valid(self) -> Array:
-        return jnp.all(self.factors >= 0)
+        xp = namespace(self)
+        return xp.all(self.factors >= 0)
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
+        xp = namespace(point)
         norms = self._norms(point)
         kept = norms - step * self._level(lam)
-        return jnp.where(kept <= 0, 0, point * divide(kept, norms))
+        return xp.where(kept <= 0, 0, point * divide(kept, norms))
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
+        xp = namespace(coef)
         norms, level = self._norms(coef), self._level(lam)
         residual = self._norms(
-            jnp.where(norms > 0, gradient + level * divide(coef, norms), gradient)
+            xp.where(norms > 0, gradient + level * divide(coef, norms), gradient)
         )
-        return jnp.where(norms > 0, residual, residual - level)
+        return xp.where(norms > 0, residual, residual - level)
 
     def _lambda_max(self, gradient: Array) -> Array:
-        return jnp.max(divide(self._norms(gradient), self.factors))
+        xp = namespace(gradient)
+        return xp.max(divide(self._norms(gradient), self.factors))
 
     def _unpenalised(self) -> Array | None:
         return self.factors == 0 if self.may_be_unpenalised else None
@@ -97,10 +106,11 @@ class _ScaledGroups(Penalty):
     def _curvature(self, diagonal: Array) -> Array:
         # The proximal map has a closed form only when a group shares one step.
         groups = self.groups[0]
-        return jax.ops.segment_max(diagonal[0], groups, len(groups))[groups][None]
+        return by_segment("max", diagonal[0], groups, len(groups))[groups][None]
 
     def _take(self, index: Array) -> Self:
+        xp = namespace(self)
         # Relabel each group by its first position, so that labels stay below the new width.
         p, groups = self.groups.shape[1], self.groups[0, index]
-        first = jax.ops.segment_min(jnp.arange(len(index), dtype=groups.dtype), groups, p)
+        first = by_segment("min", xp.arange(len(index), dtype=groups.dtype), groups, p)
         return self._replace(groups=first[groups][None], factors=self.factors[:, index])

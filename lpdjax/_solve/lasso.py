@@ -2,9 +2,11 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 from jax import Array
 
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable, own_copy
 
@@ -24,7 +26,8 @@ class Lasso(Separable):
     upper: Any = None
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
-        return jnp.maximum(size - step * level, 0)
+        xp = namespace(size)
+        return xp.maximum(size - step * level, 0)
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level
@@ -49,10 +52,9 @@ class ElasticNet(Separable):
         return super()._valid() & (self.l1_ratio >= 0) & (self.l1_ratio <= 1)
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
+        xp = namespace(size)
         strength = step * level
-        return jnp.maximum(size - strength * self.l1_ratio, 0) / (
-            1 + strength * (1 - self.l1_ratio)
-        )
+        return xp.maximum(size - strength * self.l1_ratio, 0) / (1 + strength * (1 - self.l1_ratio))
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
@@ -76,7 +78,8 @@ class RelaxedLasso(Separable):
         object.__setattr__(self, "gamma", own_copy(self.gamma))
 
     def _valid(self) -> Array:
-        return super()._valid() & jnp.all((self.gamma >= 0) & (self.gamma <= 1))
+        xp = namespace(self)
+        return super()._valid() & xp.all((self.gamma >= 0) & (self.gamma <= 1))
 
     _shrink = Lasso._shrink
     _slope = Lasso._slope

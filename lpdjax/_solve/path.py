@@ -1,12 +1,15 @@
 """A whole path: its problem posed, its refits, and a status for each lambda."""
 
-import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from lpdjax._moments.gram import Gram
+from lpdjax._running.arrays import (
+    namespace,
+)
 from lpdjax._running.executor import stage
 from lpdjax._running.record import Record, static
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
+from lpdjax._solve.loss import Loss
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.phases import can_widen, run_phases
 from lpdjax._solve.status import Status
@@ -41,8 +44,7 @@ class Solution(Record):
 
 
 def solve_path(
-    gram: Gram,
-    rho: Array,
+    loss: Loss,
     lambdas: Array,
     penalty: Penalty,
     stopping: Stopping,
@@ -52,15 +54,14 @@ def solve_path(
 
     `start` is where to begin: shape (1, p) for the first lambda, or (L, p) for each.
     """
-    solution = _follow(gram, rho, lambdas, penalty, stopping, start)
+    solution = _follow(loss, lambdas, penalty, stopping, start)
     if not isinstance(penalty, RelaxedLasso):
         return solution, None
-    return solution, refit(gram, rho, solution.coef, penalty, stopping, solution.coef)
+    return solution, refit(loss, solution.coef, penalty, stopping, solution.coef)
 
 
 def refit(
-    gram: Gram,
-    rho: Array,
+    loss: Loss,
     supports: Array,
     penalty: Penalty,
     stopping: Stopping,
@@ -70,90 +71,91 @@ def refit(
     lower, upper = penalty._bounds()
     box = Lasso()._replace(lower=lower, upper=upper)
     unlimited = stopping._replace(max_features=None)
-    return _follow(gram, rho, _free_on(supports, rho), box, unlimited, start)
+    return _follow(loss, _free_on(supports), box, unlimited, start)
 
 
 @stage()
 def blend(lasso: Solution, refitted: Solution, gamma: Array) -> Solution:
     """The relaxed lasso, which has converged where both of its ends have."""
-    gamma = jnp.asarray(gamma, lasso.coef.dtype)
+    xp = namespace(gamma)
+    gamma = xp.asarray(gamma, lasso.coef.dtype)
     return Solution(
         coef=gamma * lasso.coef + (1 - gamma) * refitted.coef,
         converged=lasso.converged & refitted.converged,
-        status=jnp.where(lasso.converged, refitted.status, lasso.status),
-        kkt_violation=jnp.maximum(lasso.kkt_violation, refitted.kkt_violation),
+        status=xp.where(lasso.converged, refitted.status, lasso.status),
+        kkt_violation=xp.maximum(lasso.kkt_violation, refitted.kkt_violation),
         n_iter=lasso.n_iter + refitted.n_iter,
     )
 
 
 @stage()
-def _free_on(supports: Array, rho: Array) -> Array:
-    return jnp.where(supports.astype(bool), 0, jnp.inf).astype(rho.dtype)
+def _free_on(supports: Array) -> Array:
+    xp = namespace(supports)
+    return xp.where(supports.astype(bool), 0, np.inf).astype(supports.dtype)
 
 
 def _follow(
-    gram: Gram,
-    rho: Array,
+    loss: Loss,
     lambdas: Array,
     penalty: Penalty,
     stopping: Stopping,
     start: Array | None,
 ) -> Solution:
-    posed = gram, rho, lambdas, penalty, stopping, start
-    problem, progress, scale, valid = _begin(*posed, can_widen(posed, rho.dtype))
-    progress = run_phases(gram, problem, progress, stopping.max_features)
+    posed = loss, lambdas, penalty, stopping, start
+    problem, progress, scale, valid = _begin(*posed, can_widen(posed, lambdas.dtype))
+    progress = run_phases(loss, problem, progress, stopping.max_features)
     return _conclude(problem, progress, scale, valid, lambdas.shape[0])
 
 
 @stage()
 def _begin(
-    gram: Gram,
-    rho: Array,
+    loss: Loss,
     lambdas: Array,
     penalty: Penalty,
     stopping: Stopping,
     start: Array | None,
     can_widen: bool,
 ) -> tuple[Problem, Progress, Array, Array]:
-    n_lambdas, p = len(lambdas), len(rho)
+    xp = namespace(lambdas)
+    diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
+    n_lambdas, p = len(lambdas), rho.shape[1]
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
     width = min(_BLOCK, n_lambdas) if penalty.convex else 1
     n_blocks = -(-n_lambdas // width)
 
     def in_blocks(values: Array) -> Array:
-        index = jnp.minimum(jnp.arange(n_blocks * width), len(values) - 1)
+        index = xp.minimum(xp.arange(n_blocks * width), len(values) - 1)
         return values[index].reshape(n_blocks, width, -1)
 
-    diagonal, rho = gram.diagonal()[None], rho[None]
-    finite = jnp.all(jnp.isfinite(diagonal + rho))
-    valid = finite & jnp.all(lambdas >= 0) & penalty._valid() & (jnp.asarray(stopping.tol) > 0)
+    finite = xp.all(xp.isfinite(diagonal + rho))
+    valid = finite & xp.all(lambdas >= 0) & penalty._valid() & (xp.asarray(stopping.tol) > 0)
     # For the plain lasso both are max |rho|. Factors can put lambda_max anywhere, and the
     # tolerance must stay between rounding error and the size of the gradient.
-    largest = jnp.max(jnp.abs(rho))
-    scale = jnp.clip(penalty._lambda_max(-rho), 0.05 * largest, largest)
+    largest = xp.max(xp.abs(rho))
+    scale = xp.clip(penalty._lambda_max(-rho), 0.05 * largest, largest)
     problem = Problem(
-        rho=rho,
-        curvature=penalty._curvature(jnp.where(diagonal > 0, diagonal, 1)),
+        curvature=penalty._curvature(xp.where(diagonal > 0, diagonal, 1)),
         penalty=penalty,
         lambdas=in_blocks(lambdas),
-        tolerance=jnp.asarray(stopping.tol, rho.dtype) * scale,
-        max_iter=jnp.asarray(stopping.max_iter, jnp.int32),
-        max_features=jnp.int32(min(p, stopping.max_features or p)),
-        can_widen=jnp.asarray(can_widen),
+        tolerance=xp.asarray(stopping.tol, rho.dtype) * scale,
+        max_iter=xp.asarray(stopping.max_iter, np.int32),
+        max_features=xp.int32(min(p, stopping.max_features or p)),
+        can_widen=xp.asarray(can_widen),
         extrapolate=start is None or len(start) < n_lambdas,
     )
-    start = jnp.zeros_like(rho) if start is None else jnp.where(jnp.isfinite(start), start, 0)
+    start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
     coef = in_blocks(penalty._clip(start))
     progress = Progress(
         coef=coef,
-        violation=jnp.full((n_blocks, width), jnp.inf, rho.dtype),
-        n_iter=jnp.zeros(n_blocks, jnp.int32),
-        block=jnp.int32(0),
-        rounds=jnp.int32(0),
+        violation=xp.full((n_blocks, width), np.inf, rho.dtype),
+        saturated=xp.zeros((n_blocks, width), bool),
+        n_iter=xp.zeros(n_blocks, np.int32),
+        block=xp.int32(0),
+        rounds=xp.int32(0),
         priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0])),
-        lipschitz=jnp.ones((width, 1), rho.dtype),
+        lipschitz=xp.ones((width, 1), rho.dtype),
         done=~valid,
-        stalled=jnp.asarray(False),
+        stalled=xp.asarray(False),
     )
     return problem, progress, scale, valid
 
@@ -162,28 +164,31 @@ def _begin(
 def _conclude(
     problem: Problem, progress: Progress, scale: Array, valid: Array, n_lambdas: int
 ) -> Solution:
+    xp = namespace(scale)
     width = progress.violation.shape[1]
     coef = progress.coef.reshape(-1, progress.coef.shape[2])[:n_lambdas]
     violation = progress.violation.ravel()[:n_lambdas]
-    position = jnp.arange(n_lambdas)
+    position = xp.arange(n_lambdas)
 
     def first(flags: Array) -> Array:
-        return jnp.min(jnp.where(flags, position, n_lambdas))
+        return xp.min(xp.where(flags, position, n_lambdas))
 
-    too_many = jnp.sum(coef != 0, axis=1, dtype=jnp.int32) > problem.max_features
-    cut, diverged = first(too_many & ~jnp.isposinf(violation)), first(jnp.isnan(violation))
-    status = jnp.where(
-        violation <= problem.tolerance, Status.CONVERGED.value, Status.MAX_ITER.value
-    )
-    ending = jnp.where(cut < diverged, Status.MAX_FEATURES.value, Status.DIVERGED.value)
-    solved = valid & (position < jnp.minimum(cut, diverged))
-    status = jnp.where(solved, status, jnp.where(valid, ending, Status.INVALID_INPUT.value))
-    last_within = jnp.where(cut > 0, coef[jnp.maximum(cut - 1, 0)], 0)
-    beyond = jnp.where(valid & (cut < diverged), last_within, jnp.nan)
+    too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > problem.max_features
+    cut, diverged = first(too_many & ~xp.isposinf(violation)), first(xp.isnan(violation))
+    # The point that saturates is a solution, and the last.
+    spent = first(progress.saturated.ravel()[:n_lambdas]) + 1
+    limit = xp.where(cut <= spent, Status.MAX_FEATURES.value, Status.SATURATED.value)
+    cut = xp.minimum(cut, spent)
+    status = xp.where(violation <= problem.tolerance, Status.CONVERGED.value, Status.MAX_ITER.value)
+    ending = xp.where(cut < diverged, limit, Status.DIVERGED.value)
+    solved = valid & (position < xp.minimum(cut, diverged))
+    status = xp.where(solved, status, xp.where(valid, ending, Status.INVALID_INPUT.value))
+    last_within = xp.where(cut > 0, coef[xp.maximum(cut - 1, 0)], 0)
+    beyond = xp.where(valid & (cut < diverged), last_within, np.nan)
     return Solution(
-        coef=jnp.where(solved[:, None], coef, beyond[None]),
+        coef=xp.where(solved[:, None], coef, beyond[None]),
         converged=status == Status.CONVERGED.value,
-        status=status.astype(jnp.int32),
-        kkt_violation=jnp.where(solved, violation / jnp.where(scale > 0, scale, 1), jnp.inf),
-        n_iter=jnp.repeat(progress.n_iter, width)[:n_lambdas],
+        status=status.astype(np.int32),
+        kkt_violation=xp.where(solved, violation / xp.where(scale > 0, scale, 1), np.inf),
+        n_iter=xp.repeat(progress.n_iter, width)[:n_lambdas],
     )

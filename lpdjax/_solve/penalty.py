@@ -4,13 +4,16 @@ import dataclasses
 from typing import Any, ClassVar, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._running.arrays import (
+    namespace,
+    take,
+)
 from lpdjax._running.checks import check_range
-from lpdjax._running.executor import is_traced
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import is_traced
 
 
 class Penalty(Record):
@@ -59,20 +62,21 @@ class Penalty(Record):
         return jax.tree.map(lambda leaf: take_columns(leaf, index), self)
 
     def _clip(self, coef: Array) -> Array:
-        return jnp.clip(coef, *self._bounds())
+        xp, (lower, upper) = namespace(coef), self._bounds()
+        return coef if lower is None else xp.minimum(xp.maximum(coef, lower), upper)
 
 
 def take_columns(values: Array, index: Array) -> Array:
     """Restrict per-column values to `index`; those that broadcast stay as they are."""
-    per_column = values.ndim == 2 and values.shape[1] > 1
-    return jnp.take(values, index, axis=1, mode="clip") if per_column else values
+    return take(values, index, axis=1) if values.ndim == 2 and values.shape[1] > 1 else values
 
 
 def own_copy(values: Any) -> Any:
     """A parameter as one leaf, safe from later edits of the caller's list or array."""
+    xp = namespace(values)
     if values is None or isinstance(values, int | float):
         return values
-    return jnp.asarray(values) if is_traced(values) else np.array(values, dtype=float)
+    return xp.asarray(values) if is_traced(values) else np.array(values, dtype=float)
 
 
 class Separable(Penalty):
@@ -105,49 +109,54 @@ class Separable(Penalty):
                 )
 
     def _scaled(self, scale: Array) -> Self:
-        typed = jax.tree.map(lambda leaf: jnp.asarray(leaf, scale.dtype), self)
+        xp = namespace(scale)
+        typed = jax.tree.map(lambda leaf: xp.asarray(leaf, scale.dtype), self)
 
         def row(values: Array | None, default: float) -> Array:
-            return jnp.broadcast_to(default if values is None else values, scale.shape)[None]
+            return xp.broadcast_to(default if values is None else values, scale.shape)[None]
 
         if self.factors is None and self.lower is None and self.upper is None:
             return typed
         factors = row(typed.factors, 1.0).astype(scale.dtype)
         # Bounds of 0 exclude a column, with no infinity to meet a lambda of 0.
-        excluded = jnp.isposinf(factors)
+        excluded = xp.isposinf(factors)
         return typed._replace(
-            factors=None if self.factors is None else jnp.where(excluded, 1, factors),
-            lower=jnp.where(excluded, 0, row(typed.lower, -jnp.inf) * scale[None]),
-            upper=jnp.where(excluded, 0, row(typed.upper, jnp.inf) * scale[None]),
+            factors=None if self.factors is None else xp.where(excluded, 1, factors),
+            lower=xp.where(excluded, 0, row(typed.lower, -np.inf) * scale[None]),
+            upper=xp.where(excluded, 0, row(typed.upper, np.inf) * scale[None]),
         )
 
     def _valid(self) -> Array:
+        xp = namespace(self)
         if self.lower is None:
-            return jnp.asarray(True)
+            return xp.asarray(True)
         factors = 1 if self.factors is None else self.factors
-        return jnp.all((factors >= 0) & (self.lower <= 0) & (self.upper >= 0))
+        return xp.all((factors >= 0) & (self.lower <= 0) & (self.upper >= 0))
 
     def _level(self, lam: Array) -> Array:
         return lam if self.factors is None else lam * self.factors
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
-        size = self._shrink(jnp.abs(point), step, self._level(lam))
-        return self._clip(jnp.where(point < 0, 0 - size, size))
+        xp = namespace(point)
+        size = self._shrink(xp.abs(point), step, self._level(lam))
+        return self._clip(xp.where(point < 0, 0 - size, size))
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
-        slope = self._slope(jnp.abs(coef), self._level(lam))
+        xp = namespace(coef)
+        slope = self._slope(xp.abs(coef), self._level(lam))
         # How fast the objective falls as the coefficient rises, and as it drops.
-        rising = -gradient - jnp.where(coef >= 0, slope, -slope)
-        dropping = gradient - jnp.where(coef <= 0, slope, -slope)
+        rising = -gradient - xp.where(coef >= 0, slope, -slope)
+        dropping = gradient - xp.where(coef <= 0, slope, -slope)
         if self.lower is not None:
-            rising = jnp.where(coef < self.upper, rising, -jnp.inf)
-            dropping = jnp.where(coef > self.lower, dropping, -jnp.inf)
-        return jnp.maximum(rising, dropping)
+            rising = xp.where(coef < self.upper, rising, -np.inf)
+            dropping = xp.where(coef > self.lower, dropping, -np.inf)
+        return xp.maximum(rising, dropping)
 
     def _lambda_max(self, gradient: Array) -> Array:
-        zero = jnp.zeros_like(gradient)
+        xp = namespace(gradient)
+        zero = xp.zeros_like(gradient)
         pull, slope = self._excess(zero, gradient, zero), self._slope(zero, self._level(zero + 1))
-        return jnp.max(jnp.where(slope > 0, pull / slope, 0), initial=0)
+        return xp.max(xp.where(slope > 0, pull / slope, 0), initial=0)
 
     def _unpenalised(self) -> Array | None:
         return None if self.factors is None else self.factors == 0

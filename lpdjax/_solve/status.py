@@ -2,8 +2,11 @@
 
 import enum
 
-import jax.numpy as jnp
 from jax import Array
+
+from lpdjax._running.arrays import (
+    namespace,
+)
 
 
 class Status(enum.IntEnum):
@@ -15,6 +18,8 @@ class Status(enum.IntEnum):
     MAX_FEATURES = 3
     INVALID_INPUT = 4
     REPAIR_FAILED = 5
+    UNCERTIFIED = 6
+    SATURATED = 7
 
     @property
     def message(self) -> str:
@@ -24,8 +29,9 @@ class Status(enum.IntEnum):
 
 def unless_repaired(status: Array, repaired: Array) -> Array:
     """The solver's codes, marked where it converged on a matrix whose repair had not."""
+    xp = namespace(status)
     failed = (status == Status.CONVERGED.value) & ~repaired
-    return jnp.where(failed, Status.REPAIR_FAILED.value, status)
+    return xp.where(failed, Status.REPAIR_FAILED.value, status)
 
 
 _MESSAGES = {
@@ -46,6 +52,14 @@ _MESSAGES = {
     Status.INVALID_INPUT: (
         "the input is invalid or overflows, and the coefficients are NaN; call outside jit "
         "and vmap for an error that names the cause, or rescale very large values"
+    ),
+    Status.UNCERTIFIED: (
+        "the columns are so nearly collinear that this precision cannot certify the answer; call "
+        "outside jit and vmap or turn on jax_enable_x64, or drop near copies of a column"
+    ),
+    Status.SATURATED: (
+        "the fit already explains 99.9% of the deviance, as when the classes are separated, so "
+        "these points repeat the last one; pass lambdas to solve them"
     ),
     Status.REPAIR_FAILED: (
         "the repair of the Gram matrix, or the filling of the gaps, did not converge; raise "

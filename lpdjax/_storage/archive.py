@@ -9,9 +9,9 @@ import numpy as np
 
 from lpdjax import __version__
 from lpdjax._base.writing import replacing
-from lpdjax._calls.cv import CVPath
+from lpdjax._results.cv_path import CVPath
 from lpdjax._results.path import Path, deliver
-from lpdjax._running.executor import is_traced
+from lpdjax._running.tracing import is_traced
 from lpdjax._storage.saved_form import from_saved_form, to_saved_form
 
 _FORMAT, _VERSION = "lpdjax", 1

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from lpdjax._base.wording import Names
-from lpdjax._calls.cv import CVPath
 from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import LearnedBasis
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.cv_path import CVPath
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
 
@@ -114,7 +114,14 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath:
 
     fill = group("fill")
     scaling = Scaling(fill["center"], fill["scale"], fill["live"])
-    filler = Filler(scaling, fill["low"], fill["high"], _covariance(arrays), fill["ridge"])
+    filler = Filler(
+        scaling,
+        fill["low"],
+        fill["high"],
+        _covariance(arrays),
+        fill["ridge"],
+        np.zeros_like(fill["low"]),
+    )
     path = Path(
         **group("path"),
         shrinkage=Shrinkage(**group("shrinkage")),

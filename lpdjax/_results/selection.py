@@ -1,0 +1,149 @@
+"""The results of `bolasso` and `stability_selection`."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from lpdjax._base.wording import Names
+from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, error_bound
+from lpdjax._results.summaries import batch_of, span, summary_of, with_values
+from lpdjax._running.checks import check_range
+from lpdjax._running.record import Record, static
+from lpdjax._running.tracing import is_traced
+
+
+class Bolasso(Record):
+    """The lasso on bootstrap replicates.
+
+    Attributes:
+        frequency: Shape (p,), the share of the converged replicates that selected each column
+            at `lam`.
+        selected: Shape (p,), where that share reaches `cutoff`.
+        cutoff: As given.
+        lam: The chosen lambda.
+        lambdas: Shape (L,), the grid.
+        path_frequency: Shape (L, p), the frequencies at each lambda.
+        coefs: Shape (n_boot, p), each replicate's coefficients at `lam`.
+        status: Shape (n_boot,), each replicate's `Status` there.
+        n_failed: How many of them did not converge.
+        names: The column names, if X was a data frame.
+    """
+
+    frequency: Array
+    selected: Array
+    cutoff: Array
+    lam: Array
+    lambdas: Array
+    path_frequency: Array
+    coefs: Array
+    status: Array
+    n_failed: Array
+    names: Names = static()
+
+    @property
+    def columns(self) -> list[Any]:
+        """The selected columns' names, or their positions if they have none."""
+        return selected_names(self.selected, self.names)
+
+    def __repr__(self) -> str:
+        def describe(result: Bolasso) -> list[str]:
+            title = f"cutoff {span(result.cutoff)} at lambda {span(result.lam)}"
+            return selection_summary(result, title, result.status.shape[-1])
+
+        return summary_of(self, describe)
+
+
+class Stability(Record):
+    """Selection frequencies over half-samples.
+
+    Attributes:
+        frequency: Shape (p,), the share of the half-samples that selected each column.
+        selected: Shape (p,), where that share reaches `cutoff`.
+        q: The most columns that one half-sample selects.
+        cutoff: The frequency that a column must reach.
+        pfer: The bound, under `assumption`, on the expected number of false selections.
+        assumption: "none" or "unimodal".
+        status: Each half-sample's `Status`.
+        n_failed: How many did not converge. They select nothing, which keeps the bound valid.
+        names: The column names, if X was a data frame.
+    """
+
+    frequency: Array
+    selected: Array
+    status: Array
+    n_failed: Array
+    q: int = static()
+    cutoff: float = static()
+    pfer: float = static()
+    assumption: str = static()
+    names: Names = static()
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """The bound under each assumption; infinite where it does not hold at this cutoff."""
+        return {name: error_bound(self.q, self.cutoff, *self._sizes, name) for name in ASSUMPTIONS}
+
+    @property
+    def columns(self) -> list[Any]:
+        """The selected columns' names, or their positions if they have none."""
+        return selected_names(self.selected, self.names)
+
+    def with_cutoff(self, cutoff: float) -> "Stability":
+        """The selection and the bound at another cutoff, without refitting."""
+        check_cutoff(cutoff)
+        _, cutoff, pfer = complete_triple(
+            self.q, float(cutoff), None, *self._sizes, self.assumption
+        )
+        return self._replace(cutoff=cutoff, pfer=pfer, selected=reaches(self.frequency, cutoff))
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        return self.frequency.shape[-1], self.status.shape[-1] // 2
+
+    @property
+    def _settings(self) -> str:
+        return (
+            f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
+        )
+
+    def __repr__(self) -> str:
+        return summary_of(self, lambda r: selection_summary(r, r._settings, r.status.shape[-1]))
+
+
+def check_cutoff(cutoff: Any) -> None:
+    check_range(
+        "cutoff", cutoff, lambda v: (v > 0.5) & (v <= 1), "in (0.5, 1], where the bounds hold"
+    )
+
+
+def reaches(frequency: Any, cutoff: Any) -> Any:
+    """Whether each frequency is at least the cutoff, to rounding: 90 of 100 reaches 0.9."""
+    return frequency >= cutoff - 1e-6
+
+
+def selected_names(selected: Any, names: Names) -> list[Any]:
+    if is_traced(selected) or np.ndim(selected) != 1:
+        raise ValueError("Only a single, concrete result has one list of selected columns.")
+    columns = np.flatnonzero(selected).tolist()
+    return columns if names is None else [names[column] for column in columns]
+
+
+def top_frequencies(frequency: np.ndarray, names: Names, count: int = 5) -> str:
+    return with_values(frequency, np.argsort(-frequency, kind="stable")[:count], names, ".2f")
+
+
+def selection_summary(result: Any, title: str, n_replicates: int) -> list[str]:
+    batch, count = result.frequency.shape[:-1], span(np.sum(result.selected, axis=-1), "d")
+    lines = [
+        f"{batch_of(batch)}{count} of {result.frequency.shape[-1]:,} columns selected; {title}"
+    ]
+    if not batch and result.selected.any():
+        listed = top_frequencies(result.frequency, result.names, int(result.selected.sum()))
+        lines.append(f"selected:  {listed}")
+    elif not batch:
+        lines.append(f"nearest:   {top_frequencies(result.frequency, result.names)}")
+    return [
+        *lines,
+        f"converged: {span(n_replicates - result.n_failed, 'd')} of {n_replicates} replicates",
+    ]

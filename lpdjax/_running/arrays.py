@@ -1,0 +1,116 @@
+"""One spelling for what NumPy and JAX write differently. No function changes its argument."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if any leaf is one of JAX's, and otherwise `numpy`."""
+    for tree in trees:
+        if type(tree) is not np.ndarray and any(
+            isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)
+        ):
+            return jnp
+    return np
+
+
+def cast_floats(tree: Any, dtype: Any) -> Any:
+    """The tree with each floating array in `dtype`."""
+
+    def cast(leaf: Any) -> Any:
+        floating = hasattr(leaf, "dtype") and jnp.issubdtype(leaf.dtype, jnp.floating)
+        return leaf.astype(dtype) if floating and leaf.dtype != dtype else leaf
+
+    return jax.tree.map(cast, tree)
+
+
+def put(array: Array, index: Any, values: Any) -> Array:
+    """The array with `array[index] = values`. The index must be in bounds."""
+    if namespace(array, values) is jnp:
+        return jnp.asarray(array).at[index].set(values, mode="promise_in_bounds")
+    result: Any = np.array(array)
+    result[index] = values
+    return result
+
+
+def add_at(array: Array, index: Any, values: Any) -> Array:
+    """The array with `array[index] += values`, for an index with no repeats."""
+    if namespace(array, values) is jnp:
+        return jnp.asarray(array).at[index].add(values, mode="promise_in_bounds")
+    result: Any = np.array(array)
+    result[index] += values
+    return result
+
+
+def take(array: Array, index: Array, axis: int = 0) -> Array:
+    return namespace(array, index).take(array, index, axis=axis, mode="clip")
+
+
+def window(array: Array, start: Any, size: int, axis: int = 0) -> Array:
+    """`size` entries along an axis, from a position that may be traced."""
+    if namespace(array) is jnp:
+        return lax.dynamic_slice_in_dim(array, start, size, axis, allow_negative_indices=False)
+    return array[(slice(None),) * axis + (slice(start, start + size),)]
+
+
+def write_window(array: Array, values: Array, *corner: Any) -> Array:
+    """The array with `values` written from a corner on. The caller gives the old array up."""
+    if namespace(array) is jnp:
+        starts = [jnp.asarray(at, jnp.int32) for at in (*corner, *[0] * array.ndim)[: array.ndim]]
+        return lax.dynamic_update_slice(array, values, starts, allow_negative_indices=False)
+    place = tuple(slice(at, at + size) for at, size in zip(corner, values.shape, strict=False))
+    array[place] = values
+    return array
+
+
+def contiguous(array: Array) -> Array:
+    """The array laid out by rows, with any transpose made now and not folded into its use."""
+    xp = namespace(array)
+    return lax.optimization_barrier(array) if xp is jnp else xp.ascontiguousarray(array)
+
+
+def largest_positions(values: Array, count: int) -> Array:
+    """Where the `count` largest values are, the largest first; ties go by position."""
+    if (xp := namespace(values)) is jnp:
+        return lax.top_k(values.astype(jnp.float32), count)[1]  # only float32's is fast
+    return xp.argsort(-values, kind="stable")[:count].astype(np.int32)
+
+
+def true_positions(flags: Array, count: int) -> Array:
+    """The positions of the first `count` true flags, and then of false ones."""
+    return namespace(flags).argsort(~flags, stable=True)[:count].astype(np.int32)
+
+
+def by_segment(reduction: str, values: Array, segments: Array, count: int) -> Array:
+    """The "sum", "min" or "max" along the first axis, for each of `count` labels.
+
+    The "min" and "max" of a label that does not occur mean nothing.
+    """
+    if (xp := namespace(values, segments)) is jnp:
+        return getattr(jax.ops, f"segment_{reduction}")(values, segments, count)
+    if reduction == "sum":
+        width = int(np.prod(values.shape[1:]))
+        cells = (segments[:, None] * width + np.arange(width)).ravel()
+        sums = xp.bincount(cells, values.ravel(), count * width)
+        return sums.reshape(count, *values.shape[1:]).astype(values.dtype)
+    result = xp.zeros((count, *values.shape[1:]), values.dtype)
+    result[segments] = values
+    {"min": np.minimum, "max": np.maximum}[reduction].at(result, segments, values)
+    return result
+
+
+def index_leaves(tree: Any, index: Any) -> Any:
+    """`leaf[index]` throughout; on the host for concrete leaves, where it compiles nothing."""
+    xp = jnp if isinstance(index, jax.core.Tracer) else np
+    return jax.tree.map(
+        lambda leaf: (leaf if isinstance(leaf, jax.core.Tracer) else xp.asarray(leaf))[index], tree
+    )
+
+
+def stack_leaves(trees: Any) -> Any:
+    """Trees of one structure, as one with a new leading axis."""
+    return jax.tree.map(lambda *leaves: namespace(*leaves).stack(leaves), *trees)

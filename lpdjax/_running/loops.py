@@ -1,0 +1,55 @@
+"""Loops and branches: `lax`'s while tracing, and otherwise Python's."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax import lax
+
+from lpdjax._running.arrays import stack_leaves
+from lpdjax._running.executor import count_steps
+from lpdjax._running.tracing import is_transformed
+
+S = TypeVar("S")
+
+
+def while_loop(unfinished: Callable[[S], Any], step: Callable[[S], S], state: S) -> S:
+    if is_transformed():
+        return lax.while_loop(unfinished, step, state)
+    while unfinished(state):
+        state = step(state)
+        count_steps(1)
+    return state
+
+
+def fori_loop(start: Any, stop: Any, step: Callable[[Any, S], S], state: S) -> S:
+    if is_transformed():
+        return lax.fori_loop(start, stop, step, state)
+    for index in range(start, stop):
+        state = step(index, state)
+    count_steps(max(int(stop - start), 0))
+    return state
+
+
+def scan(step: Callable[[S, Any], tuple[S, Any]], state: S, inputs: Any) -> tuple[S, Any]:
+    if is_transformed():
+        return lax.scan(step, state, inputs)
+    leaves, structure = jax.tree.flatten(inputs)
+    outputs = []
+    for each in zip(*map(np.asarray, leaves), strict=True):
+        state, output = step(state, jax.tree.unflatten(structure, each))
+        outputs.append(output)
+    count_steps(len(outputs))
+    return state, stack_leaves(outputs)
+
+
+def map_rows(function: Callable[[Any], Any], inputs: Any) -> Any:
+    """The function of each entry along the inputs' first axis, one after another, stacked."""
+    return scan(lambda _, each: (None, function(each)), None, inputs)[1]
+
+
+def cond(flag: Any, if_true: Callable[[], S], if_false: Callable[[], S]) -> S:
+    if isinstance(flag, jax.core.Tracer):
+        return lax.cond(flag, if_true, if_false)
+    return if_true() if flag else if_false()

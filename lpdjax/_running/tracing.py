@@ -1,0 +1,52 @@
+"""Whether values can be read. The other layers ask only through these few functions."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import get_opaque_trace_state
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+with jax.core.eval_context():
+    _NO_TRANSFORMATION = get_opaque_trace_state()
+
+
+def is_transformed() -> bool:
+    """Whether this thread is inside a `jit`, a `vmap` or the like."""
+    return get_opaque_trace_state() != _NO_TRANSFORMATION
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being transformed, so that its value cannot be read."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_eager(tree: Any = None) -> bool:
+    """Whether computing on these leaves gives values, as it does not inside any `jit`."""
+    return not is_transformed() and not is_traced(tree)
+
+
+def surely(flag: Any) -> bool:
+    """Whether a flag is known to hold everywhere. It lets concrete work take a short cut."""
+    return not isinstance(flag, jax.core.Tracer) and bool(np.all(np.asarray(flag)))
+
+
+def if_concrete(function: Callable[P, R]) -> Callable[P, R | None]:
+    """Skip a check or a warning when an argument is traced; the fit's status judges it then."""
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> R | None:
+        return None if is_traced((args, kwargs)) else function(*args, **kwargs)
+
+    return call
+
+
+def fetch(tree: Any) -> Any:
+    """Concrete leaves as NumPy arrays, on which arithmetic and indexing compile nothing."""
+    return jax.tree.map(
+        lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), tree
+    )

@@ -1,0 +1,52 @@
+"""The smooth part of the objective, known only by what the working-set driver asks of it."""
+
+from collections.abc import Callable
+
+from jax import Array
+
+from lpdjax._running.arrays import namespace
+from lpdjax._running.record import Record
+from lpdjax._solve.penalty import Penalty
+
+
+class Descent(Record):
+    """How to step on one block of k lambdas and w columns, and when to stop."""
+
+    curvature: Array  # (1, w): each coordinate's step is divided by it
+    lipschitz: Array  # (k, 1), in that metric
+    tolerance: Array
+    max_steps: Array
+
+
+class Loss(Record):
+    """A convex function of p coefficients. They have shape (k, p), one row to a lambda."""
+
+    def diagonal(self) -> Array:
+        """Shape (p,): the second derivatives at 0."""
+        raise NotImplementedError
+
+    def gradient_at_zero(self) -> Array:
+        """Shape (1, p). NaN marks invalid input."""
+        raise NotImplementedError
+
+    def gradient(self, coef: Array) -> Array:
+        raise NotImplementedError
+
+    def restrict(self, index: Array) -> tuple["Loss", Callable[[Array], Array]]:
+        """The loss on the columns `index`, and the map from their coefficients to all p slopes."""
+        raise NotImplementedError
+
+    def minimise(
+        self, penalty: Penalty, lam: Array, start: Array, descent: Descent
+    ) -> tuple[Array, Array, Array]:
+        """Minimise the loss plus the penalty; gives coefficients, Lipschitz estimates and steps."""
+        raise NotImplementedError
+
+    def diverged(self, coef: Array, gradient: Array, curvature: Array, size: Array) -> Array:
+        """Shape (k,): where the objective has proved to have no floor. `size` averts overflow."""
+        xp = namespace(coef)
+        return ~xp.all(xp.isfinite(coef), axis=1)
+
+    def saturated(self, coef: Array) -> Array:
+        """Shape (k,): where so little is left to explain that the path should end."""
+        return namespace(coef).zeros(len(coef), bool)

@@ -1,0 +1,11 @@
+"""Pictures of results, on matplotlib. Each draws on `ax`, or on a new figure, and returns it."""
+
+from lpdjax._base.extras import require
+
+require("matplotlib", "plot", "Plotting")
+
+from lpdjax.plot._frequencies import frequencies  # noqa: E402
+from lpdjax.plot._gaps import gaps  # noqa: E402
+from lpdjax.plot._paths import cv, path  # noqa: E402
+
+__all__ = ["cv", "frequencies", "gaps", "path"]
