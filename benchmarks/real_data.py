@@ -1,6 +1,7 @@
-"""Three real tables with natural gaps, read from the folder that LPDJAX_DATA names.
+"""Real tables with natural gaps, read from the folder that LPDJAX_DATA names.
 
-They are not part of the project. docs/data.md gives their sources and credits.
+Each loader returns the predictors and the annotations, as two frames with the same rows. The
+tables are not part of the project. docs/data.md gives their sources and credits.
 """
 
 import os
@@ -43,3 +44,44 @@ def crime() -> tuple[pd.DataFrame, pd.DataFrame]:
     """122 predictors and the rate of violent crime, in 1,994 communities."""
     table = pd.read_csv(_path("communities.data.gz"), header=None, na_values="?")
     return table.iloc[:, 5:-1], table.iloc[:, -1:].set_axis(["violent crime"], axis=1)
+
+
+def _annotated(name: str, annotations: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    table = pd.read_csv(_path(name), index_col=0)
+    return table.drop(columns=annotations), table[annotations]
+
+
+def qmdiab() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """756 log intensities of metabolites in 356 people, with t2d, age, sex and bmi."""
+    metabolites, people = _annotated("qmdiab_plasma.csv.gz", ["t2d", "age", "sex", "bmi"])
+    # These drugs treat diabetes, and would give it away.
+    treatment = metabolites.columns.str.contains("metformin|glitazone")
+    return np.log(metabolites.loc[:, ~treatment]), people
+
+
+def prostate() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """560 log intensities of urinary peptides in 202 men, with cancer as 0 or 1."""
+    peptides, men = _annotated("prostate_urine.csv.gz", ["cancer"])
+    return np.log(peptides), men
+
+
+def covid() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """772 log intensities in 128 patients, with crp, hfd45, covid, icu, ventilated and batch.
+
+    The column P02741_CRP measures crp itself.
+    """
+    annotations = ["crp", "hfd45", "covid", "icu", "ventilated", "batch"]
+    proteins, patients = _annotated("covid_plasma.csv.gz", annotations)
+    return np.log(proteins), patients
+
+
+def mice() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """77 proteins in 15 rows for each of 72 mice: class, genotype, treatment, behavior, mouse."""
+    return _annotated(
+        "mice_protein.csv.gz", ["class", "genotype", "treatment", "behavior", "mouse"]
+    )
+
+
+def kirc() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """217 proteins in 478 kidney tumours, with time (in days), event and plate."""
+    return _annotated("kirc_rppa.csv.gz", ["time", "event", "plate"])

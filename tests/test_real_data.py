@@ -43,3 +43,20 @@ def test_the_default_fit_converges_and_explains_the_response(real, table):
     path = lpdjax.fit_path(X, None, y)
     assert path.converged.all()
     assert y.corr(y * 0 + X.fillna(X.mean()).fillna(0).to_numpy() @ np.asarray(path.coef[30])) > 0.6
+
+
+@pytest.mark.parametrize(
+    ("table", "shape", "missing"),
+    [
+        ("qmdiab", (356, 756), 0.28),
+        ("prostate", (202, 560), 0.82),
+        ("covid", (128, 772), 0.29),
+        ("mice", (1080, 77), 0.02),
+        ("kirc", (478, 217), 0.03),
+    ],
+)
+def test_the_tables_are_those_that_the_manual_describes(real, table, shape, missing):
+    X, annotations = getattr(real, table)()
+    assert X.shape == shape
+    assert X.index.equals(annotations.index)
+    assert np.mean(~np.isfinite(X.to_numpy(float))) == pytest.approx(missing, abs=0.006)
