@@ -114,3 +114,8 @@ def index_leaves(tree: Any, index: Any) -> Any:
 def stack_leaves(trees: Any) -> Any:
     """Trees of one structure, as one with a new leading axis."""
     return jax.tree.map(lambda *leaves: namespace(*leaves).stack(leaves), *trees)
+
+
+def stop_gradient(tree: Any) -> Any:
+    """The same values, as constants to whatever differentiates them."""
+    return tree if namespace(tree) is np else lax.stop_gradient(tree)
