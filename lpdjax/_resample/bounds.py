@@ -1,15 +1,29 @@
 """Stability selection's bounds on the expected number of false selections."""
 
+import bisect
 import math
 
-ASSUMPTIONS = ("none", "unimodal")
+from lpdjax._resample.r_concave import largest_tail
+
+ASSUMPTIONS = ("none", "unimodal", "r-concave")
+
+
+def cutoff_floor(assumption: str) -> float:
+    """What a cutoff must exceed for this assumption's bound to hold."""
+    return 0.0 if assumption == "r-concave" else 0.5
 
 
 def error_bound(q: int, cutoff: float, p: int, n_pairs: int, assumption: str) -> float:
     """The bound, or infinity at a cutoff where it does not hold.
 
-    "none" is Meinshausen and Buehlmann's (2010), and "unimodal" is Shah and Samworth's (2013).
+    "none" is Meinshausen and Buehlmann's (2010); the other two are Shah and Samworth's (2013).
     """
+    if cutoff <= cutoff_floor(assumption):
+        return math.inf
+    if assumption == "r-concave":
+        votes = math.ceil(round(2 * n_pairs * cutoff, 10))
+        by_pairs = largest_tail((q / p) ** 2, votes - n_pairs, n_pairs, -1 / 2)
+        return p * min(by_pairs, largest_tail(q / p, votes, 2 * n_pairs, -1 / 4))
     step = 1 / (2 * n_pairs)
     if assumption == "none":
         return q**2 / (p * (2 * cutoff - 1))
@@ -35,21 +49,23 @@ def complete_triple(
 
     limit = math.inf if pfer is None else pfer * (1 + 1e-12)
     if q is None and cutoff is not None:
-        q = max((q for q in range(1, p + 1) if bound(q, cutoff) <= limit), default=None)
-        if q is None:
+        # Each bound rises with q and falls with the cutoff.
+        q = bisect.bisect(range(1, p + 1), limit, key=lambda q: bound(q, cutoff))
+        if q == 0:
             raise ValueError(
                 f"Even q=1 has a bound of {bound(1, cutoff):.3g} at cutoff={cutoff:g} with {p} "
                 f"columns, above pfer={pfer:g}. Raise pfer or the cutoff."
             )
     if cutoff is None and q is not None:
         # Frequencies are multiples of 1 / (2B), so no other cutoff selects differently.
-        cutoffs = (count / (2 * n_pairs) for count in range(n_pairs + 1, 2 * n_pairs + 1))
-        cutoff = next((cutoff for cutoff in cutoffs if bound(q, cutoff) <= limit), None)
-        if cutoff is None:
+        cutoffs = [count / (2 * n_pairs) for count in range(1, 2 * n_pairs + 1)]
+        first = bisect.bisect(cutoffs, False, key=lambda cutoff: bound(q, cutoff) <= limit)
+        if first == len(cutoffs):
             raise ValueError(
                 f"Even cutoff=1 has a bound of {bound(q, 1):.3g} at q={q} with {p} columns, "
                 f"above pfer={pfer:g}. Raise pfer or lower q."
             )
+        cutoff = cutoffs[first]
     assert q is not None and cutoff is not None
     if math.isinf(bound(q, cutoff)):
         raise ValueError(
