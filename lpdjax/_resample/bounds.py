@@ -1,6 +1,7 @@
 """Stability selection's bounds on the expected number of false selections."""
 
 import bisect
+import functools
 import math
 
 from lpdjax._resample.r_concave import largest_tail
@@ -59,7 +60,8 @@ def complete_triple(
     if cutoff is None and q is not None:
         # Frequencies are multiples of 1 / (2B), so no other cutoff selects differently.
         cutoffs = [count / (2 * n_pairs) for count in range(1, 2 * n_pairs + 1)]
-        first = bisect.bisect(cutoffs, False, key=lambda cutoff: bound(q, cutoff) <= limit)
+        at_cutoff = functools.partial(bound, q)
+        first = bisect.bisect(cutoffs, False, key=lambda cutoff: at_cutoff(cutoff) <= limit)
         if first == len(cutoffs):
             raise ValueError(
                 f"Even cutoff=1 has a bound of {bound(q, 1):.3g} at q={q} with {p} columns, "
