@@ -1,5 +1,6 @@
 """The public names: the package's table of contents."""
 
+from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._calls.bolasso import bolasso
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
@@ -8,15 +9,20 @@ from lpdjax._calls.ncl import cv_ncl
 from lpdjax._calls.stability import stability_selection
 from lpdjax._calls.sums import Sums
 from lpdjax._fit.comparators import HM, CoCo
-from lpdjax._fit.methods import LPD, Calibrated, Mean
+from lpdjax._fit.imputation import Calibrated, Censored, Mean
+from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.ncl_path import NCLPath
-from lpdjax._results.notices import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._results.path import Path
 from lpdjax._results.selection import Bolasso, Stability
 from lpdjax._solve.concave import MCP, SCAD
+from lpdjax._solve.families.binomial import Binomial
+from lpdjax._solve.families.cox import Cox
+from lpdjax._solve.families.gaussian import Gaussian
+from lpdjax._solve.families.multinomial import Multinomial
+from lpdjax._solve.families.poisson import Poisson
 from lpdjax._solve.group import GroupLasso
 from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso
 from lpdjax._solve.path import Solution
@@ -38,8 +44,15 @@ __all__ = [  # noqa: RUF022
     "LPD",
     "Mean",
     "Calibrated",
+    "Censored",
     "CoCo",
     "HM",
+    # Families
+    "Gaussian",
+    "Binomial",
+    "Multinomial",
+    "Poisson",
+    "Cox",
     # Penalties
     "Lasso",
     "ElasticNet",

@@ -18,20 +18,19 @@ Examples:
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from lpdjax._input.gram import read_gram
 from lpdjax._input.tables import as_array
 from lpdjax._repair.ritz import round_off
-from lpdjax._running.arrays import (
-    namespace,
-    put,
-)
+from lpdjax._running.arrays import namespace, put
 from lpdjax._running.checks import check_positive, check_range
+from lpdjax._running.delivery import deliver
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import eigh, matmul
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.linalg import divide, eigh, matmul
+from lpdjax._running.tracing import is_eager, is_traced
 
 __all__ = ["error_bound", "gradient_bound", "irrepresentability", "restricted_eigenvalue"]
 
@@ -46,7 +45,7 @@ def irrepresentability(gram: Any, support: Any) -> Array:
         support: The positions of the columns in S, or p booleans.
     """
     gram = read_gram(gram, "gram")
-    return _on_support(gram, _read_support(support, len(gram)))[0]
+    return deliver(_on_support(gram, _read_support(support, len(gram)))[0])
 
 
 def restricted_eigenvalue(gram: Any, support: Any) -> Array:
@@ -59,7 +58,7 @@ def restricted_eigenvalue(gram: Any, support: Any) -> Array:
         support: The positions of the columns in S, or p booleans.
     """
     gram = read_gram(gram, "gram")
-    return _on_support(gram, _read_support(support, len(gram)))[1]
+    return deliver(_on_support(gram, _read_support(support, len(gram)))[1])
 
 
 def gradient_bound(gram: Any, rho: Any, beta: Any) -> Array:
@@ -73,7 +72,8 @@ def gradient_bound(gram: Any, rho: Any, beta: Any) -> Array:
         beta: Shape (p,), the true coefficients, whose non-zeros are S.
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
-    return _least_lambda(gram, rho, beta, 1 - irrepresentability(gram, beta != 0))
+    irrepresentable = _on_support(gram, _read_support(beta != 0, len(gram)))[0]
+    return deliver(_least_lambda(gram, rho, beta, 1 - irrepresentable))
 
 
 def error_bound(
@@ -94,7 +94,7 @@ def error_bound(
         mu: The shrink's mu, which caps the covariance's eigenvalue.
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
-    xp = namespace(gram, rho, beta, lam, covariance, mu)
+    xp: Any = np if is_eager((gram, rho, beta, lam, covariance, mu)) else jnp
     check_range("lam", lam, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative", 1)
     check_positive("mu", mu)
     if covariance is None and mu is not None:
@@ -112,7 +112,13 @@ def error_bound(
         holds &= (true > 0) & (curvature >= xp.minimum(true / 2, cap))
         curvature = xp.minimum(true, cap) / 2
     size = xp.sum(beta != 0, dtype=gram.dtype)
-    return xp.where(holds, 2 * (1 + tau / 4) * xp.sqrt(size) * lam / curvature, np.inf)
+    return deliver(
+        xp.where(
+            holds,
+            2 * (1 + tau / 4) * xp.sqrt(size) * lam * divide(xp.ones_like(size), curvature),
+            np.inf,
+        )
+    )
 
 
 @stage()

@@ -10,6 +10,7 @@ Examples:
     ((3, 30, 20), [1.0, 1.0, 1.0])
 """
 
+import functools
 import math
 from typing import Any
 
@@ -18,10 +19,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
 
-from lpdjax._input.arguments import read_seed
+from lpdjax._input.resampling import read_seed
 from lpdjax._input.tables import Table, as_array
 from lpdjax._running.checks import check_choice, check_count, check_range
-from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
 
@@ -105,7 +105,7 @@ def draw(
     return _draw(read_seed(key), n, p, _MECHANISMS.index(mechanism), numbers)
 
 
-@stage("n", "p")
+@functools.partial(jax.jit, static_argnames=("n", "p"))
 def _draw(seed: Array, n: int, p: int, mechanism: int, numbers: tuple[Any, ...]) -> Sample:
     sparsity, theta, correlation, noise = (jnp.asarray(number, float) for number in numbers)
     keys = iter(jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"), 6))
@@ -160,7 +160,7 @@ def metrics(
     return _metrics(*(jnp.asarray(a, dtype) for a in (coef, path_coef, beta, correlation, max_fpr)))
 
 
-@stage()
+@jax.jit
 def _metrics(coef: Array, path: Array, beta: Array, correlation: Array, max_fpr: Array) -> Metrics:
     def positives(rows: Array) -> tuple[Array, Array]:
         chosen = jnp.abs(jnp.sign(rows))  # keeps NaN

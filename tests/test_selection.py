@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
-from lpdjax._input.arguments import progress_bar, read_seed
+from lpdjax._input.arguments import progress_bar
+from lpdjax._input.resampling import read_seed
 from lpdjax._resample.bounds import complete_triple, error_bound
 from lpdjax._resample.draws import bootstrap_sample, half_sample
 from lpdjax._running.jobs import Batching, run_jobs

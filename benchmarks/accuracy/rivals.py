@@ -1,19 +1,37 @@
-"""scikit-learn's imputers, each followed by LassoCV."""
+"""scikit-learn's imputers and two from proteomics, each followed by LassoCV."""
 
 import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
 from sklearn.linear_model import LassoCV
-from sklearn.model_selection import KFold
+from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer")
+NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer", "Minimum", "Perseus")
 _MOST_REGRESSORS, _NEAREST = 200, 30
+
+
+class _Perseus(TransformerMixin, BaseEstimator):
+    """For standardised columns: a draw from a normal 1.8 sd lower and 0.3 as wide."""
+
+    def fit(self, X: np.ndarray, y: None = None) -> "_Perseus":
+        self.rng_ = np.random.default_rng(0)
+        self.varies_ = np.nan_to_num(np.nanstd(X, axis=0)) > 0
+        return self
+
+    def transform(self, X: np.ndarray) -> np.ndarray:
+        filled = np.where(np.isnan(X), self.rng_.normal(-1.8, 0.3, X.shape), X)
+        return np.where(self.varies_[None], filled, 0)
+
+
+def _minimum(observed: np.ndarray) -> float:
+    return observed.min() if observed.size else 0.0
 
 
 def imputer(name: str, p: int) -> Pipeline:
@@ -26,23 +44,35 @@ def imputer(name: str, p: int) -> Pipeline:
         "IterativeImputer": IterativeImputer(
             n_nearest_features=nearest, skip_complete=True, keep_empty_features=True, random_state=0
         ),
+        "Minimum": SimpleImputer(strategy=_minimum, keep_empty_features=True),
+        "Perseus": _Perseus(),
     }
     return make_pipeline(StandardScaler(), steps[name])
 
 
-def lasso(X: np.ndarray, y: np.ndarray, n_jobs: int = 1) -> Pipeline:
+def lasso(
+    X: np.ndarray, y: np.ndarray, n_jobs: int = 1, groups: np.ndarray | None = None
+) -> Pipeline:
     # Below 0.01 of lambda_max a wide fit interpolates, slowly; glmnet and lpdjax stop there too.
     eps = 1e-2 if X.shape[1] >= len(X) else 1e-3
     folds = KFold(5, shuffle=True, random_state=0)
+    if groups is not None:
+        folds = list(GroupKFold(5, shuffle=True, random_state=0).split(X, y, groups))
     return make_pipeline(StandardScaler(), LassoCV(eps=eps, cv=folds, n_jobs=n_jobs)).fit(X, y)
 
 
-def predictions(name: str, X: np.ndarray, Y: np.ndarray, X_test: np.ndarray) -> np.ndarray:
+def predictions(
+    name: str, X: np.ndarray, Y: np.ndarray, groups: np.ndarray | None, X_test: np.ndarray
+) -> np.ndarray:
     """Shape (m, q). The imputer also learns from the training rows that have no response."""
     with warnings.catch_warnings(action="ignore"):
         fitted = imputer(name, X.shape[1])
         X, X_test = fitted.fit_transform(X), fitted.transform(X_test)
-        return np.stack([lasso(X[y == y], y[y == y]).predict(X_test) for y in Y.T], axis=1)
+        models = [
+            lasso(X[known], y[known], groups=None if groups is None else groups[known])
+            for y, known in zip(Y.T, ~np.isnan(Y.T), strict=True)
+        ]
+        return np.stack([model.predict(X_test) for model in models], axis=1)
 
 
 def coefficients(name: str, X: np.ndarray, y: np.ndarray, n_jobs: int = 1) -> np.ndarray:

@@ -4,9 +4,20 @@ import contextlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
+
+
+def check_replaces(
+    file: str | os.PathLike[str], kind: str, is_kind: Callable[[Path], bool]
+) -> None:
+    """Refuse to replace a file of another kind. An empty one may be a name that was reserved."""
+    target = Path(file).resolve()
+    if target.exists() and not (
+        target.is_file() and (not target.stat().st_size or is_kind(target))
+    ):
+        raise ValueError(f"{file} exists and is not {kind}. Choose another name.")
 
 
 @contextlib.contextmanager

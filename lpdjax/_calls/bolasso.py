@@ -1,28 +1,34 @@
 """`bolasso`."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
 from lpdjax._base.wording import Names
-from lpdjax._calls.cv import validate
-from lpdjax._calls.replicates import read_one_response, resampling
-from lpdjax._fit.fit import fit_rows
+from lpdjax._calls.replicates import read_replicated
+from lpdjax._calls.validation import validate
 from lpdjax._fit.options import FitOptions
-from lpdjax._input.arguments import Arguments, read_seed
+from lpdjax._fit.responses import one_response
+from lpdjax._fit.units import fit_rows
+from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
+from lpdjax._input.resampling import read_folds
 from lpdjax._moments.rows import Rows
-from lpdjax._resample.replicates import pairs_replicate, prepare_residuals, residual_replicate
-from lpdjax._results.assembly import basis_of, report
+from lpdjax._resample.draws import Draws
+from lpdjax._resample.replicates import Resampling, pairs_replicate
+from lpdjax._resample.residuals import prepare_residuals, residual_replicate
+from lpdjax._results.assembly import warn_of_fit
+from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_status
-from lpdjax._results.path import Path, deliver
 from lpdjax._results.selection import Bolasso, reaches
-from lpdjax._running.arrays import index_leaves
+from lpdjax._running.arrays import index_leaves, namespace, put
 from lpdjax._running.checks import check_choice, check_count, check_range
+from lpdjax._running.delivery import deliver
 from lpdjax._running.jobs import Batching, run_jobs
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
 
@@ -37,9 +43,30 @@ def bolasso(
     lam: Any = None,
     bootstrap: str = "pairs",
     threshold: Any = None,
-    **arguments: Any,
+    groups: Any = None,
+    lambdas: Any = None,
+    n_lambdas: int = 100,
+    lambda_min_ratio: Any = None,
+    max_features: int | None = None,
+    tol: Any = 1e-4,
+    max_iter: Any = 20_000,
+    standardize: bool = True,
+    fit_intercept: bool = True,
+    missing_y: str = "drop",
+    weights: Any = None,
+    probabilities: Any = None,
+    method: Any = None,
+    penalty: Any = "lasso",
+    family: Any = "gaussian",
+    offset: Any = None,
+    compile: bool | None = None,
+    chunk_size: int | None = None,
+    mesh: Any = None,
+    progress: bool = True,
 ) -> Bolasso:
     """Keep the columns that the lasso selects on nearly every bootstrap replicate (Bach 2008).
+
+    The options that are not listed here are those of `fit_path`.
 
     Args:
         X: As in `fit_path`.
@@ -55,9 +82,29 @@ def bolasso(
             matrix.
         threshold: For "residual": standardised coefficients of this size or less are set to 0
             before the residuals are taken. By default, about one standard error.
-        **arguments: Those of `fit_path`.
+        groups: One label a row. Rows with one label, such as a patient's, are drawn together.
     """
-    chosen = Arguments.of("bolasso", arguments)
+    arguments = Arguments(
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        max_features=max_features,
+        tol=tol,
+        max_iter=max_iter,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+        missing_y=missing_y,
+        weights=weights,
+        probabilities=probabilities,
+        method=method,
+        penalty=penalty,
+        family=family,
+        offset=offset,
+        compile=compile,
+        chunk_size=chunk_size,
+        mesh=mesh,
+        progress=progress,
+    )
     check_count("n_boot", n_boot)
     check_range("cutoff", cutoff, lambda v: (v > 0) & (v <= 1), "above 0 and at most 1")
     for name, value in (("lam", lam), ("threshold", threshold)):
@@ -65,56 +112,52 @@ def bolasso(
     check_choice("bootstrap", bootstrap, ("pairs", "residual"))
     if threshold is not None and bootstrap == "pairs":
         raise ValueError('threshold applies only to bootstrap="residual".')
-    data, seed = read_one_response("bolasso", X, mask, y, chosen.weights), read_seed(key)
-    (n, p), dtype = data.x.values.shape, data.x.dtype
-    options = chosen.options(n, p, dtype)
-    rows, path, lambdas, index = _full_fit(data, chosen, options, seed, lam)
-
-    plan = resampling(rows, options._replace(lambdas=lambdas, lambda_min_ratio=None), seed, index)
-    batching, indices = chosen.batching(options, n, p, dtype, "replicate"), np.arange(n_boot)
-    if bootstrap == "pairs":
-        replicates = run_jobs(pairs_replicate, plan, indices, batching)
-    else:
-        if lam is not None:
-            path = fit_rows(rows, plan.options, batching).solution
-        residuals = prepare_residuals(plan, index_leaves(path.coef, ...)[0][index], threshold)
-        replicates = run_jobs(residual_replicate, residuals, indices, batching)
-    return deliver(_result(replicates, lambdas, index, cutoff, data.x.names), single=False)
+    data, draws = read_replicated("bolasso", arguments, X, mask, y, key, groups)
+    options = arguments.options_for(data)
+    if bootstrap == "residual" and (groups is not None or not options.quadratic):
+        raise ValueError(
+            'bootstrap="residual" needs a numeric response and independent rows. With groups or '
+            'another family, use "pairs".'
+        )
+    batching, indices = arguments.batching(options, data, "replicate"), np.arange(n_boot)
+    with arguments.executing(data.given, data.x.values.shape, n_boot):
+        rows, grid, index = _full_fit(data, arguments, options, draws, lam)
+        plan = Resampling(one_response(rows, options), options.on_lambdas(grid), draws, index)
+        if bootstrap == "pairs":
+            # A replicate lacks all of k rows with a chance of about exp(-k).
+            warn_of_rare_classes(
+                rows, data.outcome, draws.groups, math.ceil(math.log(20 * n_boot)), "replicate"
+            )
+            replicates = run_jobs(pairs_replicate, plan, indices, batching)
+        else:
+            coef = index_leaves(fit_rows(rows, plan.options, batching).solution.coef, 0)
+            residuals = prepare_residuals(plan, rows, index_leaves(coef, index)[0], threshold)
+            replicates = run_jobs(residual_replicate, residuals, indices, batching)
+    return deliver(_result(replicates, grid, index, cutoff, data.x.names), data.x.dtype)
 
 
 def _full_fit(
-    data: Data, arguments: Arguments, options: FitOptions, seed: Any, lam: Any
-) -> tuple[Rows, Any, Any, Any]:
-    """The rows, their path, the replicates' grid, and the position of the chosen lambda in it."""
-    if lam is None and options.n_lambdas > 1:
-        cv, rows, _ = validate(data, arguments, 5, seed, None, chooses_gamma=False)
-        return rows, cv.path, cv.lambdas[0], cv.index_min[0]
+    data: Data, arguments: Arguments, options: FitOptions, draws: Draws, lam: Any
+) -> tuple[Rows, Any, Any]:
+    """The rows, the replicates' grid, and the position of the chosen lambda in it."""
+    if lam is None and options.grid.length > 1:
+        folds = read_folds(5, draws.seed, draws.groups, data)
+        cv, rows = validate(data, arguments, folds, None, may_choose=False)
+        return rows, cv.lambdas[0], cv.index_min[0]
     terms = data.terms(options.averaging.center)
-    rows = data.rows(terms)
-    unscaled = fit_rows(rows, options, Batching())
-    path: Path = report(
-        unscaled,
-        terms,
-        basis_of(rows, options),
-        coverage_of_rows(rows, options.drop_missing_y),
-        options,
-    )
-    xp: Any = jnp if is_traced((path, lam)) else np
-    lambdas = path.lambdas[0]
+    rows = options.method._learn(data.rows(terms))
+    unscaled = fetch(fit_rows(rows, options, Batching()))
+    warn_of_fit(unscaled, coverage_of_rows(rows, options.drop_missing_y), options, terms.names)
+    lambdas, lam = unscaled.lambdas[0], fetch(lam)
+    xp = namespace(lambdas, lam)
     lam = lambdas[0] if lam is None else xp.asarray(lam, lambdas.dtype)
     index = xp.argmin(xp.abs(lambdas - lam)).astype(np.int32)
-    return (
-        rows,
-        path,
-        xp.where(xp.arange(len(lambdas), dtype=np.int32) == index, lam, lambdas),
-        index,
-    )
+    return rows, put(lambdas, index, lam), index
 
 
 def _result(replicates: Any, lambdas: Any, index: Any, cutoff: Any, names: Names) -> Bolasso:
     xp: Any = jnp if is_traced((replicates, cutoff)) else np
-    if xp is np:
-        warn_of_status(replicates.status, "replicate", " They are left out of the frequencies.")
+    warn_of_status(replicates.status, "replicate", " They are left out of the frequencies.")
     dtype = replicates.coef.dtype
     frequencies = (
         replicates.selected.astype(dtype)
@@ -128,7 +171,7 @@ def _result(replicates: Any, lambdas: Any, index: Any, cutoff: Any, names: Names
         lam=xp.asarray(lambdas)[index],
         lambdas=lambdas,
         path_frequency=frequencies,
-        coefs=replicates.coef,
+        coefs=replicates.coef if replicates.coef.shape[1] > 1 else replicates.coef[:, 0],
         status=replicates.status,
         n_failed=xp.sum(replicates.status != Status.CONVERGED.value, dtype=np.int32),
         names=names,

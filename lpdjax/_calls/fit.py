@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from lpdjax._calls.sums import fit_in_chunks
-from lpdjax._fit.fit import fit_rows
-from lpdjax._fit.methods import Calibrated
+from lpdjax._calls.chunked import fit_in_chunks
+from lpdjax._fit.imputation import ConditionalFill
 from lpdjax._fit.options import FitOptions
+from lpdjax._fit.units import fit_rows
 from lpdjax._input.arguments import Arguments
-from lpdjax._input.data import Data, check_enough_responses, read_data
-from lpdjax._results.assembly import basis_of, report
-from lpdjax._results.coverage import coverage_of_rows
-from lpdjax._results.path import Path, deliver
+from lpdjax._input.data import Data, check_enough_responses
+from lpdjax._results.assembly import path_of_rows, warn_of_fit
+from lpdjax._results.path import Path
+from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_eager
 
 _MOST_CELLS_AT_ONCE = 1 << 26
@@ -34,8 +34,11 @@ def fit_path(
     missing_y: str = "drop",
     weights: Any = None,
     probabilities: Any = None,
-    method: Any = "lpd",
+    method: Any = None,
     penalty: Any = "lasso",
+    family: Any = "gaussian",
+    offset: Any = None,
+    compile: bool | None = None,
     chunk_size: int | None = None,
     mesh: Any = None,
     progress: bool = True,
@@ -44,8 +47,8 @@ def fit_path(
 
     It minimises `beta' A beta / 2 - rho' beta + penalty(beta)`, where A and rho are the
     moments of what was observed, and A is repaired to be positive definite. On complete
-    data that is the ordinary lasso. It works under `jit` and `vmap`; there nothing can be
-    raised, so read `status`.
+    data that is the ordinary lasso. Another family minimises its mean loss on the filled rows.
+    It works under `jit` and `vmap`; there nothing can be raised, so read `status`.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -57,30 +60,39 @@ def fit_path(
         [3]
 
     Args:
-        X: Shape (n, p): an array, a memory map, or a pandas or polars frame.
+        X: Shape (n, p): an array, a memory map, a sparse matrix (an absent entry is 0), or a
+            table of pandas, polars, pyarrow, xarray or AnnData.
         mask: True or 1 where X is observed. None reads the gaps from NaN.
-        y: Shape (n,), or (n, q) for many responses. NaN is a missing response.
+        y: Shape (n,), or (n, q) for many responses. NaN is a missing response. Classes may
+            be numbers, booleans or text. For Cox it is `(time, event)`, or `(time, event, strata)`.
         lambdas: The grid, which is sorted to decrease. By default it is log-spaced, down from
             the smallest lambda at which every penalised coefficient is 0.
         n_lambdas: The length of the default grid.
         lambda_min_ratio: Its last lambda over its first: 1e-4 with more responses than
             columns, and otherwise 0.01.
-        max_features: Stop once the support is larger. Later points repeat the last one
-            within it, with the status `MAX_FEATURES`.
-        tol: The KKT violation to reach, as a share of lambda_max.
-        max_iter: The most FISTA steps at one lambda.
+        max_features: Stop once more coefficients are non-zero. Later points repeat the last
+            one within it, with the status `MAX_FEATURES`.
+        tol: The KKT violation to reach, as a share of lambda_max and of each column's own scale.
+        max_iter: The most steps at one lambda.
         standardize: Penalise the coefficients of columns scaled to unit variance.
         fit_intercept: Centre X and y, and report an intercept.
         missing_y: "drop" leaves out the rows with no response. "ipw", the paper's way, keeps
             them in the Gram matrix.
-        weights: One number a row, not negative. Whole numbers act as repeated rows.
+        weights: One number a row, not negative. Whole numbers act as repeated rows, and a row
+            of weight 0 is never read. A Series or a dict goes by the rows' labels.
         probabilities: The chances of being observed. By default each pair of columns is
             counted. "independent" estimates one a column and takes `pi_jk = pi_j pi_k`, which
             forms no Gram matrix when p > n. Known ones are a number, a vector (p,) for
             independent gaps, or a matrix (p, p).
         method: A method object such as `LPD()`, or its lower-case name. "floored" is
-            `LPD(min_prob=0.7)`.
+            `LPD(min_prob=0.7)`, and "censored2" is `Censored(2)`. The default is "lpd", and for
+            the other families "calibrated".
         penalty: A penalty object such as `Lasso()`, or its lower-case name.
+        family: A family object such as `Binomial()`, or its lower-case name.
+        offset: A known part of each row's linear predictor; for a multinomial, shape (n, K).
+        compile: True runs on XLA, and False on NumPy; either way a repeated call gives the same
+            bits. By default host data runs on NumPy until compiling pays, and repeats agree to
+            `tol`. Under `jit` or `vmap`, or with a mesh, it is always XLA.
         chunk_size: How many responses, folds or replicates to `vmap` at once. By default as
             many as a quarter of a GPU's memory holds; a CPU runs one to a thread.
         mesh: A `jax.sharding.Mesh`, over whose devices to spread the rows of one fit, or
@@ -91,36 +103,49 @@ def fit_path(
         The path. With many responses, each of its arrays has a leading axis over them.
     """
     arguments = Arguments(
-        **{name: value for name, value in locals().items() if name not in ("X", "mask", "y")}
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        max_features=max_features,
+        tol=tol,
+        max_iter=max_iter,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+        missing_y=missing_y,
+        weights=weights,
+        probabilities=probabilities,
+        method=method,
+        penalty=penalty,
+        family=family,
+        offset=offset,
+        compile=compile,
+        chunk_size=chunk_size,
+        mesh=mesh,
+        progress=progress,
     )
-    data = read_data(X, mask, y, arguments.weights)
+    data = arguments.read(X, mask, y)
     check_enough_responses(data)
-    (n, p), dtype = data.x.values.shape, data.x.dtype
-    options = arguments.options(n, p, dtype)
-    batching = arguments.batching(options, n, p, dtype, "response")
-    if _goes_through_sums(data, options, mesh):
-        return deliver(fit_in_chunks(data, options, batching), data.single)
-    terms = data.terms(options.averaging.center)
-    rows = data.rows(terms)
-    unscaled = fit_rows(rows, options, batching)
-    coverage = coverage_of_rows(rows, options.drop_missing_y)
-    return deliver(report(unscaled, terms, basis_of(rows, options), coverage, options), data.single)
+    options = arguments.options_for(data)
+    batching = arguments.batching(options, data, "response")
+    with arguments.executing(data.given, data.x.values.shape, data.y.values.shape[1]):
+        if _goes_through_sums(data, options, mesh):
+            path = fit_in_chunks(data, options, batching)
+        else:
+            terms = data.terms(options.averaging.center)
+            rows = options.method._learn(data.rows(terms))
+            unscaled = fit_rows(rows, options, batching)
+            path, coverage = path_of_rows(unscaled, rows, terms, options)
+            warn_of_fit(unscaled, coverage, options, terms.names)
+    return deliver(path, data.x.dtype, data.single)
 
 
 def _goes_through_sums(data: Data, options: FitOptions, mesh: Any) -> bool:
     """Whether to read the rows in chunks, or in shards. Sums are no saving on a wide table."""
     n, p = data.x.values.shape
-    if isinstance(options.method, Calibrated):
+    if isinstance(options.method, ConditionalFill) or not options.quadratic:
         return False
-    if (
-        mesh is not None
-        and data.y.values.shape[1] == 1
-        and (n > p or not options.averaging.independent)
-    ):
+    sharded = mesh is not None and data.y.values.shape[1] == 1
+    if sharded and (n > p or not options.averaging.independent):
         return True
     large = isinstance(data.x.values, np.memmap) or n * p > _MOST_CELLS_AT_ONCE
-    return (
-        large
-        and n > 8 * p
-        and is_eager((data.x.values, data.x.observed, data.y.values, data.weights))
-    )
+    return large and n > 8 * p and is_eager(data.arrays)

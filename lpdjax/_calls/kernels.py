@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from lpdjax._base.warning import ConvergenceWarning, warn
 from lpdjax._fit.methods import LPD
 from lpdjax._fit.responses import weights_for
 from lpdjax._input.arguments import (
@@ -15,20 +16,22 @@ from lpdjax._input.arguments import (
     read_stopping,
 )
 from lpdjax._input.data import check_enough_responses, read_data
+from lpdjax._input.frames import as_frame, column_names
 from lpdjax._input.gram import read_gram
-from lpdjax._input.tables import as_array, offset_value
+from lpdjax._input.tables import as_array
+from lpdjax._input.values import offset_value
 from lpdjax._moments.centering import CENTERINGS, centred_moments
 from lpdjax._moments.gram import DenseGram, ShrunkGram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import shrink
 from lpdjax._results.kernels import Moments, Shrunk
-from lpdjax._results.notices import ConvergenceWarning, warn, warn_of_status
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._results.notices import warn_of_status
+from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import check_choice
-from lpdjax._running.executor import stage
+from lpdjax._running.delivery import deliver
+from lpdjax._running.executor import executing, stage
+from lpdjax._running.labelled import by_label
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import is_traced
@@ -48,6 +51,7 @@ def ipw_moments(
     fit_intercept: bool = True,
     missing_y: str = "drop",
     centering: str = "observed",
+    compile: bool | None = None,
 ) -> Moments:
     """Estimate the Gram matrix and rho by inverse probability weighting.
 
@@ -62,7 +66,7 @@ def ipw_moments(
         [[2.0, 2.0], [2.0, 2.5]]
 
     Args:
-        X: As in `fit_path`, like the other arguments but the last.
+        X: As in `fit_path`, like the other arguments but `centering`.
         mask: True where X is observed, or None.
         y: Shape (n,). Many responses add a leading axis to each result.
         weights: One number a row.
@@ -73,28 +77,32 @@ def ipw_moments(
         centering: "observed" takes off the mean of a column's observed values. "ipw" takes
             off their sum over `n * pi_j` (the paper's IPW,2), which differs only for known
             probabilities. "unbiased" is the paper's IPW,3; with weights, they count rows.
+        compile: True for XLA, False for NumPy.
     """
     check_choice("missing_y", missing_y, ("drop", "ipw"))
     check_choice("centering", centering, CENTERINGS)
     data = read_data(X, mask, y, weights)
     check_enough_responses(data)
     p, dtype = data.x.values.shape[1], data.x.dtype
-    averaging = read_averaging(fit_intercept, standardize, probabilities, p, dtype)
+    averaging = read_averaging(fit_intercept, standardize, probabilities, data.x.names, p, dtype)
     if centering != "observed" and not averaging.center:
         raise ValueError(f"centering={centering!r} has no meaning with fit_intercept=False.")
     check_gram_fits(p * p * dtype.itemsize * (1 + data.y.values.shape[1]), p)
     # The paper's centrings depend on the origin, so it must stay where it is.
     terms = data.terms(averaging.center and centering == "observed")
-    rows = data.rows(terms)
+    if centering == "unbiased":  # its weights count rows
+        data = data._replace(
+            weights=namespace(data.weights).ldexp(data.weights, data.weight_exponent)
+        )
+    rows, offset = data.rows(terms), offset_value(terms.offset).astype(dtype)
     each = weights_for(rows, missing_y == "drop")
-    moments = _moments(
-        rows, each, averaging, offset_value(terms.offset).astype(dtype), centering, data.single
-    )
+    with executing(data.given, compile):
+        moments = _moments(rows, each, averaging, offset, centering, data.single)
     if not is_traced(moments) and not (
         np.isfinite(moments.gram).all() and np.isfinite(moments.rho).all()
     ):
         raise ValueError("The moments overflow. Rescale the data, or turn on jax_enable_x64.")
-    return moments
+    return deliver(moments)
 
 
 @stage("centering", "single")
@@ -112,7 +120,13 @@ def _moments(
 
 
 def lpd_shrink(
-    A: Any, norm: str = "spectral", eps: Any = None, mu: Any = None, mu_factor: Any = 1.0
+    A: Any,
+    norm: str = "spectral",
+    eps: Any = None,
+    mu: Any = None,
+    mu_factor: Any = 1.0,
+    *,
+    compile: bool | None = None,
 ) -> Shrunk:
     """Make a symmetric matrix positive definite by shrinking it toward `mu * I`.
 
@@ -132,17 +146,19 @@ def lpd_shrink(
         eps: The smallest eigenvalue after the repair.
         mu: The scale of the identity, in place of the norm's own.
         mu_factor: Multiplies the norm's mu.
+        compile: As in `fit_path`.
     """
-    shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
+    with executing([A], compile):
+        shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
     if not is_traced(shrunk) and not shrunk.converged:
         warn(
             "The smallest eigenvalue did not converge; use float64, or a larger eps.",
             ConvergenceWarning,
         )
-    return shrunk
+    return deliver(shrunk)
 
 
-@stage()
+@stage(steps=100, products=True)
 def _shrunk(matrix: Array, method: LPD) -> Shrunk:
     xp = namespace(matrix)
     gram = DenseGram(matrix)
@@ -169,6 +185,7 @@ def lasso_path(
     *,
     max_iter: Any = 20_000,
     max_features: int | None = None,
+    compile: bool | None = None,
 ) -> Solution:
     """Minimise `beta' gram beta / 2 - rho' beta + penalty(beta)` at each lambda.
 
@@ -186,8 +203,11 @@ def lasso_path(
         tol: The KKT violation to reach, as a share of lambda_max.
         max_iter: The most FISTA steps at one lambda.
         max_features: Stop once the support is larger.
+        compile: True for XLA, False for NumPy.
     """
-    gram, rho = read_gram(gram, "gram"), as_array(rho, "rho")
+    given, names = [gram, rho], column_names(as_frame(gram))
+    gram = read_gram(gram, "gram")
+    rho = as_array(by_label(rho, names, len(gram), "rho"), "rho")
     if rho.shape != gram.shape[:1]:
         raise ValueError(f"rho must have shape ({len(gram)},), to match gram; got {rho.shape}.")
     if not is_traced(rho) and not np.isfinite(rho).all():
@@ -196,13 +216,13 @@ def lasso_path(
         gram,
         rho.astype(gram.dtype),
         read_lambdas(lambdas, gram.dtype, descending=False),
-        read_penalty(penalty, len(gram)),
+        read_penalty(penalty, names, len(gram)),
         read_stopping(tol, max_iter, max_features),
     )
-    solution = _solve(*problem)
-    if not is_traced(solution):
-        warn_of_status(solution.status, "lambda")
-    return solution
+    with executing(given, compile):
+        solution = _solve(*problem)
+    warn_of_status(solution.status, "lambda")
+    return deliver(solution)
 
 
 def _solve(

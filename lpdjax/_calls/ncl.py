@@ -5,24 +5,21 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from lpdjax._base.extras import require
-from lpdjax._calls.cv import read_folds
-from lpdjax._input.arguments import Arguments, read_seed
-from lpdjax._input.data import check_enough_responses, read_data
-from lpdjax._input.tables import as_array, check_same_index
+from lpdjax._calls.validation import warn_of_negative_score
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import check_enough_responses, one_response_of
+from lpdjax._input.resampling import read_folds
+from lpdjax._input.tables import as_array
+from lpdjax._resample.cv import labels_and_units
 from lpdjax._resample.ncl import validate_ncl
-from lpdjax._results.assembly import basis_of
-from lpdjax._results.coverage import coverage_of_rows
-from lpdjax._results.cv_path import at_lambda
-from lpdjax._results.ncl_path import NCLPath
+from lpdjax._results.assembly import path_of_rows
+from lpdjax._results.ncl_path import NCLPath, ncl_path_of
 from lpdjax._results.notices import warn_of_data, warn_of_status
-from lpdjax._results.path import deliver, make_path
-from lpdjax._running.arrays import index_leaves
+from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import check_count, check_range
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.delivery import deliver
+from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
-
-_LASSO_ONLY = ("lambdas", "n_lambdas", "lambda_min_ratio", "max_features", "method", "penalty")
 
 
 def cv_ncl(
@@ -34,13 +31,24 @@ def cv_ncl(
     *,
     radii: Any = None,
     n_radii: int = 100,
-    **arguments: Any,
+    groups: Any = None,
+    tol: Any = 1e-4,
+    max_iter: Any = 20_000,
+    standardize: bool = True,
+    fit_intercept: bool = True,
+    missing_y: str = "drop",
+    weights: Any = None,
+    probabilities: Any = None,
+    compile: bool | None = None,
+    chunk_size: int | None = None,
+    mesh: Any = None,
+    progress: bool = True,
 ) -> NCLPath:
     """The non-convex lasso (Loh and Wainwright 2012), with its radius chosen by cross-validation.
 
     It minimises `beta' A beta / 2 - rho' beta` subject to `|beta|_1 <= radius`, with the Gram
     matrix A left unrepaired. Where A is indefinite the answer is a stationary point, which need
-    not be the lowest. It needs the extra `ncl`.
+    not be the lowest. The options that are not listed here are those of `fit_path`.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -59,59 +67,52 @@ def cv_ncl(
         radii: The grid, which is sorted to increase. By default it is log-spaced from R / 10,000
             to R, which is twice the l1 norm of the cross-validated naive lasso.
         n_radii: The length of the default grid.
-        **arguments: Those of `fit_path`, but for the ones that set the method, the penalty, the
-            lambdas and `max_features`.
+        groups: As in `cv_path`.
     """
-    require("optax", "ncl", "cv_ncl")
-    chosen = Arguments.of("cv_ncl", arguments, refused=_LASSO_ONLY)
-    check_count("n_radii", n_radii)
-    data = read_data(X, mask, y, chosen.weights)
-    if not data.single:
-        raise ValueError("cv_ncl takes one response, of shape (n,). Use vmap or a loop for more.")
-    check_same_index(X=X, y=y, folds=folds)
-    check_enough_responses(data)
-    (n, p), dtype = data.x.values.shape, data.x.dtype
-    options = chosen.options(n, p, dtype)
-    terms = data.terms(options.averaging.center)
-    rows = data.rows(terms)
-    unscaled, curve = validate_ncl(
-        rows,
-        options._replace(lambdas=None if radii is None else _read_radii(radii, dtype)),
-        n_radii,
-        read_folds(folds, read_seed(key), data),
-        chosen.batching(options, n, p, dtype, "fit"),
+    arguments = Arguments(
+        tol=tol,
+        max_iter=max_iter,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+        missing_y=missing_y,
+        weights=weights,
+        probabilities=probabilities,
+        compile=compile,
+        chunk_size=chunk_size,
+        mesh=mesh,
+        progress=progress,
     )
-    coverage = coverage_of_rows(rows, options.drop_missing_y)
-    path = make_path(unscaled, terms, basis_of(rows, options), coverage)
-    curve = index_leaves(curve, None)
-    worst = (jnp if is_traced((path, curve)) else np).maximum(path.status, curve.fold_status.max(1))
+    check_count("n_radii", n_radii)
+    data = one_response_of(arguments.read(X, mask, y), "cv_ncl")
+    check_enough_responses(data)
+    options, plan = arguments.options_for(data), read_folds(folds, key, groups, data)
+    if radii is not None:
+        options = options.on_lambdas(_read_radii(radii, data.dtype))
+    with arguments.executing(data.given, data.x.values.shape, 10 * plan.count):
+        terms = data.terms(options.averaging.center)
+        rows, batching = data.rows(terms), arguments.batching(options, data, "fit")
+        unscaled, curve = fetch(validate_ncl(rows, options, n_radii, plan, batching))
+        path, coverage = path_of_rows(unscaled, rows, terms, options)
+        unit = fetch(labels_and_units(rows, options, plan))[1][0]
+    worst = namespace(path, curve).maximum(path.status, curve.fold_status.max(1))
     if not is_traced(worst):
-        live, in_folds = np.asarray(unscaled.scaling.live), curve.always_live
+        live, methods = unscaled.scaling.live, [options.method]
         warn_of_data(
             coverage,
             live,
             path.shrinkage,
-            [options.method],
+            methods,
             options.averaging,
             terms.names,
-            in_folds,
+            curve.always_live,
         )
         warn_of_status(worst, "point", " That counts the folds, and such a radius is not chosen.")
-    result = NCLPath(
-        radii=path.lambdas,
-        path_coef=path.coef,
-        path_intercept=path.intercept,
-        status=path.status,
-        converged=worst == Status.CONVERGED.value,
-        score=curve.score,
-        se=curve.se,
-        index_min=curve.index_min,
-        index_1se=curve.index_1se,
-        coef=at_lambda(path.coef, curve.index_min),
-        intercept=at_lambda(path.intercept, curve.index_min),
-        _path=path,
+        warn_of_negative_score(curve)
+    score, se = curve.score * unit * unit, curve.se * unit * unit
+    result = ncl_path_of(
+        path, worst == Status.CONVERGED.value, score, se, curve.index_min, curve.index_1se
     )
-    return deliver(result, single=True)
+    return deliver(result, data.x.dtype, single=True)
 
 
 def _read_radii(value: Any, dtype: Any) -> Any:

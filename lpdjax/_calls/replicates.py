@@ -2,26 +2,15 @@
 
 from typing import Any
 
-from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import weights_for
-from lpdjax._input.data import Data, check_enough_responses, read_data
-from lpdjax._moments.rows import Rows
-from lpdjax._resample.replicates import Resampling
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import Data, check_enough_responses, one_response_of
+from lpdjax._input.resampling import read_groups, read_seed
+from lpdjax._resample.draws import Draws
 
 
-def read_one_response(function: str, X: Any, mask: Any, y: Any, weights: Any) -> Data:
-    data = read_data(X, mask, y, weights)
-    if not data.single:
-        raise ValueError(
-            f"{function} takes one response, so y must be a vector; got shape "
-            f"{data.y.values.shape}. Loop or vmap over its columns."
-        )
+def read_replicated(
+    function: str, arguments: Arguments, X: Any, mask: Any, y: Any, key: Any, groups: Any
+) -> tuple[Data, Draws]:
+    data = one_response_of(arguments.read(X, mask, y), function)
     check_enough_responses(data, 4, function)
-    return data
-
-
-def resampling(rows: Rows, options: FitOptions, seed: Any, chosen: Any = None) -> Resampling:
-    """Replicates are drawn among the rows that the fit uses."""
-    return Resampling(
-        rows._replace(weights=weights_for(rows, options.drop_missing_y)[0]), options, seed, chosen
-    )
+    return data, Draws(read_seed(key), read_groups(groups, data, 4, function))

@@ -1,28 +1,28 @@
 """`stability_selection`."""
 
-import dataclasses
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
-from lpdjax._calls.replicates import read_one_response, resampling
-from lpdjax._input.arguments import Arguments, read_seed
+from lpdjax._base.warning import DataWarning, warn
+from lpdjax._base.wording import labels, listing
+from lpdjax._calls.replicates import read_replicated
+from lpdjax._fit.responses import one_response
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import Data
 from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple
-from lpdjax._resample.replicates import half_sample_replicate
+from lpdjax._resample.replicates import Resampling, half_sample_replicate
+from lpdjax._results.class_notices import warn_of_rare_classes, warn_of_separation
 from lpdjax._results.coverage import coverage_of_rows
-from lpdjax._results.notices import DataWarning, warn, warn_of_data, warn_of_status
-from lpdjax._results.path import deliver
-from lpdjax._results.selection import (
-    Stability,
-    check_cutoff,
-    reaches,
-    top_frequencies,
-)
+from lpdjax._results.notices import warn_of_data, warn_of_status
+from lpdjax._results.selection import Stability, check_cutoff, reaches, top_frequencies
 from lpdjax._running.arrays import index_leaves
 from lpdjax._running.checks import check_choice, check_count, check_positive
+from lpdjax._running.delivery import deliver
 from lpdjax._running.jobs import run_jobs
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch, is_traced
+from lpdjax._solve.group import GroupLasso
+from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
 
 
@@ -37,12 +37,31 @@ def stability_selection(
     *,
     n_pairs: int = 50,
     assumption: str = "none",
-    **arguments: Any,
+    groups: Any = None,
+    lambdas: Any = None,
+    n_lambdas: int = 100,
+    lambda_min_ratio: Any = None,
+    tol: Any = 1e-4,
+    max_iter: Any = 20_000,
+    standardize: bool = True,
+    fit_intercept: bool = True,
+    missing_y: str = "drop",
+    weights: Any = None,
+    probabilities: Any = None,
+    method: Any = None,
+    penalty: Any = "lasso",
+    family: Any = "gaussian",
+    offset: Any = None,
+    compile: bool | None = None,
+    chunk_size: int | None = None,
+    mesh: Any = None,
+    progress: bool = True,
 ) -> Stability:
     """Keep the columns that enter the path early on most half-samples, with an error bound.
 
     Give two of `q`, `cutoff` and `pfer`, and the third follows. Each half-sample selects the
-    last support along its own path that has at most q columns.
+    first q columns of its own path, and keeps classes and events in proportion. The options that
+    are not listed here are those of `fit_path`.
 
     Args:
         X: As in `fit_path`.
@@ -50,51 +69,93 @@ def stability_selection(
         y: Shape (n,).
         key: A JAX key or an integer. None is a fixed seed.
         q: The most columns that one half-sample selects.
-        cutoff: The share of the half-samples that must select a column; above 0.5.
+        cutoff: The share of the half-samples that must select a column; above 0.5, unless the
+            assumption is "r-concave".
         pfer: The most false selections to expect.
         n_pairs: The number of complementary pairs of half-samples.
         assumption: The bound behind `pfer`: "none" (Meinshausen and Buehlmann 2010), or the
-            tighter "unimodal" (Shah and Samworth 2013).
-        **arguments: Those of `fit_path`, but for `max_features`, which is q.
+            tighter "unimodal" and still tighter "r-concave" (Shah and Samworth 2013).
+        groups: One label a row. Rows with one label, such as a patient's, stay in one half. The
+            bound needs this wherever rows are not independent.
     """
-    chosen = Arguments.of("stability_selection", arguments, refused=("max_features",))
-    data = read_one_response("stability_selection", X, mask, y, chosen.weights)
-    (n, p), dtype = data.x.values.shape, data.x.dtype
-    q, cutoff, pfer = _read_triple(q, cutoff, pfer, p, n_pairs, assumption)
-    options = dataclasses.replace(chosen, max_features=q).options(n, p, dtype)
-    rows = data.rows(data.terms(options.averaging.center))
-    plan = resampling(rows, options, read_seed(key))
-    batching = chosen.batching(options, n, p, dtype, "half-sample")
-    halves = run_jobs(half_sample_replicate, plan, np.arange(2 * n_pairs), batching)
-    xp: Any = jnp if is_traced(halves) else np
-    frequency = halves.selected.astype(dtype) / (2 * n_pairs)
-    n_failed = xp.sum(halves.status != Status.CONVERGED.value, dtype=np.int32)
-    result = Stability(
-        frequency,
-        reaches(frequency, cutoff),
-        halves.status,
-        n_failed,
-        q,
-        cutoff,
-        pfer,
-        assumption,
-        data.x.names,
+    arguments = Arguments(
+        lambdas=lambdas,
+        n_lambdas=n_lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        tol=tol,
+        max_iter=max_iter,
+        standardize=standardize,
+        fit_intercept=fit_intercept,
+        missing_y=missing_y,
+        weights=weights,
+        probabilities=probabilities,
+        method=method,
+        penalty=penalty,
+        family=family,
+        offset=offset,
+        compile=compile,
+        chunk_size=chunk_size,
+        mesh=mesh,
+        progress=progress,
     )
-    if xp is np:
-        # The half-samples' shrinks are not kept, so the warnings describe all the rows.
-        predictors = options.method._predictors(plan.rows, options.averaging)
-        live, shrinkage = index_leaves((predictors.scaling.live, predictors.shrinkage), None)
-        coverage = coverage_of_rows(rows, options.drop_missing_y)
-        warn_of_data(coverage, live, shrinkage, [options.method], options.averaging, data.x.names)
-        warn_of_status(halves.status, "half-sample", " They count as selecting nothing.")
-        if not result.selected.any():
-            warn(
-                f"No column was selected with {result._settings}. The top frequencies are "
-                f"{top_frequencies(frequency, result.names)}. Raise q, or lower the cutoff "
-                "with with_cutoff.",
-                DataWarning,
-            )
-    return deliver(result, single=False)
+    data, draws = read_replicated("stability_selection", arguments, X, mask, y, key, groups)
+    q, cutoff, pfer = _read_triple(q, cutoff, pfer, data.x.values.shape[1], n_pairs, assumption)
+    options = arguments.options_for(data)
+    _warn_of_large_groups(options.penalty, q)
+    stopping = options.stopping._replace(
+        max_features=q * options.family._n_outputs, keep_overshoot=True
+    )
+    options = options._replace(stopping=stopping)
+    batching = arguments.batching(options, data, "half-sample")
+    # A half-sample's path ends early, so four take about the steps of one fit.
+    with arguments.executing(data.given, data.x.values.shape, n_pairs // 2):
+        rows = options.method._learn(data.rows(data.terms(options.averaging.center)))
+        plan = Resampling(one_response(rows, options), options, draws)
+        halves = run_jobs(half_sample_replicate, plan, np.arange(2 * n_pairs), batching)
+        frequency = halves.selected.astype(data.x.dtype) / (2 * n_pairs)
+        n_failed = (halves.status != Status.CONVERGED.value).sum(dtype=np.int32)
+        selected = reaches(frequency, cutoff)
+        result = Stability(
+            frequency, selected, halves.status, n_failed, q, cutoff, pfer, assumption, data.x.names
+        )
+        if not is_traced(halves):
+            _warn_of_selection(result, plan, data)
+    return deliver(result)
+
+
+def _warn_of_large_groups(penalty: Penalty, q: int) -> None:
+    if not isinstance(penalty, GroupLasso) or is_traced(penalty):
+        return
+    sizes = np.bincount(penalty.groups)
+    if large := [
+        f"{name} ({sizes[i]} columns)"
+        for i in np.flatnonzero(sizes > q).tolist()
+        for name in labels(penalty._labels, [i])
+    ]:
+        warn(
+            f"q={q} counts columns, so these groups are too large ever to be selected: "
+            f"{listing(large)}. Raise q to at least {sizes.max()}, or split them.",
+            DataWarning,
+        )
+
+
+def _warn_of_selection(result: Stability, plan: Resampling, data: Data) -> None:
+    # The half-samples' shrinks are not kept, so the warnings describe all the rows.
+    rows, options, names = plan.rows, plan.options, result.names
+    predictors = options.method._predictors(rows, options.averaging, quadratic=False)
+    live, shrinkage = index_leaves((predictors.scaling.live, predictors.shrinkage), None)
+    coverage = coverage_of_rows(rows, options.drop_missing_y)
+    warn_of_data(coverage, live, shrinkage, [options.method], options.averaging, names)
+    warn_of_rare_classes(rows, data.outcome, plan.draws.groups, 4, "half-sample")
+    warn_of_separation(rows, options, result.status[:, None], names)
+    warn_of_status(result.status, "half-sample", " They count as selecting nothing.")
+    if not result.selected.any():
+        warn(
+            f"No column was selected with {result._settings}. The top frequencies are "
+            f"{top_frequencies(fetch(result.frequency), names)}. Raise q or pfer, or lower the "
+            "cutoff with with_cutoff.",
+            DataWarning,
+        )
 
 
 def _read_triple(
@@ -102,14 +163,14 @@ def _read_triple(
 ) -> tuple[int, float, float]:
     if is_traced((cutoff, pfer)):
         raise TypeError("cutoff and pfer decide q, so under jit they must be static arguments.")
-    check_cutoff(cutoff)
+    check_choice("assumption", assumption, ASSUMPTIONS)
+    check_cutoff(cutoff, assumption)
     check_positive("pfer", pfer)
     if (given := sum(value is not None for value in (q, cutoff, pfer))) != 2:
         raise ValueError(
             f"Give exactly two of q, cutoff and pfer, as in cutoff=0.75, pfer=1; got {given}."
         )
     check_count("n_pairs", n_pairs)
-    check_choice("assumption", assumption, ASSUMPTIONS)
     if q is not None:
         check_count("q", q)
         if q > p:

@@ -1,34 +1,30 @@
-"""Fitting from sums: online, merged across workers, or read in chunks from a large array."""
+"""`Sums`: a fit that is updated online, or merged across workers."""
 
-import dataclasses
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from lpdjax._base.wording import Names, counted
-from lpdjax._fit.fill_basis import FillBasis, MeanBasis, RowBasis, SumsBasis
-from lpdjax._fit.fit import fit_observations
-from lpdjax._fit.methods import Mean
-from lpdjax._fit.options import FitOptions
+from lpdjax._calls.chunked import path_of_sums
+from lpdjax._fit.units import fit_sums
 from lpdjax._input.arguments import Arguments, progress_bar
-from lpdjax._input.chunks import accumulate, release_pages
-from lpdjax._input.data import Data, NamesAndOffsets, read_data
-from lpdjax._input.tables import with_gaps
+from lpdjax._input.chunks import accumulate
+from lpdjax._input.data import Data, one_response_of, read_data
 from lpdjax._moments.sums import RunningSums, Total
-from lpdjax._results.assembly import remembered_rows, report
-from lpdjax._results.coverage import coverage_of_sums
-from lpdjax._results.path import Path, deliver
+from lpdjax._results.path import Path
 from lpdjax._results.summaries import summary_of
-from lpdjax._running.arrays import index_leaves
+from lpdjax._running.arrays import cast_floats, namespace
 from lpdjax._running.checks import check_choice
+from lpdjax._running.delivery import deliver
+from lpdjax._running.executor import executing
 from lpdjax._running.jobs import Batching
 from lpdjax._running.mesh import read_mesh
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch, is_eager, is_traced
+from lpdjax._solve.families.gaussian import Gaussian
 
-_SAMPLE_BLOCK = 128
+_LOWEST = -2000  # below the exponent of any float
 
 
 class Sums(Record):
@@ -50,8 +46,10 @@ class Sums(Record):
     """
 
     _sums: RunningSums
+    _exponent: Array  # the weights in the sums are the caller's over 2 to this power
     names: Names = static()
     missing_y: str = static()
+    _dtype: Any = static()  # of the results
 
     @classmethod
     def of(
@@ -63,25 +61,34 @@ class Sums(Record):
         weights: Any = None,
         missing_y: str = "drop",
         mesh: Any = None,
+        compile: bool | None = None,
     ) -> "Sums":
         """The sums of a first chunk of rows, for one response. The arguments are `fit_path`'s."""
         check_choice("missing_y", missing_y, ("drop", "ipw"))
-        return cls._of(read_data(X, mask, y, weights), missing_y, mesh)
+        return cls._of(read_data(X, mask, y, weights), missing_y, mesh, compile)
 
     @classmethod
-    def _of(cls, data: Data, missing_y: str, mesh: Any) -> "Sums":
-        if not data.single:
-            raise ValueError(
-                f"Sums hold one response, so y must be a vector; got shape {data.y.values.shape}."
-            )
+    def _of(cls, data: Data, missing_y: str, mesh: Any, compile: bool | None) -> "Sums":
+        data = one_response_of(data.widened() if mesh is None else data, "Sums")
         batching = Batching(mesh=read_mesh(mesh), progress=lambda total: progress_bar(total, "row"))
-        return cls(accumulate(data, missing_y == "drop", batching), data.x.names, missing_y)
+        with executing(data.given, compile, needs_xla=mesh is not None):
+            sums = accumulate(data, missing_y == "drop", batching)
+        return deliver(cls(sums, data.weight_exponent, data.x.names, missing_y, data.x.dtype))
 
-    def update(self, X: Any, mask: Any, y: Any, *, weights: Any = None, mesh: Any = None) -> "Sums":
+    def update(
+        self,
+        X: Any,
+        mask: Any,
+        y: Any,
+        *,
+        weights: Any = None,
+        mesh: Any = None,
+        compile: bool | None = None,
+    ) -> "Sums":
         """These sums with another chunk of rows. A data frame's columns are matched by name."""
-        return self.merge(
-            self._of(read_data(X, mask, y, weights, self.names), self.missing_y, mesh)
-        )
+        data = read_data(X, mask, y, weights, wanted=self.names)
+        with executing(data.given, compile, needs_xla=mesh is not None):
+            return self.merge(self._of(data, self.missing_y, mesh, compile))
 
     def merge(self, other: "Sums") -> "Sums":
         """The sums of the rows of both."""
@@ -97,33 +104,80 @@ class Sums(Record):
             )
         if other.missing_y != self.missing_y:
             raise ValueError("The two sums were made with different missing_y.")
-        same_type = jax.tree.map(lambda leaf: leaf.astype(self._sums.center.dtype), other._sums)
-        return self._replace(_sums=self._sums.merged(same_type))
+        both = fetch((self, other))
+        xp, wide = namespace(both), np.result_type(*(one._sums.center.dtype for one in both))
+        # Sums with no weight yet have no say in the unit.
+        own, others = (
+            xp.where(one._sums.weight.rounded > 0, one._exponent, _LOWEST) for one in both
+        )
+        exponent, dtype = xp.maximum(own, others), wide if is_eager(both) else self._dtype
+        with executing():
+            first, second = (
+                cast_floats(one._sums, dtype).reweighted(one._exponent - exponent) for one in both
+            )
+            return deliver(self._replace(_sums=first.merged(second), _exponent=exponent))
 
-    def fit(self, *, warm_start: Path | None = None, **arguments: Any) -> Path:
-        """The path that `fit_path` would give on all the rows so far.
+    def fit(
+        self,
+        *,
+        warm_start: Path | None = None,
+        lambdas: Any = None,
+        n_lambdas: int = 100,
+        lambda_min_ratio: Any = None,
+        max_features: int | None = None,
+        tol: Any = 1e-4,
+        max_iter: Any = 20_000,
+        standardize: bool = True,
+        fit_intercept: bool = True,
+        probabilities: Any = None,
+        method: Any = None,
+        penalty: Any = "lasso",
+        compile: bool | None = None,
+        progress: bool = True,
+    ) -> Path:
+        """The path that `fit_path` would give on all the rows so far, with the same options.
+
+        `Calibrated` and `Censored` need the rows themselves.
 
         Args:
             warm_start: An earlier path of the same shape, from which each lambda starts.
-            **arguments: Those of `fit_path`, but for `weights`, `missing_y` and `mesh`, which
-                belong with the rows. `Calibrated` needs the rows themselves.
         """
-        chosen = Arguments.of(
-            "Sums.fit", arguments, refused=("weights", "missing_y", "mesh", "chunk_size")
+        arguments = Arguments(
+            lambdas=lambdas,
+            n_lambdas=n_lambdas,
+            lambda_min_ratio=lambda_min_ratio,
+            max_features=max_features,
+            tol=tol,
+            max_iter=max_iter,
+            standardize=standardize,
+            fit_intercept=fit_intercept,
+            probabilities=probabilities,
+            method=method,
+            penalty=penalty,
+            compile=compile,
+            progress=progress,
         )
-        p = self._width
-        options = chosen.options(p, p, self._sums.center.dtype)
-        if not is_traced(self) and (n_responses := _exact(self._sums.n_responses)) < 2:
+        p, sums = self._width, fetch(self._sums)
+        if not is_eager(sums):
+            sums = cast_floats(sums, self._dtype)
+        options = arguments.options(p, p, sums.center.dtype, self.names, Gaussian())
+        if not is_traced(self) and (n_responses := _exact(sums.n_responses)) < 2:
             raise ValueError(
                 "A fit needs at least 2 rows with a response and a positive weight, "
                 f"but the sums hold {n_responses:.0f}."
             )
-        start = None if warm_start is None else warm_start.coef
-        if start is not None and start.shape != (options.n_lambdas, p):
-            raise ValueError(
-                f"warm_start must be a path of shape {(options.n_lambdas, p)}, got {start.shape}."
+        start, shape = (
+            None if warm_start is None else fetch(warm_start.coef),
+            (options.grid.length, p),
+        )
+        if start is not None and start.shape != shape:
+            raise ValueError(f"warm_start must be a path of shape {shape}, got {start.shape}.")
+        with arguments.executing(None, (p, p), 1):
+            sums = sums if options.averaging.center else sums.without_offset()
+            path = path_of_sums(
+                fit_sums(sums, options, start), sums, options, self.names, self._dtype
             )
-        return deliver(_fit_sums(self._sums, options, self.names, start), single=True)
+        return deliver(path, self._dtype, single=True)
 
     @property
     def n_rows(self) -> int:
@@ -133,7 +187,7 @@ class Sums(Record):
     @property
     def pair_counts(self) -> np.ndarray:
         """Shape (p, p), in float64: the weight of the rows where both columns are observed."""
-        return _exact(self._sums.counts)[:-1, :-1]
+        return np.ldexp(_exact(self._sums.counts)[:-1, :-1], np.asarray(self._exponent))
 
     @property
     def _width(self) -> int:
@@ -150,61 +204,3 @@ class Sums(Record):
 
 def _exact(total: Total) -> np.ndarray:
     return np.asarray(total.rounded, float) + np.asarray(total.error, float)
-
-
-def fit_in_chunks(data: Data, options: FitOptions, batching: Batching) -> Path:
-    """`fit_path` through sums. Each response takes its own pass over the rows."""
-    batching = dataclasses.replace(
-        batching, progress=batching.progress and (lambda total: progress_bar(total, "row"))
-    )
-    paths = []
-    for index in range(data.y.values.shape[1]):
-        one = data._replace(
-            y=data.y._replace(values=data.y.values[:, index : index + 1], names=None)
-        )
-        sums = accumulate(one, options.drop_missing_y, batching)
-        paths.append(_fit_sums(sums, options, data.x.names, rows=one))
-    xp: Any = jnp if is_traced(paths) else np
-    return jax.tree.map(lambda *each: xp.concatenate(each), *paths)._replace(
-        response_names=data.y.names
-    )
-
-
-def _fit_sums(
-    sums: RunningSums,
-    options: FitOptions,
-    names: Names,
-    start: Any = None,
-    rows: Data | None = None,
-) -> Path:
-    if not options.averaging.center:
-        sums = sums.without_offset()
-    offset = index_leaves(sums.offset, ...)
-    terms = NamesAndOffsets(names, None, True, offset[:, :-1], offset[:, -1:])
-    basis: FillBasis = SumsBasis(sums)
-    if isinstance(options.method, Mean):
-        basis = MeanBasis(sums.predictors())
-    elif rows is not None:
-        basis = _sampled(rows, terms, options.drop_missing_y)
-    unscaled = fit_observations(sums, options, start)
-    return report(unscaled, terms, index_leaves(basis, None), coverage_of_sums(sums), options)
-
-
-def _sampled(data: Data, terms: NamesAndOffsets, drop_missing_y: bool) -> RowBasis:
-    xp: Any = (
-        jnp
-        if is_traced((data.x.values, data.x.observed, data.y.values, data.weights, terms.offset))
-        else np
-    )
-    weights = data.weights
-    if drop_missing_y:
-        weights = (jnp if is_traced((data.y.values, weights)) else np).where(
-            data.y.values[:, 0] == data.y.values[:, 0], weights, 0
-        )
-    kept = np.arange(len(weights))[remembered_rows(weights[None], data.x.values.shape[1])]
-    blocks = []
-    # The system reads ahead of each row, so a few at a time keep a mapped file out of memory.
-    for block in np.array_split(kept, -(-len(kept) // _SAMPLE_BLOCK)):
-        blocks.append(with_gaps(data.x.take(block), terms.offset))
-        release_pages(data)
-    return RowBasis(xp.concatenate(blocks), weights[kept])

@@ -1,22 +1,15 @@
 """Conditional fill: each gap gets its expected value given the rest of its row."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from jax import Array
 
-from lpdjax._moments.gram import Gram
+from lpdjax._fill.conditional import Precision, conditional_means
+from lpdjax._moments.gram import FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import divide, matmul
-from lpdjax._running.loops import while_loop
+from lpdjax._running.linalg import inverse_cholesky, matmul
 from lpdjax._running.record import Record
-
-_MAX_STEPS = 2000
 
 
 class Filler(Record):
@@ -29,7 +22,7 @@ class Filler(Record):
     ridge: Array
     lowering: Array  # (p,), standardised: how far a fill is moved down, for a detection limit
 
-    @stage()
+    @stage(products=True)
     def fill(self, x: Array) -> tuple[Array, Array]:
         """The rows of x with their NaN filled, and whether every row's solve converged."""
         xp = namespace(x)
@@ -37,12 +30,14 @@ class Filler(Record):
         means, converged = xp.zeros_like(z), xp.asarray(True)
         if self.covariance is not None:
             # Clipped both ways, one outlier cannot spread along its row.
-            z = xp.clip(z, self.low[None], self.high[None])
-            wanted = xp.any(gaps, axis=1, keepdims=True)
+            z = xp.where(gaps, 0, xp.clip(z, self.low[None], self.high[None]))
             # Solved to rounding error, a row's answer cannot depend on its batch.
-            tolerance = 8 * float(np.finfo(x.dtype).eps) ** 0.95
-            _, means, converged = conditional_means(
-                self.covariance.apply, z, ~gaps & wanted, self.ridge, means, tolerance
+            tolerance = 8 * float(np.finfo(z.dtype).eps) ** 0.95
+            means, converged = conditional_means(
+                _precision(self.covariance, self.ridge),
+                z,
+                gaps & self.scaling.live[None],
+                tolerance,
             )
             means = xp.clip(means, self.low[None], self.high[None])
         filled = self.scaling.center[None] + self.scaling.scale[None] * (
@@ -58,47 +53,19 @@ class Filler(Record):
         )
 
 
-class _Descent(NamedTuple):
-    dual: Array
-    residual: Array
-    direction: Array
-    size: Array  # each row's squared residual
-    steps: Array
+def _precision(covariance: Gram, ridge: Array) -> Precision:
+    xp = namespace(covariance, ridge)
 
+    def root_of_inverse(matrix: Array) -> Array:
+        return inverse_cholesky(matrix + ridge * xp.eye(len(matrix), dtype=matrix.dtype))
 
-def conditional_means(
-    times_covariance: Callable[[Array], Array],
-    z: Array,
-    observed: Array,
-    ridge: Array,
-    start: Array,
-    tolerance: float,
-) -> tuple[Array, Array, Array]:
-    """Solve `(C_oo + ridge I) a = z_o` for each row; returns a, `C a` and whether all converged.
-
-    Every row has its own gaps and so its own matrix. Conjugate gradients never forms them,
-    and makes one step for all the rows a single matrix product.
-    """
-    xp = namespace(z)
-    ones = xp.ones((z.shape[1], 1), z.dtype)
-
-    def system(vectors: Array) -> Array:
-        return xp.where(observed, times_covariance(vectors) + ridge * vectors, 0)
-
-    def step(now: _Descent) -> _Descent:
-        active, product = now.size > enough, system(now.direction)
-        length = xp.where(active, divide(now.size, matmul(now.direction * product, ones)), 0)
-        residual = now.residual - length * product
-        size = matmul(residual**2, ones)
-        direction = residual + xp.where(active, divide(size, now.size), 0) * now.direction
-        return _Descent(now.dual + length * now.direction, residual, direction, size, now.steps + 1)
-
-    target, start = xp.where(observed, z, 0), xp.where(observed, start, 0)
-    enough = tolerance**2 * matmul(target**2, ones)
-    residual = target - system(start)
-    last = while_loop(
-        lambda now: xp.any(now.size > enough) & (now.steps < _MAX_STEPS),
-        step,
-        _Descent(start, residual, residual, matmul(residual**2, ones), xp.int32(0)),
-    )
-    return last.dual, times_covariance(last.dual), xp.all(last.size <= enough)
+    if isinstance(covariance, FactoredGram):  # by Woodbury's identity; a filler's has no `extra`
+        factor = covariance.factor
+        axes = matmul(root_of_inverse(matmul(factor.T, factor)), factor.T)
+        return Precision(
+            lambda vectors: vectors - matmul(matmul(vectors, axes.T), axes),
+            1 - xp.einsum("kj,kj->j", axes, axes),
+        )
+    root = root_of_inverse(covariance.dense())
+    matrix = ridge * matmul(root.T, root)
+    return Precision(lambda vectors: matmul(vectors, matrix), xp.diagonal(matrix))

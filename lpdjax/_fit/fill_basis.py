@@ -20,7 +20,7 @@ _SUMS_RIDGE = 0.05  # sums hold no rows on which to choose one
 
 class FillBasis(Record):
     def filler(self, center: Array) -> Filler:
-        """`center` is the fit's own, for a column of which the memory holds no value."""
+        """`center` is the fit's own, for a column of which the basis holds no value."""
         raise NotImplementedError
 
 

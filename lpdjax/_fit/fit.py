@@ -1,183 +1,212 @@
-"""The fit: moments, repair and solver in turn, then back to the user's units."""
+"""The fit: the method's predictors, the family's loss and the solver in turn."""
 
 from typing import Any
 
 import numpy as np
 from jax import Array
 
+from lpdjax._fit.grid import lambdas_for
 from lpdjax._fit.methods import Predictors
-from lpdjax._fit.options import FitOptions
+from lpdjax._fit.options import FitOptions, Grid
 from lpdjax._fit.responses import ResponseSteps, over_responses
+from lpdjax._moments.filled import FilledRows
 from lpdjax._moments.observations import Averaging, Observations, Response
-from lpdjax._moments.rows import Rows
+from lpdjax._moments.rows import Annotations, Rows
 from lpdjax._moments.scaling import Scaling
+from lpdjax._moments.sums import RunningSums
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._running.arrays import (
-    index_leaves,
-    namespace,
-)
+from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching
-from lpdjax._running.linalg import matmul
+from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import fetch, is_eager
+from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.loss import Loss
 from lpdjax._solve.path import Solution, blend, refit, solve_path
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.quadratic import Quadratic
-from lpdjax._solve.status import Status, unless_repaired
+from lpdjax._solve.status import Status
 
 
 class ScaledPath(Record):
-    """One response's path, in the solver's units."""
+    """One response's path, in the solver's units. A family with K outputs has K * p columns."""
 
     lambdas: Array
     solution: Solution
-    refitted: Solution | None  # the other end of a relaxed lasso
+    level: Array  # (L, K): the linear predictor of a row at the columns' centres
+    refitted: "tuple[Solution, Array] | None"  # the same two, at the other end of a relaxed lasso
     scaling: Scaling
-    response: Response
     shrinkage: Shrinkage
+    lowering: Array
+    y_variance: Array
+
+    def relaxed(self, gamma: Any) -> tuple[Solution, Array]:
+        if self.refitted is None:
+            return self.solution, self.level
+        (solution, level), xp = self.refitted, namespace(self.level, gamma)
+        gamma = xp.asarray(gamma, level.dtype)
+        return blend(self.solution, solution, gamma), level + gamma * (self.level - level)
 
 
-class UnscaledPath(Record):
-    """One response's path, in the user's units."""
-
+class Posed(Record):
+    penalty: Penalty  # in the solver's units
     lambdas: Array
-    solution: Solution
-    intercept: Array
-    scaling: Scaling
+    free: Array | None  # (1, K * p): 1 on the unpenalised columns
+    start: Array | None
     response: Response
-    shrinkage: Shrinkage
 
 
-def fit_rows(rows: Rows, options: FitOptions, batching: Batching) -> UnscaledPath:
-    """Fit every response; each leaf has a leading axis over them."""
-    return over_responses(
-        ResponseSteps(_prepare, _fit, options, options.drop_missing_y), rows, batching
-    )
-
-
-def fit_observations(
-    observations: Observations, options: FitOptions, warm_start: Array | None = None
-) -> UnscaledPath:
-    """Fit the first response, on the source's weights as they are, as a stack of one."""
-    return index_leaves(_fit_first(observations, options, warm_start), None)
-
-
-def _fit(predictors: Predictors, options: FitOptions, index: Any) -> UnscaledPath:
-    return to_user_units(solve(predictors, options, index), options.penalty)
-
-
-def _fit_first(
-    observations: Observations, options: FitOptions, warm_start: Array | None
-) -> UnscaledPath:
-    return to_user_units(solve_observations(observations, options, warm_start), options.penalty)
+def predictors_of(observations: Observations, options: FitOptions) -> Predictors:
+    return options.method._predictors(observations, options.averaging, options.quadratic)
 
 
 def solve_rows(rows: Rows, options: FitOptions, batching: Batching) -> ScaledPath:
     """Solve for every response; each leaf has a leading axis over them."""
-    return over_responses(
-        ResponseSteps(_prepare, solve, options, options.drop_missing_y), rows, batching
-    )
+    return over_responses(ResponseSteps(prepare_predictors, _finish, options), rows, batching)
 
 
-def _prepare(rows: Rows, options: FitOptions) -> Predictors:
-    return options.method._predictors(rows, options.averaging)
+def prepare_predictors(rows: Rows, options: FitOptions, _: None) -> Predictors:
+    return predictors_of(rows, options)
 
 
-def solve_observations(
-    observations: Observations, options: FitOptions, warm_start: Array | None = None
-) -> ScaledPath:
-    """Solve for the first response, on the source's weights as they are."""
-    predictors = options.method._predictors(observations, options.averaging)
-    return solve(predictors, options, np.int32(0), warm_start)
+def _finish(predictors: Predictors, y: Array, options: FitOptions, _: None) -> ScaledPath:
+    return solve(predictors, options, y)
 
 
 def solve(
-    predictors: Predictors, options: FitOptions, index: Any, warm_start: Array | None = None
+    predictors: Predictors, options: FitOptions, y: Any = None, warm_start: Array | None = None
 ) -> ScaledPath:
-    """Solve for response `index`. A `warm_start` is a whole path, in the user's units."""
-    response, penalty, lambdas, free, start = pose(
-        predictors.observations,
-        predictors.averaging,
-        predictors.scaling,
-        options,
-        index,
-        warm_start,
-    )
-    loss = Quadratic(predictors.gram, response.rho[None])
-    if free is not None:
+    """Solve for y, shape (n, 1), if the observations are rows; sums hold their own response.
+
+    A `warm_start` is a whole path, in the user's units.
+    """
+    if y is not None:
+        rows: Any = predictors.observations
+        y = y if options.drop_missing_y else options.method._response(y, rows.weights)
+        predictors = predictors._replace(observations=rows._replace(y=y))
+    path = _solve(predictors, options, warm_start)
+    if not _wants_float64(path, predictors):
+        return path
+    wide = options.method._widened(predictors)
+    options = cast_floats(fetch(options.on_lambdas(path.lambdas)), np.float64)
+    return cast_floats(fetch(_solve(wide, options, warm_start)), np.float32)
+
+
+def _wants_float64(path: ScaledPath, predictors: Predictors) -> bool:
+    """Whether rounding may be what left points unsolved, and float64 is to be had."""
+    if path.lambdas.dtype != np.float32 or not is_eager(path):
+        return False
+    if isinstance(predictors.observations, RunningSums):  # their digits are already lost
+        return False
+    ends = [path.solution, *(path.refitted or ())[:1]]
+    codes = np.concatenate([end.status for end in ends])
+    unsolved = (codes == Status.UNCERTIFIED.value) | (codes == Status.MAX_ITER.value)
+    return bool(unsolved.any()) and fits_in_float64(predictors)
+
+
+def _solve(predictors: Predictors, options: FitOptions, warm_start: Array | None) -> ScaledPath:
+    posed, loss = pose(predictors, options, warm_start)
+    penalty, lambdas, start = posed.penalty, posed.lambdas, posed.start
+    if posed.free is not None or not options.quadratic or not options.averaging.standardize:
         # The path starts from the fit on the unpenalised columns, and the grid from its gradient.
-        null = refit(loss, free, penalty, options.stopping).coef
-        lambdas = _grid_after(null, loss, response, penalty, options, index)
+        free = posed.free
+        null = None if free is None else refit(loss, free, penalty, options.stopping).coef
         start = null if start is None else start
+        if options.grid.lambdas is None:
+            uneven = free is not None or not options.averaging.standardize
+            lambdas = _grid_after(
+                null, loss, posed, options.grid, options.family._n_outputs, uneven
+            )
     solution, refitted = solve_path(loss, lambdas, penalty, options.stopping, start)
+
+    def level(end: Solution) -> Array:
+        if options.quadratic:
+            center = fetch(posed.response.center)
+            return namespace(center).broadcast_to(center, (len(lambdas), 1))
+        return _intercepts(loss, end.coef)
+
     return ScaledPath(
-        lambdas, solution, refitted, predictors.scaling, response, predictors.shrinkage
+        lambdas=lambdas,
+        solution=solution,
+        level=level(solution),
+        refitted=None if refitted is None else (refitted, level(refitted)),
+        scaling=predictors.scaling,
+        shrinkage=predictors.shrinkage,
+        lowering=predictors.lowering,
+        y_variance=posed.response.mean_square,
+    )
+
+
+def pose(
+    predictors: Predictors, options: FitOptions, warm_start: Array | None = None
+) -> tuple[Posed, Loss]:
+    """The penalty, the grid and the loss, in the solver's units."""
+    observations, averaging = predictors.observations, predictors.averaging
+    # Neither the Gram matrix nor the method passes through a stage, which would copy or key on it.
+    posed = _pose(
+        observations, averaging, predictors.scaling, options._replace(method=None), warm_start
+    )
+    if predictors.gram is not None:
+        return posed, Quadratic(predictors.gram, index_leaves(posed.response.rho, None))
+    assert isinstance(observations, FilledRows)
+    saturates = options.grid.may_saturate
+    return posed, _likelihood(
+        observations, posed.response, options.family, averaging.center, saturates
     )
 
 
 @stage()
-def pose(
+def _pose(
     observations: Observations,
     averaging: Averaging,
     scaling: Scaling,
     options: FitOptions,
-    index: Array,
     warm_start: Array | None,
-) -> tuple[Response, Penalty, Array, Array | None, Array | None]:
-    xp = namespace(observations)
-    response = observations.response(index, averaging, scaling)
+) -> Posed:
+    xp, p = namespace(scaling.scale), len(scaling.scale)
+    response = observations.response(averaging, scaling)
     valid = (response.n_rows >= 2) & xp.isfinite(response.weight + response.center)
     valid &= xp.all(xp.isfinite(scaling.scale)) & averaging.is_valid()
     response = response._replace(rho=xp.where(valid, response.rho, np.nan))
     penalty = options.penalty._scaled(scaling.scale)
-    lambdas = _grid(-response.rho[None], response, penalty, options, index)
+    lambdas = lambdas_for(options.grid, -response.rho[None], penalty, None, response.n_rows > p)
+    if (n_outputs := options.family._n_outputs) > 1:
+        penalty = penalty._take(xp.tile(xp.arange(p, dtype=np.int32), n_outputs))
     start = None if warm_start is None else warm_start.astype(lambdas.dtype) * scaling.scale[None]
     free = penalty._unpenalised()
-    return response, penalty, lambdas, None if free is None else free.astype(lambdas.dtype), start
+    if free is not None:
+        free = xp.broadcast_to(free, (1, n_outputs * p)).astype(lambdas.dtype)
+    return Posed(penalty, lambdas, free, start, response)
 
 
-@stage()
+@stage("family", "intercept", "may_saturate")
+def _likelihood(
+    rows: FilledRows, response: Response, family: Family, intercept: bool, may_saturate: bool
+) -> Loss:
+    xp = namespace(rows.z)
+    # What made rho NaN, such as too few rows, must reach the status here too.
+    z = rows.z + xp.where(xp.isnan(response.rho), response.rho, 0)[None]
+    outcome = outcome_of(rows.y, rows.weights, rows.annotations)
+    return family._loss(z, outcome, intercept and family._has_intercept, may_saturate)
+
+
+def outcome_of(y: Array, weights: Array, annotations: Annotations) -> Outcome:
+    xp = namespace(y, weights)
+    weights = xp.where(xp.isnan(y[:, 0]), 0, weights)
+    return Outcome(y[:, 0], weights, annotations.offset, annotations.event, annotations.strata)
+
+
+@stage("n_outputs", "uneven", products=True)
 def _grid_after(
-    null: Array, loss: Loss, response: Response, penalty: Penalty, options: FitOptions, index: Array
+    null: Array | None, loss: Loss, posed: Posed, grid: Grid, n_outputs: int, uneven: bool
 ) -> Array:
-    return _grid(loss.gradient(null), response, penalty, options, index)
+    gradient = loss.gradient_at_zero() if null is None else loss.gradient(null)
+    spread = namespace(gradient).sqrt(loss.diagonal()) if uneven else None
+    tall = posed.response.n_rows > gradient.shape[1] // n_outputs
+    return lambdas_for(grid, gradient, posed.penalty, spread, tall)
 
 
-def _grid(
-    gradient: Array, response: Response, penalty: Penalty, options: FitOptions, index: Array
-) -> Array:
-    xp = namespace(gradient)
-    dtype, p = gradient.dtype, gradient.shape[1]
-    if options.lambdas is not None:
-        return xp.asarray(
-            options.lambdas if options.lambdas.ndim == 1 else options.lambdas[index], dtype
-        )
-    ratio = options.lambda_min_ratio
-    ratio = xp.where(response.n_rows > p, 1e-4, 1e-2) if ratio is None else ratio
-    top = penalty._lambda_max(gradient)
-    # When nothing can enter, as for a constant response, any grid gives the same path.
-    top = xp.where(top > 0, top, 1)
-    return top * xp.asarray(ratio, dtype) ** xp.linspace(0, 1, options.n_lambdas, dtype=dtype)
-
-
-@stage()
-def to_user_units(scaled: ScaledPath, penalty: Penalty, gamma: Array | None = None) -> UnscaledPath:
-    """Undo the scaling. `gamma` overrides a relaxed penalty's own."""
-    xp = namespace(scaled)
-    solution, scaling = scaled.solution, scaled.scaling
-    if scaled.refitted is not None:
-        own = penalty.gamma if gamma is None else gamma  # type: ignore[attr-defined]
-        solution = blend(solution, scaled.refitted, own)
-    # Dividing by the scale can round a coefficient past its bound.
-    coef = penalty._scaled(xp.ones_like(scaling.scale))._clip(solution.coef / scaling.scale[None])
-    intercept = scaled.response.center - matmul(coef, scaling.center)
-    overflowed = solution.converged & ~xp.isfinite(intercept)
-    status = unless_repaired(solution.status, scaled.shrinkage.converged)
-    status = xp.where(overflowed, Status.INVALID_INPUT.value, status)
-    solution = solution._replace(
-        coef=coef, status=status, converged=status == Status.CONVERGED.value
-    )
-    return UnscaledPath(
-        scaled.lambdas, solution, intercept, scaling, scaled.response, scaled.shrinkage
-    )
+@stage(products=True)
+def _intercepts(loss: Any, coef: Array) -> Array:
+    return loss.intercept(coef)

@@ -1,18 +1,19 @@
-"""The ways from data with gaps to a positive semidefinite Gram matrix."""
+"""The ways from data with gaps to a convex loss, and the paper's own."""
 
 from typing import Any, ClassVar
 
+import numpy as np
 from jax import Array
 
-from lpdjax._fill.calibration import Calibration, calibrate
 from lpdjax._moments.gram import Gram, ShrunkGram
 from lpdjax._moments.observations import Averaging, Covariance, Observations
 from lpdjax._moments.rows import Rows
-from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._repair.lpd import NORMS, Shrinkage, no_shrinkage, shrink
+from lpdjax._moments.scaling import Scaling
+from lpdjax._repair.lpd import NORMS, Shrinkage, shrink
+from lpdjax._running.arrays import cast_floats
 from lpdjax._running.checks import check_choice, check_positive, check_range
-from lpdjax._running.executor import stage
 from lpdjax._running.record import Record, static
+from lpdjax._running.tracing import fetch
 
 # A matrix that is only scored needs its eigenvalue to eps, not to a tenth of it.
 _SCORING_SLACK = 10.0
@@ -23,9 +24,10 @@ class Predictors(Record):
 
     observations: Observations
     averaging: Averaging
-    gram: Gram
+    gram: Gram | None  # None for a family that works on the rows
     scaling: Scaling
     shrinkage: Shrinkage
+    lowering: Array  # (p,): how far the method moves a fill down, as in `Filler`
 
 
 class Method(Record):
@@ -37,7 +39,25 @@ class Method(Record):
     def _averaging(self, averaging: Averaging) -> Averaging:
         return averaging
 
-    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
+    def _learn(self, rows: Rows) -> Rows:
+        """The rows, with whatever the method learns once for a whole call."""
+        return rows
+
+    def _resampled(self, rows: Rows) -> Rows:
+        """The rows of a fold or a replicate, given with its weights."""
+        return rows
+
+    def _response(self, y: Array, weights: Array) -> Array:
+        """The response to fit, when the rows that lack one are kept."""
+        return y
+
+    def _predictors(
+        self, observations: Observations, averaging: Averaging, quadratic: bool = True
+    ) -> Predictors:
+        raise NotImplementedError
+
+    def _widened(self, predictors: Predictors) -> Predictors:
+        """The same, with the Gram matrix formed again in float64."""
         raise NotImplementedError
 
 
@@ -49,16 +69,29 @@ class Repair(Method):
     ) -> tuple[Gram, Shrinkage]:
         raise NotImplementedError
 
-    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
+    def _predictors(
+        self, observations: Observations, averaging: Averaging, quadratic: bool = True
+    ) -> Predictors:
+        if isinstance(observations, Rows):
+            observations = observations._replace(calibration=None)
         averaging = self._averaging(averaging)
         covariance = observations.covariance(averaging)
         gram, shrinkage = self._repair(covariance, observations, held_out=False)
-        return Predictors(observations, averaging, gram, covariance.scaling, shrinkage)
+        scaling = covariance.scaling
+        return Predictors(observations, averaging, gram, scaling, shrinkage, no_lowering(scaling))
+
+    def _widened(self, predictors: Predictors) -> Predictors:
+        given = fetch((predictors.observations, predictors.averaging))
+        return self._predictors(*cast_floats(given, np.float64))
 
     def _held_out(self, rows: Rows, training: Predictors) -> tuple[Gram, Shrinkage]:
         """The repaired Gram matrix of held-out rows, in the training rows' units."""
         covariance = rows.covariance(training.averaging, training.scaling)
         return self._repair(covariance, rows, held_out=True)
+
+
+def no_lowering(scaling: Scaling) -> Any:
+    return np.zeros(scaling.scale.shape, scaling.scale.dtype)
 
 
 class LPD(Repair):
@@ -104,69 +137,3 @@ class LPD(Repair):
             slack=_SCORING_SLACK if held_out else 1.0,
         )
         return ShrunkGram(covariance.gram, shrinkage.alpha, shrinkage.ridge), shrinkage
-
-
-class Imputation(Method):
-    """A method that fills the gaps, then fits the ordinary lasso."""
-
-    def _averaging(self, averaging: Averaging) -> Averaging:
-        # Complete rows are trivially independent, so a wide Gram matrix is never formed.
-        return averaging._replace(independent=True, probabilities=None)
-
-    def _filled_predictors(
-        self, filled: Observations, averaging: Averaging, covariance: Covariance
-    ) -> Predictors:
-        untouched = _no_shrinkage(covariance.scaling.scale)
-        return Predictors(filled, averaging, covariance.gram, covariance.scaling, untouched)
-
-
-class Mean(Imputation):
-    """Fill each gap with its column's mean: the naive lasso.
-
-    Its `predict` fills with the training means too. With `missing_y="ipw"` the missing
-    responses are filled as well, as in the paper.
-    """
-
-    def _predictors(self, observations: Observations, averaging: Averaging) -> Predictors:
-        filled, averaging = observations.mean_filled(), self._averaging(averaging)
-        return self._filled_predictors(filled, averaging, filled.covariance(averaging))
-
-
-class Calibrated(Imputation):
-    """Regression calibration: fill each gap with its expected value given the rest of its row.
-
-    The covariance behind a row's fill is estimated without that row's fold, and the response
-    plays no part in it.
-    """
-
-    n_matrices: ClassVar[float] = 8
-
-    def _predictors(
-        self,
-        observations: Observations,
-        averaging: Averaging,
-        calibration: Calibration | None = None,
-    ) -> Predictors:
-        if not isinstance(observations, Rows):
-            raise ValueError("Calibrated() fills rows, which sums no longer hold. Use fit_path.")
-        calibration = calibration or calibrate(observations.x, observations.weights)
-        filled, averaging = observations._replace(x=calibration.x), self._averaging(averaging)
-        scaling = _observed_scaling(filled, calibration.filler.scaling, averaging)
-        predictors = self._filled_predictors(
-            filled, averaging, filled.covariance(averaging, scaling)
-        )
-        return predictors._replace(
-            shrinkage=predictors.shrinkage._replace(converged=calibration.converged)
-        )
-
-
-@stage()
-def _observed_scaling(filled: Rows, observed: Scaling, averaging: Averaging) -> Scaling:
-    """Fills vary less than data. On their scale, a rare column would get a huge coefficient."""
-    own = scaling_for(describe(filled.x, filled.weights), averaging.center, averaging.standardize)
-    return own._replace(scale=observed.scale) if averaging.standardize else own
-
-
-@stage()
-def _no_shrinkage(like: Array) -> Shrinkage:
-    return no_shrinkage(like)

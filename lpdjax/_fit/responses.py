@@ -8,45 +8,51 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._fit.options import FitOptions
 from lpdjax._moments.rows import Rows
-from lpdjax._running.arrays import (
-    index_leaves,
-    namespace,
-)
+from lpdjax._running.arrays import index_leaves, namespace, put, stop_gradient
 from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import cond, scan
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import is_eager
+from lpdjax._running.tracing import fetch, is_eager
 
 
 class ResponseSteps(Record):
-    """`finish(prepare(rows, context), context, i)` is the result for response i.
+    """A response's result is `finish(prepare(rows, options, context), y, options, context)`.
 
-    `prepare` gets the weights of the rows that the response uses, and may read nothing else of it.
+    `prepare` gets the weights of the rows that the response uses. For a numeric response it may
+    read nothing else of it, so that responses with the same rows can share its result.
     """
 
-    prepare: Callable[[Rows, Any], Any] = static()
-    finish: Callable[[Any, Any, Any], Any] = static()
-    context: Any
-    drop_missing_y: bool = static()
+    prepare: Callable[[Rows, FitOptions, Any], Any] = static()
+    finish: Callable[[Any, Array, FitOptions, Any], Any] = static()
+    options: FitOptions
+    context: Any = None
 
 
 def weights_for(rows: Rows, drop_missing_y: bool) -> Any:
     """Each response's row weights, shape (q, n)."""
-    xp = namespace(rows.y, rows.weights)
-    kept = ~xp.isnan(xp.asarray(rows.y).T) | (not drop_missing_y)
-    return xp.where(kept, xp.asarray(rows.weights)[None], 0)
+    y, weights = fetch((rows.y, rows.weights))
+    xp = namespace(y, weights)
+    return xp.where(~xp.isnan(y.T) | (not drop_missing_y), weights[None], 0)
+
+
+def one_response(rows: Rows, options: FitOptions) -> Rows:
+    """The rows of a call with a single response, with weight 0 on those that it leaves out."""
+    return rows._replace(weights=weights_for(rows, options.drop_missing_y)[0])
 
 
 def over_responses(steps: ResponseSteps, rows: Rows, batching: Batching) -> Any:
-    """The task's results, stacked over the responses."""
-    weights = weights_for(rows, steps.drop_missing_y)
+    """The results of the steps, stacked over the responses."""
+    weights = weights_for(rows, steps.options.drop_missing_y)
+    everything = steps, rows, weights
     if len(weights) == 1:
-        prepared = steps.prepare(rows._replace(weights=weights[0]), steps.context)
-        return index_leaves(steps.finish(prepared, steps.context, np.int32(0)), None)
-    if not is_eager((steps, rows)):
-        return _in_one_loop(steps, rows, weights)
+        return index_leaves(_prepare_and_finish(everything, 0), None)
+    if not steps.options.quadratic:
+        return run_jobs(_prepare_and_finish, everything, np.arange(len(weights)), batching)
+    if not is_eager(everything):
+        return _in_one_loop(everything)
 
     groups: dict[bytes, list[int]] = {}
     for index, own in enumerate(weights):
@@ -55,46 +61,79 @@ def over_responses(steps: ResponseSteps, rows: Rows, batching: Batching) -> Any:
     alone = [group[0] for group in groups.values() if len(group) == 1]
     parts = []
     for group in shared:
-        prepared = steps.prepare(rows._replace(weights=weights[group[0]]), steps.context)
-        parts.append(run_jobs(_finish, (steps, prepared), np.array(group), batching))
+        prepared = _prepare(everything, group[0])
+        parts.append(run_jobs(_finish, (steps, rows.y, prepared), np.array(group), batching))
         del prepared  # before the next Gram matrix is made
     if alone:
-        parts.append(
-            run_jobs(_prepare_and_finish, (steps, rows, weights), np.array(alone), batching)
-        )
+        parts.append(run_jobs(_prepare_and_finish, everything, np.array(alone), batching))
     if len(parts) == 1:
         return parts[0]
     order = np.argsort([index for group in (*shared, alone) for index in group])
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[order], *parts)
 
 
-def _finish(shared: tuple[ResponseSteps, Any], index: Array) -> Any:
-    steps, prepared = shared
-    return steps.finish(prepared, steps.context, index)
+def where_responses(
+    wanted: Any,
+    work: Callable[[Rows, FitOptions], Any],
+    rows: Rows,
+    options: FitOptions,
+    otherwise: Any,
+) -> Any:
+    """The work's results for the responses that are wanted, and `otherwise` for the rest."""
+    xp = namespace(wanted)
+    if not is_eager((wanted, rows, options)):
+
+        def select(new: Array, old: Array) -> Array:
+            return jnp.where(wanted.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+        return cond(
+            xp.any(wanted),
+            lambda: jax.tree.map(select, work(rows, options), otherwise),
+            lambda: otherwise,
+        )
+    if not (index := np.flatnonzero(wanted)).size:
+        return otherwise
+    part = work(rows._replace(y=rows.y[:, index]), options.of_responses(index))
+    return jax.tree.map(lambda old, new: put(old, index, new), fetch(otherwise), fetch(part))
 
 
-def _prepare_and_finish(shared: tuple[ResponseSteps, Rows, Array], index: Array) -> Any:
-    steps, rows, weights = shared
-    return _finish(
-        (steps, steps.prepare(rows._replace(weights=weights[index]), steps.context)), index
+def _column(y: Array, index: Any) -> Array:
+    return index_leaves(y.T, index)[:, None]
+
+
+def _prepare(everything: tuple[ResponseSteps, Rows, Array], index: Any) -> Any:
+    steps, rows, weights = everything
+    own = rows._replace(y=_column(rows.y, index), weights=index_leaves(weights, index))
+    return steps.prepare(own, steps.options, steps.context)
+
+
+def _finish(shared: tuple[ResponseSteps, Array, Any], index: Any) -> Any:
+    steps, y, prepared = shared
+    return steps.finish(
+        prepared, _column(y, index), steps.options.of_responses(index), steps.context
     )
 
 
-def _in_one_loop(steps: ResponseSteps, rows: Rows, weights: Array) -> Any:
-    """With the gaps unknown until run time, prepare again only when the rows change."""
-    weights = jnp.asarray(weights)
+def _prepare_and_finish(everything: tuple[ResponseSteps, Rows, Array], index: Any) -> Any:
+    steps, rows, _ = everything
+    return _finish((steps, rows.y, _prepare(everything, index)), index)
 
-    def prepare(own: Array) -> Any:
-        return jax.tree.map(jnp.asarray, steps.prepare(rows._replace(weights=own), steps.context))
+
+def _in_one_loop(everything: tuple[ResponseSteps, Rows, Array]) -> Any:
+    """With the gaps unknown until run time, prepare again only when the rows change."""
+    steps, rows, weights = everything[0], everything[1], jnp.asarray(everything[2])
+
+    def prepare(index: Array) -> Any:
+        return jax.tree.map(jnp.asarray, _prepare(everything, index))
 
     def step(last: tuple[Array, Any], index: Array) -> tuple[tuple[Array, Any], Any]:
         own = weights[index]
-        prepared = cond(jnp.all(own == last[0]), lambda: last[1], lambda: prepare(own))
-        return (own, prepared), steps.finish(prepared, steps.context, index)
+        prepared = cond(jnp.all(own == last[0]), lambda: last[1], lambda: prepare(index))
+        return (own, prepared), _finish((steps, rows.y, prepared), index)
 
     # Sorting by a random projection brings equal rows together.
     probe = np.random.default_rng(0).random(weights.shape[1]).astype(weights.dtype)
-    order = jnp.argsort(matmul(weights, jnp.asarray(probe))).astype(jnp.int32)
-    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(prepare, weights[0]))
+    order = jnp.argsort(matmul(stop_gradient(weights), jnp.asarray(probe))).astype(jnp.int32)
+    nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(prepare, order[0]))
     _, results = scan(step, (jnp.full_like(weights[0], jnp.nan), nothing), order)
     return index_leaves(results, jnp.argsort(order))

@@ -1,4 +1,4 @@
-"""The keyword options that every fitting function shares, checked and made into a `Model`."""
+"""The keyword options that the fitting functions share, checked and made into `FitOptions`."""
 
 import contextlib
 import dataclasses
@@ -6,41 +6,49 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from lpdjax._base.wording import Names
 from lpdjax._fit.comparators import HM, CoCo
-from lpdjax._fit.methods import LPD, Calibrated, Mean, Method
-from lpdjax._fit.options import FitOptions
+from lpdjax._fit.imputation import Calibrated, Mean
+from lpdjax._fit.methods import LPD, Method, Repair
+from lpdjax._fit.options import FitOptions, Grid
+from lpdjax._input.data import Data, read_data
+from lpdjax._input.frames import TooLargeError, column_names, index_of
 from lpdjax._input.tables import as_array
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import is_factored
-from lpdjax._running.checks import check_choice, check_count, check_positive, check_range
+from lpdjax._resample.choice import CANDIDATES
+from lpdjax._running.arrays import namespace
+from lpdjax._running.checks import (
+    check_choice,
+    check_count,
+    check_positive,
+    check_range,
+    read_named,
+)
+from lpdjax._running.executor import executing
 from lpdjax._running.jobs import Batching
+from lpdjax._running.labelled import by_label
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import read_mesh
 from lpdjax._running.tracing import is_traced
 from lpdjax._solve.concave import MCP, SCAD
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso
 from lpdjax._solve.path import Stopping
 from lpdjax._solve.penalty import Penalty
 
 _METHODS: dict[str, Method] = {
-    "lpd": LPD(),
-    "floored": LPD(min_prob=0.7),
+    **CANDIDATES,
     "mean": Mean(),
-    "calibrated": Calibrated(),
     "coco": CoCo(),
     "hm": HM(),
 }
 _PENALTIES: dict[str, Penalty] = {
     cls.__name__.lower(): cls() for cls in (Lasso, ElasticNet, SCAD, MCP, RelaxedLasso)
 }
-
-
-class GramTooLargeError(MemoryError, ValueError):
-    """The problem's Gram matrices cannot fit in memory."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -58,23 +66,37 @@ class Arguments:
     missing_y: str = "drop"
     weights: Any = None
     probabilities: Any = None
-    method: Any = "lpd"
+    method: Any = None
     penalty: Any = "lasso"
+    family: Any = "gaussian"
+    offset: Any = None
+    compile: bool | None = None
     chunk_size: int | None = None
     mesh: Any = None
     progress: bool = True
 
-    @classmethod
-    def of(cls, function: str, given: dict[str, Any], refused: tuple[str, ...] = ()) -> "Arguments":
-        known = [field.name for field in dataclasses.fields(cls) if field.name not in refused]
-        if unknown := [name for name in given if name not in known]:
-            raise TypeError(
-                f"{function} has no option {unknown[0]!r}. It shares these with fit_path: "
-                f"{', '.join(known)}."
-            )
-        return cls(**given)
+    def read(self, X: Any, mask: Any, y: Any) -> Data:
+        data = read_data(X, mask, y, self.weights, self.family, self.offset)
+        return data if self._batched_by_xla else data.widened()
 
-    def options(self, n: int, p: int, dtype: Any, chooses_gamma: bool = False) -> FitOptions:
+    def executing(self, given: Any, shape: tuple[int, ...], n_fits: int) -> Any:
+        """The block in which to run `n_fits` fits of a table."""
+        return executing(given, self.compile, shape, n_fits, self._batched_by_xla)
+
+    @property
+    def _batched_by_xla(self) -> bool:
+        if self.chunk_size is not None:
+            check_count("chunk_size", self.chunk_size)
+        vmapped = (self.chunk_size or 1) > 1 and self.compile is not False
+        return vmapped or self.mesh is not None
+
+    def options_for(self, data: Data, chooses_gamma: bool = False) -> FitOptions:
+        n, p = data.x.values.shape
+        return self.options(n, p, data.dtype, data.x.names, data.outcome.family, chooses_gamma)
+
+    def options(
+        self, n: int, p: int, dtype: Any, names: Names, family: Family, chooses_gamma: bool = False
+    ) -> FitOptions:
         check_count("n_lambdas", self.n_lambdas)
         check_range(
             "lambda_min_ratio",
@@ -83,7 +105,7 @@ class Arguments:
             "between 0 and 1",
         )
         check_choice("missing_y", self.missing_y, ("drop", "ipw"))
-        penalty = read_penalty(self.penalty, p, chooses_gamma)
+        penalty = read_penalty(self.penalty, names, p, chooses_gamma)
         lambdas = (
             None if self.lambdas is None else read_lambdas(self.lambdas, dtype, descending=True)
         )
@@ -94,28 +116,56 @@ class Arguments:
             raise ValueError(
                 "With l1_ratio=0 no lambda zeroes the path, so it has no grid. Pass lambdas."
             )
+        averaging = read_averaging(
+            self.fit_intercept, self.standardize, self.probabilities, names, p, dtype
+        )
+        length = self.n_lambdas if lambdas is None else len(lambdas)
         options = FitOptions(
-            method=_named("method", self.method, Method, _METHODS),
+            method=self._method(family),
             penalty=penalty,
-            averaging=read_averaging(
-                self.fit_intercept, self.standardize, self.probabilities, p, dtype
+            family=family,
+            # With no intercept to speak of, centring changes nothing but the rounding.
+            averaging=averaging if family._has_intercept else averaging._replace(center=True),
+            stopping=read_stopping(self.tol, self.max_iter, self.max_features)._replace(
+                widen=False
             ),
-            stopping=read_stopping(self.tol, self.max_iter, self.max_features),
+            grid=Grid(length, self.lambda_min_ratio, lambdas, may_saturate=lambdas is None),
             drop_missing_y=self.missing_y == "drop",
-            n_lambdas=self.n_lambdas if lambdas is None else len(lambdas),
-            lambda_min_ratio=self.lambda_min_ratio,
-            lambdas=lambdas,
         )
         check_gram_fits(_gram_bytes(options, n, p, dtype), p)
         return options
 
-    def batching(self, options: FitOptions, n: int, p: int, dtype: Any, unit: str) -> Batching:
-        if self.chunk_size is not None:
-            check_count("chunk_size", self.chunk_size)
+    def _method(self, family: Family) -> Method:
+        numeric = isinstance(family, Gaussian)
+        if self.method is None:
+            method: Method = LPD() if numeric else Calibrated()
+        else:
+            hint = " Only cv_path takes 'auto'; pass on its result's method."
+            method = read_named(
+                "method", self.method, Method, _METHODS, hint * (str(self.method) == "auto")
+            )
+        if numeric:
+            return method
+        if isinstance(method, Repair):
+            raise ValueError(
+                f"{type(method).__name__} repairs the Gram matrix of least squares, so it cannot "
+                f'fit the {family.name} family. Use method="calibrated", "censored" or "mean", '
+                'or "auto" in cv_path.'
+            )
+        if self.missing_y != "drop" or self.probabilities is not None:
+            raise ValueError(
+                f'missing_y="ipw" and probabilities weight the moments of least squares, so they '
+                f"do not apply to the {family.name} family."
+            )
+        return method
+
+    def batching(self, options: FitOptions, data: Data, unit: str) -> Batching:
+        n, p = data.x.values.shape
         # Beside its matrices, a job holds a few copies of the data and of the path.
-        rest = np.dtype(dtype).itemsize * p * (4 * n + 4 * options.n_lambdas + 1024)
+        path = options.grid.length * options.family._n_outputs
+        rest = np.dtype(data.dtype).itemsize * p * (4 * n + 4 * path + 1024)
         return Batching(
-            job_bytes=_gram_bytes(options, n, p, dtype) + rest,
+            job_bytes=_gram_bytes(options, n, p, data.dtype) + rest,
             chunk_size=self.chunk_size,
             mesh=read_mesh(self.mesh),
             progress=(lambda total: progress_bar(total, unit)) if self.progress else None,
@@ -134,25 +184,8 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
         yield bar.update
 
 
-def _named(name: str, value: Any, base: type, by_name: dict[str, Any]) -> Any:
-    """The option's object, from itself or from its name."""
-    if isinstance(value, base):
-        return value
-    if isinstance(value, str) and (key := value.lower().replace("_", "")) in by_name:
-        return by_name[key]
-    hint = (
-        " Only cv_path takes 'auto'; pass on its result's method." if str(value) == "auto" else ""
-    )
-    example = type(next(iter(by_name.values()))).__name__
-    raise ValueError(
-        f"{name} must be an object such as lpdjax.{example}(), or one of "
-        f"{', '.join(map(repr, by_name))}; got {value!r}.{hint}"
-    )
-
-
-def read_penalty(value: Any, p: int, chooses_gamma: bool = False) -> Penalty:
-    penalty: Penalty = _named("penalty", value, Penalty, _PENALTIES)
-    penalty._check_columns(p)
+def read_penalty(value: Any, names: Names, p: int, chooses_gamma: bool = False) -> Penalty:
+    penalty: Penalty = read_named("penalty", value, Penalty, _PENALTIES)._for_columns(names, p)
     if isinstance(penalty, RelaxedLasso) and np.ndim(penalty.gamma) > 0 and not chooses_gamma:
         raise ValueError(
             "Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5)."
@@ -161,8 +194,9 @@ def read_penalty(value: Any, p: int, chooses_gamma: bool = False) -> Penalty:
 
 
 def read_lambdas(value: Any, dtype: Any, descending: bool) -> Any:
-    xp: Any = jnp if is_traced(value) else np
-    lambdas = xp.atleast_1d(as_array(value, "lambdas"))
+    lambdas = as_array(value, "lambdas")
+    xp = namespace(lambdas)
+    lambdas = xp.atleast_1d(lambdas)
     if lambdas.ndim != 1 or lambdas.size == 0:
         raise ValueError(
             f"lambdas must be a vector of at least one number, got shape {lambdas.shape}."
@@ -185,14 +219,20 @@ def read_stopping(tol: Any, max_iter: Any, max_features: int | None) -> Stopping
 
 
 def read_averaging(
-    center: bool, standardize: bool, probabilities: Any, p: int, dtype: Any
+    center: bool, standardize: bool, probabilities: Any, names: Names, p: int, dtype: Any
 ) -> Averaging:
     check_choice("fit_intercept", center, (True, False))
     check_choice("standardize", standardize, (True, False))
     if probabilities is None or isinstance(probabilities, str):
         check_choice("probabilities", probabilities, (None, "independent"))
         return Averaging(bool(center), bool(standardize), independent=probabilities is not None)
-    known = as_array(probabilities, "probabilities")
+    if (
+        names
+        and set(names) <= set(column_names(probabilities) or ())
+        and index_of(probabilities) is not None
+    ):
+        probabilities = probabilities.loc[list(names), list(names)]
+    known = as_array(by_label(probabilities, names, p, "probabilities"), "probabilities")
     if known.shape not in ((), (p,), (p, p)):
         raise ValueError(
             f"probabilities must be one number, or have shape ({p},) or ({p}, {p}); "
@@ -205,19 +245,8 @@ def read_averaging(
     return Averaging(bool(center), bool(standardize), known.ndim == 1, known)
 
 
-def read_seed(key: Any) -> Any:
-    """Two words of seed, from None, an integer, or a JAX key of either kind."""
-    if key is None or (isinstance(key, int | np.integer) and not isinstance(key, bool)):
-        return np.array(divmod(int(key or 0) % 2**64, 2**32), np.uint32)
-    if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
-        key = jax.random.key_data(key)
-    if getattr(key, "dtype", None) != np.uint32 or key.shape not in ((2,), (4,)):
-        raise TypeError(f"key must be one jax.random.key, an integer or None; got {key!r}.")
-    return key if key.shape == (2,) else key[:2] ^ key[2:]
-
-
 def _gram_bytes(options: FitOptions, n: int, p: int, dtype: Any) -> int:
-    if (
+    if not options.quadratic or (
         is_factored(options.method._averaging(options.averaging), n, p)
         and options.method.can_factor
     ):
@@ -228,7 +257,7 @@ def _gram_bytes(options: FitOptions, n: int, p: int, dtype: Any) -> int:
 def check_gram_fits(needed: int, p: int) -> None:
     available = device_bytes()
     if available is not None and needed > available:
-        raise GramTooLargeError(
+        raise TooLargeError(
             f"With {p:,} columns the Gram matrices need {needed / 1e9:,.0f} GB, and the memory "
             f"is {available / 1e9:,.0f} GB. If each column's gaps are independent of the others', "
             'fit_path(..., probabilities="independent") forms no Gram matrix, unless min_prob '

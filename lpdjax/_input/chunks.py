@@ -5,16 +5,15 @@ import mmap
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from lpdjax._fit.responses import weights_for
 from lpdjax._input.arguments import check_gram_fits
 from lpdjax._input.data import Data
-from lpdjax._input.tables import with_gaps
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import MAX_CHUNK_ROWS, RunningSums, sums_of
+from lpdjax._running.arrays import namespace
 from lpdjax._running.jobs import Batching
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.tracing import is_traced
@@ -26,12 +25,12 @@ _SUMS_MATRICES = 20  # three sums and their rounding errors, old, new and merged
 def accumulate(data: Data, drop_missing_y: bool, batching: Batching) -> RunningSums:
     """The sums of the rows, for the one response."""
     n, p = data.x.values.shape
-    check_gram_fits(_SUMS_MATRICES * p * p * data.x.dtype.itemsize, p)
+    check_gram_fits(_SUMS_MATRICES * p * p * data.dtype.itemsize, p)
     # Chunks of at least p rows keep the merges cheaper than the products.
     size = min(_power_of_two(max(_CHUNK_CELLS // p // 2, p)), MAX_CHUNK_ROWS)
-    if is_traced((data.x.values, data.x.observed, data.y.values, data.weights)):
+    if is_traced(data.arrays):
         size = min(max(n, 1), MAX_CHUNK_ROWS)
-    else:  # a few lengths serve every call, with no new compilation
+    else:  # a few lengths serve every call, so that one compilation does
         size = min(size, _power_of_two(max(n, 64)))
     total = None
     with batching.watch(n) as advance:
@@ -52,16 +51,16 @@ def _power_of_two(number: int) -> int:
 
 def _sums_of_chunk(data: Data, size: int, drop_missing_y: bool, mesh: Mesh | None) -> RunningSums:
     terms = data.terms(center=True)
-    x, y = with_gaps(data.x, terms.offset), with_gaps(data.y, terms.y_offset)
-    weights = weights_for(Rows(x, y, data.weights), drop_missing_y)[0]
+    given = data.rows(terms)
+    x, y, weights = given.x, given.y, weights_for(given, drop_missing_y)[0]
     padding = size + (0 if mesh is None else -size % mesh.size) - len(x)
 
     def padded(values: Any) -> Any:
         widths = [(0, padding)] + [(0, 0)] * (values.ndim - 1)
-        return (jnp if is_traced(values) else np).pad(values, widths) if padding else values
+        return namespace(values).pad(values, widths) if padding else values
 
     rows = Rows(padded(x), padded(y), padded(weights))
-    offset: Any = np.hstack([terms.offset, terms.y_offset])
+    offset: Any = np.hstack([terms.offset, terms.y_offset]).astype(data.dtype)
     if mesh is None:
         return sums_of(rows, offset, None)
     rows = shard(rows, mesh, PartitionSpec(mesh.axis_names))

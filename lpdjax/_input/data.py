@@ -1,23 +1,26 @@
 """A call's X, mask, y and weights, checked against each other."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from lpdjax._base.wording import Names, labels, listing
-from lpdjax._input.frames import column_names
-from lpdjax._input.tables import (
-    Table,
-    as_array,
-    check_same_index,
-    offset_for,
-    read_table,
-    with_gaps,
-)
-from lpdjax._moments.rows import Rows
+from lpdjax._input.frames import as_frame, column_names, index_of
+from lpdjax._input.outcomes import OutcomeTerms, read_outcome
+from lpdjax._input.tables import Table, as_array, check_same_index, read_cells
+from lpdjax._input.values import offset_for, with_gaps
+from lpdjax._moments.rows import Annotations, Rows
+from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
 from lpdjax._running.checks import check_range
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.executor import on_cpu
+from lpdjax._running.labelled import Keys, by_label, in_order
+from lpdjax._running.tracing import is_eager, is_traced
+from lpdjax._solve.families.gaussian import Gaussian
+
+_SMALL = 40_000  # of max(n, p) * p: up to here float64 costs no time
+_ORDINARY_RESPONSE = 1e12  # within this factor of 1, float32 holds a response's squares
+_ORDINARY_WEIGHT = 20  # powers of 2
 
 
 class NamesAndOffsets(NamedTuple):
@@ -25,9 +28,9 @@ class NamesAndOffsets(NamedTuple):
 
     names: Names
     response_names: Names
-    single: bool  # y had one dimension, so results have no axis over the responses
-    offset: Any  # (2, p): taken off the columns before rounding
+    offset: Any  # (2, p): taken off the columns before rounding, in the type of the results
     y_offset: Any  # (2, q)
+    outcome: OutcomeTerms = OutcomeTerms()
 
 
 class Data(NamedTuple):
@@ -35,62 +38,139 @@ class Data(NamedTuple):
 
     x: Table
     y: Table
-    weights: Any  # (n,)
-    single: bool
+    weights: Any  # (n,): the caller's, over 2 ** weight_exponent
+    weight_exponent: Any
+    single: bool  # y had one dimension, so results have no axis over the responses
+    outcome: OutcomeTerms
+    annotations: Annotations
+    index: Any  # the rows' labels, if they have any
+    given: Any  # the arrays as the caller passed them, which decide the executor
+    dtype: Any  # to work in
 
     def take(self, rows: Any) -> "Data":
-        return Data(self.x.take(rows), self.y.take(rows), self.weights[rows], self.single)
+        return self._replace(x=self.x.take(rows), y=self.y.take(rows), weights=self.weights[rows])
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.x.values, self.x.observed, self.y.values, self.weights, self.annotations
+
+    def widened(self) -> "Data":
+        """To be worked on in float64, where that is free or float32 would overflow."""
+        if self.dtype == np.float64 or not is_eager(self.arrays) or not on_cpu():
+            return self
+        n, p = self.x.values.shape
+        sizes = np.max(np.abs(self.y.values, dtype=float), axis=0, where=self.y.known(), initial=0)
+        extreme = (sizes > _ORDINARY_RESPONSE) | ((sizes > 0) & (sizes < 1 / _ORDINARY_RESPONSE))
+        wide = max(n, p) * p <= _SMALL or extreme.any()
+        return self._replace(dtype=np.dtype(np.float64)) if wide else self
 
     def terms(self, center: bool) -> NamesAndOffsets:
         """Only a fit that centres the data can have an offset taken off them."""
-        offsets = [
-            offset_for(table, self.x.dtype) * np.asarray(center, self.x.dtype)
-            for table in (self.x, self.y)
-        ]
-        return NamesAndOffsets(self.x.names, self.y.names, self.single, *offsets)
+        dtype, numeric = self.x.dtype, isinstance(self.outcome.family, Gaussian)
+        offset = offset_for(self.x, dtype) * np.asarray(center, dtype)
+        y_offset = offset_for(self.y, dtype) * np.asarray(center and numeric, dtype)
+        return NamesAndOffsets(self.x.names, self.y.names, offset, y_offset, self.outcome)
 
     def rows(self, terms: NamesAndOffsets) -> Rows:
-        x, y = with_gaps(self.x, terms.offset), with_gaps(self.y, terms.y_offset)
+        x = with_gaps(self.x, terms.offset, self.dtype)
+        y = with_gaps(self.y, terms.y_offset, self.dtype)
         binary = not is_traced(self.weights) and bool(np.isin(self.weights, (0, 1)).all())
-        return Rows(x, y, self.weights, binary)
+        weights, annotations = cast_floats((self.weights, self.annotations), self.dtype)
+        return Rows(x, y, weights, binary, annotations)
+
+    def per_row(self, value: Any, what: str) -> Any:
+        return in_row_order(value, self.index, len(self.weights), what)
 
 
-def read_data(X: Any, mask: Any, y: Any, weights: Any, wanted: Names = None) -> Data:
-    check_same_index(X=X, y=y, weights=weights)
-    table = read_table(X, mask, "X", wanted)
-    n, responses = len(table.values), as_array(y, "y")
-    if responses.ndim not in (1, 2) or len(responses) != n or 0 in responses.shape[1:]:
-        raise ValueError(
-            f"y must have shape ({n},) or ({n}, q), one row for each of X's; got {responses.shape}."
-        )
-    single = responses.ndim == 1
-    y_table = Table("y", responses[:, None] if single else responses, None, column_names(y))
-    return Data(table, y_table, _read_weights(weights, n, table.dtype), single)
+def read_data(
+    X: Any,
+    mask: Any,
+    y: Any,
+    weights: Any,
+    family: Any = "gaussian",
+    offset: Any = None,
+    wanted: Names = None,
+) -> Data:
+    given = [X, mask, y, weights, offset]
+    X, y = as_frame(X), tuple(map(as_frame, y)) if isinstance(y, tuple) else as_frame(y)
+    parts = (
+        dict(zip(("time", "event", "strata"), y, strict=False))
+        if isinstance(y, tuple)
+        else {"y": y}
+    )
+    check_same_index(X=X, **parts)
+    indexes = [index for part in (X, *parts.values()) if (index := index_of(part)) is not None]
+    table, index = read_cells(X, mask, "X", wanted), indexes[0] if indexes else None
+    n = len(table.values)
+    weights, exponent = _read_weights(in_row_order(weights, index, n, "weights"), n)
+    used = None if is_traced(weights) or weights.all() else weights > 0
+    outcome = read_outcome(y, family, in_row_order(offset, index, n, "offset"), n, used)
+    single = outcome.values.ndim == 1
+    values = outcome.values[:, None] if single else outcome.values
+    return Data(
+        x=table._replace(used=used),
+        y=Table("y", values, None, column_names(y), used=used),
+        weights=weights,
+        weight_exponent=exponent,
+        single=single,
+        outcome=outcome.terms,
+        annotations=outcome.annotations,
+        index=index,
+        given=given,
+        dtype=table.dtype,
+    )
 
 
-def _read_weights(weights: Any, n: int, dtype: Any) -> Any:
+def in_row_order(value: Any, index: Any, n: int, what: str) -> Any:
+    """A Series, a frame or a dict by the rows' labels; anything else as it is."""
+    value = as_frame(value)
+    own = index_of(value)
+    if not isinstance(value, Mapping) and (own is None or index is None or own.equals(index)):
+        return value
+    wanted = None if index is None else tuple(index.tolist())
+    if own is None:
+        return by_label(value, wanted, n, what)
+    keys = Keys(tuple(own.tolist()), is_dict=False)
+    if not set(keys.labels) & set(wanted or ()):
+        check_same_index(X=value.set_axis(index) if len(own) == n else None, **{what: value})
+    return value.iloc[in_order(np.arange(len(own)), keys, wanted, n, what)]
+
+
+def _read_weights(weights: Any, n: int) -> tuple[Any, Any]:
+    """The weights over a power of 2, which is 1 unless they are huge or tiny; and its exponent."""
     if weights is None:
-        return np.ones(n, dtype)
+        return np.ones(n), np.int32(0)
     weights = as_array(weights, "weights")
     if weights.shape != (n,):
         raise ValueError(f"weights must have shape ({n},), one for each row; got {weights.shape}.")
-    largest = np.finfo(dtype).max / (4 * max(n, 1))
-    check_range(
-        "weights", weights, lambda v: (v >= 0) & (v < largest), "finite and not negative", 1
-    )
-    return (jnp if is_traced(weights) else np).array(weights, dtype=dtype)
+    check_range("weights", weights, lambda v: (v >= 0) & (v < np.inf), "finite and not negative", 1)
+    xp = namespace(weights)
+    weights = xp.asarray(weights, float)
+    exponent = xp.frexp(stop_gradient(xp.max(weights, initial=0)))[1].astype(np.int32)
+    exponent = xp.where(xp.abs(exponent) > _ORDINARY_WEIGHT, exponent, 0)
+    return xp.ldexp(weights, -exponent), exponent
 
 
-def response_rows(data: Data) -> np.ndarray | None:
-    """How many rows of positive weight have each response; None if that is traced."""
+def one_response_of(data: Data, function: str) -> Data:
+    if data.y.values.shape[1] > 1:
+        raise ValueError(
+            f"{function} takes one response, so y must be a vector; got shape "
+            f"{data.y.values.shape}. Loop or vmap over its columns."
+        )
+    return data._replace(single=True, y=data.y._replace(names=None))
+
+
+def answered_rows(data: Data) -> np.ndarray | None:
+    """Shape (n, q): the rows of positive weight that have each response; None if that is traced."""
     if is_traced((data.y.values, data.weights)):
         return None
-    return np.sum(~np.isnan(data.y.values) & (data.weights > 0)[:, None], axis=0)
+    return ~np.isnan(data.y.values) & (data.weights > 0)[:, None]
 
 
 def check_enough_responses(data: Data, minimum: int = 2, purpose: str = "A fit") -> None:
-    counts = response_rows(data)
-    if counts is not None and (few := np.flatnonzero(counts < minimum)).size:
+    if (answered := answered_rows(data)) is None:
+        return
+    if (few := np.flatnonzero((counts := answered.sum(axis=0)) < minimum)).size:
         which = "" if data.single else f" in column {listing(labels(data.y.names, few))}"
         raise ValueError(
             f"{purpose} needs at least {minimum} rows with a response and a positive weight, "

@@ -1,5 +1,6 @@
-"""pandas and polars objects as arrays, with their names and index."""
+"""Data frames and their like as arrays, with their names and index."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,14 +8,54 @@ import numpy as np
 
 from lpdjax._base.extras import require
 from lpdjax._base.wording import listing
+from lpdjax._running.memory import device_bytes
+
+_WORKING_BYTES = 12  # for each cell: a fit holds a few copies in float32
+
+
+class TooLargeError(MemoryError, ValueError):
+    """The problem cannot fit in memory."""
+
+
+def _is_a(value: Any, packages: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
+    return any(
+        cls.__module__.partition(".")[0] in packages and cls.__name__ in kinds
+        for cls in type(value).__mro__
+    )
 
 
 def is_frame_or_series(value: Any) -> bool:
-    return any(
-        cls.__module__.partition(".")[0] in ("pandas", "polars")
-        and cls.__name__ in ("DataFrame", "LazyFrame", "Series")
-        for cls in type(value).__mro__
-    )
+    return _is_a(value, ("pandas", "polars"), ("DataFrame", "LazyFrame", "Series"))
+
+
+def as_frame(value: Any) -> Any:
+    """A labelled table of pyarrow, xarray or AnnData as pandas'; anything else as it is."""
+    if _is_a(value, ("pyarrow",), ("Table", "RecordBatch")):
+        require("pandas", "files", "Reading a pyarrow table")
+        return value.to_pandas()
+    if _is_a(value, ("xarray",), ("DataArray",)) and value.ndim in (1, 2):
+        return value.to_pandas() if value.dims[-1] in value.coords else value.to_numpy()
+    if _is_a(value, ("anndata",), ("AnnData",)):
+        if value.X is None:
+            raise ValueError("This AnnData has no X. Pass one of its layers, as with to_df(layer).")
+        values = dense(value.to_memory().X if value.isbacked else value.X, "X")
+        pandas = require("pandas", "files", "Reading AnnData")
+        return pandas.DataFrame(values, value.obs_names, value.var_names, copy=False)
+    return value
+
+
+def dense(value: Any, what: str) -> Any:
+    """A sparse matrix with its absent entries as zeros; anything else as it is."""
+    if not hasattr(value, "toarray"):
+        return value
+    needed = math.prod(value.shape) * (value.dtype.itemsize + _WORKING_BYTES)
+    if needed > (available := device_bytes() or math.inf):
+        raise TooLargeError(
+            f"{what} is sparse, and a fit makes it dense, which needs {needed / 1e9:,.0f} GB; the "
+            f"memory is {available / 1e9:,.0f} GB. Keep fewer columns, or add the rows to Sums "
+            "in chunks."
+        )
+    return value.toarray()
 
 
 def index_of(value: Any) -> Any:
@@ -65,7 +106,8 @@ def _mixed_values(frame: Any, what: str, narwhals: Any) -> np.ndarray:
     text = [
         name
         for name, dtype in frame.schema.items()
-        if not (dtype.is_numeric() or dtype in readable or frame.get_column(name).is_null().all())
+        if not (dtype.is_numeric() or dtype in readable)
+        and _holds_text(frame.get_column(name), dtype == narwhals.String)
     ]
     if text:
         raise TypeError(
@@ -73,3 +115,9 @@ def _mixed_values(frame: Any, what: str, narwhals: Any) -> np.ndarray:
             "Drop them, or encode them as numbers."
         )
     return np.asarray(frame.to_numpy())
+
+
+def _holds_text(column: Any, guessed: bool) -> bool:
+    """A type of String is only a guess from the first cells, which may all be gaps."""
+    values = column.drop_nulls()
+    return any(isinstance(item, str) for item in values) if guessed else len(values) > 0

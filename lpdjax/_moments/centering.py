@@ -23,7 +23,7 @@ def centred_moments(
         scaling = scaling._replace(center=divide(columns.mean * columns.count, total * shares))
     if centering != "unbiased":
         gram = rows.covariance(averaging, scaling).gram.dense()
-        return gram, rows.response(0, averaging, scaling).rho, scaling
+        return gram, rows.response(averaging, scaling).rho, scaling
 
     # Zeroing a column that happens to look constant would be a bias; only scaling needs it.
     live, zero = scaling.live | (not averaging.standardize), xp.zeros_like(total)
@@ -36,7 +36,7 @@ def centred_moments(
     weights = xp.where(xp.isnan(rows.y[:, 0]), 0, rows.weights)
     shares = averaging.shares(describe(rows.x, weights).count, xp.sum(weights))
     y = xp.where((weights > 0)[:, None], rows.y[:, :1], 0)
-    rho = rows.response(0, averaging, raw, zero).rho
+    rho = rows.response(averaging, raw, zero).rho
     return gram, rho - _mean_products(divide(z, shares[None]), y, weights)[:, 0], scaling
 
 

@@ -5,12 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    add_at,
-    contiguous,
-    namespace,
-    take,
-)
+from lpdjax._running.arrays import add_at, contiguous, namespace, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record
 

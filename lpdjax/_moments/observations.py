@@ -1,15 +1,11 @@
 """What the later layers ask of the data, whether it is held as rows or as sums."""
 
-from typing import Self
-
 from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.products import Tiles, independent_tiles, matrix_tiles
 from lpdjax._moments.scaling import Scaling
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.record import Record, static
 
 
@@ -74,19 +70,15 @@ class Response(Record):
 
 
 class Observations(Record):
-    """Predictors and q responses, with gaps and row weights."""
+    """Predictors and a response, with gaps and row weights."""
 
     def covariance(self, averaging: Averaging) -> Covariance:
         raise NotImplementedError
 
-    def response(self, index: Array | int, averaging: Averaging, scaling: Scaling) -> Response:
-        """The moments of response `index`. To be called inside a stage."""
+    def response(self, averaging: Averaging, scaling: Scaling) -> Response:
+        """The moments of the first response. To be called inside a stage."""
         raise NotImplementedError
 
     def pair_shares(self) -> Array:
         """The share of the weight in which each pair of columns is observed."""
-        raise NotImplementedError
-
-    def mean_filled(self) -> Self:
-        """The same data with each gap, in a response too, filled by its column's mean."""
         raise NotImplementedError

@@ -5,11 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-    window,
-    write_window,
-)
+from lpdjax._running.arrays import namespace, window, write_window
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.loops import scan
 

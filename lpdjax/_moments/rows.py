@@ -1,6 +1,7 @@
 """Moments from rows held in memory."""
 
-from typing import Self
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -9,17 +10,23 @@ from lpdjax._moments.gram import DenseGram, FactoredGram, Gram, is_wide
 from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
 from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._running.arrays import (
-    contiguous,
-    namespace,
-)
-from lpdjax._running.executor import stage
+from lpdjax._running.arrays import contiguous, namespace
+from lpdjax._running.executor import always_compiles, stage
 from lpdjax._running.linalg import divide, matmul
-from lpdjax._running.record import static
+from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager
 
 # Below this many multiplications, leaving rows out saves less than compiling for a new shape costs.
-_WORTH_COMPACTING = 2e9
+_WORTH_COMPILING_A_SHAPE = 2e9
+_WORTH_COMPACTING = 1e7
+
+
+class Annotations(Record):
+    """What some families know of each row beside y."""
+
+    offset: Array | None = None  # (n, K)
+    event: Array | None = None
+    strata: Array | None = None
 
 
 class Rows(Observations):
@@ -29,69 +36,56 @@ class Rows(Observations):
     y: Array  # (n, q)
     weights: Array  # (n,)
     binary_weights: bool = static(default=False)  # all 0 or 1, which makes counting cheaper
+    annotations: Annotations = Annotations()
+    calibration: Any = None  # x filled, once it is learned for folds and responses to share
 
     def covariance(self, averaging: Averaging, scaling: Scaling | None = None) -> Covariance:
         """The predictors' moments. Held-out rows pass the training rows' `scaling`."""
-        return _covariance(*self._compacted(), averaging, scaling, self.binary_weights)
+        return _covariance(
+            *compacted(self.x, self.weights), averaging, scaling, self.binary_weights
+        )
 
     def response(
-        self,
-        index: Array | int,
-        averaging: Averaging,
-        scaling: Scaling,
-        center: Array | None = None,
+        self, averaging: Averaging, scaling: Scaling, center: Array | None = None
     ) -> Response:
-        xp = namespace(self)
-        y = self.y[:, index]
-        used = ~xp.isnan(y) & (self.weights != 0)
-        weights = xp.where(used, self.weights, 0)
-        if center is None:
-            own = scaling_for(describe(y[:, None], weights), averaging.center, standardize=False)
-            center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
-        else:
-            deviations = y - center
-        deviations = xp.where(used, deviations, 0)
-        total = xp.sum(weights)
-        count = matmul(weights, (~xp.isnan(self.x)).astype(weights.dtype))
-        z = xp.where(used[:, None], scaling.apply(self.x), 0)
-        return Response(
-            rho=divide(matmul(weights * deviations, z), averaging.column_counts(count, total)),
-            center=center,
-            mean_square=divide(matmul(weights, deviations**2), total),
-            # Under jit nothing can be raised: NaN takes a negative weight to the status.
-            weight=xp.where(xp.all(self.weights >= 0), total, np.nan),
-            n_rows=xp.sum(used, dtype=np.int32),
-        )
+        xp = namespace(self.x)
 
-    @stage()
+        def mean_products(weights: Array, deviations: Array) -> Array:
+            count = matmul(weights, (~xp.isnan(self.x)).astype(weights.dtype))
+            sums = matmul(weights * deviations, scaling.apply(self.x, weights > 0))
+            return divide(sums, averaging.column_counts(count, xp.sum(weights)))
+
+        return response_moments(self.y[:, 0], self.weights, averaging, mean_products, center)
+
     def pair_shares(self) -> Array:
-        xp = namespace(self)
-        counts = pair_count_tiles(~xp.isnan(self.x), self.weights, binary_weights=False)
-        return counts(0, 0, self.x.shape[1]) / xp.sum(self.weights)
-
-    @stage()
-    def mean_filled(self) -> Self:
-        return self._replace(
-            x=fill_with_means(self.x, self.weights), y=fill_with_means(self.y, self.weights)
-        )
-
-    def _compacted(self) -> tuple[Array, Array]:
-        n, p = self.x.shape
-        known = isinstance(self.weights, Array | np.ndarray) and is_eager(self)
-        if n * p * p < _WORTH_COMPACTING or not known:
-            return self.x, self.weights
-        unused = np.asarray(self.weights) == 0
-        # Whole tenths of the rows, so that folds and replicates share a few shapes.
-        tenth = -(-n // 10)
-        size = max(1, -(-(n - int(unused.sum())) // tenth)) * tenth
-        if size >= n:
-            return self.x, self.weights
-        return _take_rows(self.x, self.weights, np.argsort(unused, kind="stable")[:size])
+        return _pair_shares(self.x, self.weights)
 
 
-def fill_with_means(values: Array, weights: Array) -> Array:
-    xp = namespace(values)
-    return xp.where(xp.isnan(values), describe(values, weights).mean[None], values)
+def response_moments(
+    y: Array,
+    weights: Array,
+    averaging: Averaging,
+    mean_products: Callable[[Array, Array], Array],
+    center: Array | None = None,
+) -> Response:
+    """`mean_products` gives rho, from the weights of the rows that have y and its deviations."""
+    xp = namespace(y)
+    used, valid = ~xp.isnan(y) & (weights != 0), xp.all(weights >= 0)
+    weights = xp.where(used, weights, 0)
+    if center is None:
+        own = scaling_for(describe(y[:, None], weights), averaging.center, standardize=False)
+        center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
+    else:
+        deviations = y - center
+    deviations, total = xp.where(used, deviations, 0), xp.sum(weights)
+    return Response(
+        rho=mean_products(weights, deviations),
+        center=center,
+        mean_square=divide(matmul(weights, deviations**2), total),
+        # Under jit nothing can be raised: NaN takes a negative weight to the status.
+        weight=xp.where(valid, total, np.nan),
+        n_rows=xp.sum(used, dtype=np.int32),
+    )
 
 
 def is_factored(averaging: Averaging, n: int, p: int) -> bool:
@@ -99,34 +93,51 @@ def is_factored(averaging: Averaging, n: int, p: int) -> bool:
     return averaging.independent and averaging.min_prob is None and p > n
 
 
-@stage()
-def _take_rows(x: Array, weights: Array, index: np.ndarray) -> tuple[Array, Array]:
+def compacted(x: Array, weights: Array) -> tuple[Array, Array]:
+    """Without most of the rows of weight 0, where that is known and pays."""
+    n, p = x.shape
+    large = n * p * p >= _WORTH_COMPILING_A_SHAPE
+    worth = large or (n * p * p >= _WORTH_COMPACTING and not always_compiles())
+    if not worth or not is_eager((x, weights)):
+        return x, weights
+    unused = np.asarray(weights) == 0
+    # Whole tenths or quarters of the rows, so that folds and replicates share a few shapes.
+    step = -(-n // (10 if large else 4))
+    size = max(1, -(-(n - int(unused.sum())) // step)) * step
+    if size >= n:
+        return x, weights
+    index = np.argsort(unused, kind="stable")[:size]
     return x[index], weights[index]
+
+
+@stage()
+def _pair_shares(x: Array, weights: Array) -> Array:
+    xp = namespace(x)
+    counts = pair_count_tiles(~xp.isnan(x), weights, binary_weights=False)
+    return counts(0, 0, x.shape[1]) / xp.sum(weights)
 
 
 @stage("binary_weights")
 def _covariance(
     x: Array, weights: Array, averaging: Averaging, scaling: Scaling | None, binary_weights: bool
 ) -> Covariance:
-    xp = namespace(x)
-    n, p = x.shape
-    columns, total = describe(x, weights), xp.sum(weights)
+    xp, (n, p) = namespace(x), x.shape
+    observed, used, total = ~xp.isnan(x), weights > 0, xp.sum(weights)
     if scaling is None:
-        scaling = scaling_for(columns, averaging.center, averaging.standardize)
-    used = (weights > 0)[:, None]
-    z = xp.where(used, scaling.apply(x) * xp.sqrt(weights)[:, None], 0)
+        scaling = scaling_for(describe(x, weights), averaging.center, averaging.standardize)
+    count = matmul(weights, observed.astype(x.dtype))
+    z = scaling.apply(x, used) * xp.sqrt(xp.where(used, weights, 0))[:, None]
     gram: Gram
-    shares = averaging.column_counts(columns.count, total) / total
-    inflated = z * divide(1 / xp.sqrt(total), shares)[None]
+    shares = averaging.column_counts(count, total) / total
+    inflation = divide(1 / xp.sqrt(total), shares)[None]
     if is_factored(averaging, n, p):
-        gram = FactoredGram(
-            contiguous(inflated.T), extra=xp.sum(inflated**2, axis=0) * (shares - 1)
-        )
+        inflated = z * inflation
+        gram = FactoredGram(contiguous(inflated.T), xp.sum(inflated**2, axis=0) * (shares - 1))
     else:
-        counts = averaging.expected_counts(columns.count, total) or pair_count_tiles(
-            ~xp.isnan(x), weights, binary_weights
+        counts = averaging.expected_counts(count, total) or pair_count_tiles(
+            observed, weights, binary_weights
         )
         matrix = quotient(product_tiles(z, z), counts, averaging.floor(total), p)
-        gram = DenseGram(matrix, inflated if is_wide(n, p) else None)
-    has_gaps = xp.any(xp.any(xp.isnan(x) & used, axis=0) & scaling.live)
+        gram = DenseGram(matrix, z * inflation if is_wide(n, p) else None)
+    has_gaps = xp.any(xp.any(~observed & used[:, None], axis=0) & scaling.live)
     return Covariance(gram, scaling, semidefinite=~has_gaps & (averaging.probabilities is None))

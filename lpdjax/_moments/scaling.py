@@ -3,9 +3,7 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
 
@@ -36,11 +34,13 @@ class Scaling(Record):
     scale: Array
     live: Array
 
-    def apply(self, x: Array) -> Array:
-        """Standardise rows whose gaps are NaN, leaving zeros in the gaps."""
-        xp = namespace(x)
-        z = (x - self.center[None]) * (1 / self.scale)[None]
-        return xp.where(xp.isnan(x) | ~self.live[None], 0, z)
+    def apply(self, x: Array, used: Array | None = None) -> Array:
+        """Standardise rows whose gaps are NaN, leaving zeros there and in rows not `used`."""
+        xp = namespace(x, self.center)
+        unread = xp.isnan(x) | ~self.live[None]
+        unread = unread if used is None else unread | ~used[:, None]
+        # Selecting first keeps a gap's NaN out of any gradient.
+        return (xp.where(unread, self.center[None], x) - self.center[None]) * (1 / self.scale)[None]
 
 
 def describe(x: Array, weights: Array) -> Columns:
@@ -61,10 +61,13 @@ def describe(x: Array, weights: Array) -> Columns:
 
 def scaling_for(columns: Columns, center: bool, standardize: bool) -> Scaling:
     xp = namespace(columns)
-    # With neither, a constant column is an ordinary predictor: the user's own intercept.
-    live = columns.varies if center or standardize else (columns.low != 0) | (columns.high != 0)
+    live = varies = columns.varies
+    if not center:  # a constant column is then an ordinary predictor: the user's own intercept
+        common = (columns.count > xp.max(columns.count) / 2) | (not standardize)
+        live = varies | (common & ((columns.low != 0) | (columns.high != 0)))
+    spread = xp.where(varies, columns.sd, xp.abs(columns.mean))
     return Scaling(
         center=columns.mean if center else xp.zeros_like(columns.mean),
-        scale=xp.where(live, columns.sd, 1) if standardize else xp.ones_like(columns.sd),
+        scale=xp.where(live, spread, 1) if standardize else xp.ones_like(columns.sd),
         live=live,
     )

@@ -18,9 +18,7 @@ from lpdjax._moments.observations import Averaging, Covariance, Observations, Re
 from lpdjax._moments.products import matrix_tiles, quotient
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
@@ -89,7 +87,7 @@ class RunningSums(Observations):
         has_gaps = xp.any((xp.diagonal(counts) < total) & scaling.live)
         return Covariance(gram, scaling, ~has_gaps & (averaging.probabilities is None))
 
-    def response(self, index: Array | int, averaging: Averaging, scaling: Scaling) -> Response:
+    def response(self, averaging: Averaging, scaling: Scaling) -> Response:
         xp = namespace(self)
         own = scaling_for(self.columns(), averaging.center, standardize=False)
         products = self._shifted(own.center - self.center).products.value[-1]
@@ -151,6 +149,15 @@ class RunningSums(Observations):
         offset = xp.sum(self.offset, axis=0)
         moved = {name: getattr(self, name) + offset for name in ("center", "low", "high")}
         return self._replace(offset=xp.zeros_like(self.offset), **moved)
+
+    @stage()
+    def reweighted(self, exponent: Array) -> Self:
+        """The sums, had each weight been multiplied by `2 ** exponent`."""
+        xp = namespace(self, exponent)
+        totals = {
+            name: getattr(self, name) for name in ("counts", "deviations", "products", "weight")
+        }
+        return self._replace(**jax.tree.map(lambda values: xp.ldexp(values, exponent), totals))
 
     def _shifted(self, shift: Array) -> Self:
         """The sums about `center + shift`; the caller records the new centre."""

@@ -11,9 +11,7 @@ from jax import Array
 
 from lpdjax._repair.lpd import Shrinkage, no_shrinkage
 from lpdjax._repair.ritz import round_off
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, eigh, l1_threshold, matmul, matrix_sum
 from lpdjax._running.loops import while_loop

@@ -13,11 +13,7 @@ from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
-from lpdjax._running.arrays import (
-    namespace,
-    window,
-    write_window,
-)
+from lpdjax._running.arrays import namespace, window, write_window
 from lpdjax._running.linalg import eigh, inverse_cholesky, matmul, orthonormal_beside
 from lpdjax._running.loops import fori_loop, while_loop
 

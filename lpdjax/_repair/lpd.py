@@ -6,9 +6,7 @@ from jax import Array
 from lpdjax._moments.gram import Gram
 from lpdjax._repair.eigen import extreme_eigenvalues
 from lpdjax._repair.ritz import Extremes, round_off
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record
@@ -139,3 +137,8 @@ def _off_diagonal_sizes(gram: Gram) -> tuple[Array, Array]:
     index = xp.minimum(xp.arange(p + -p % step), p - 1).reshape(-1, step)
     sums, maxima = map_rows(sizes, index)
     return sums.ravel()[:p], maxima.ravel()[:p]
+
+
+def is_heavy(shrinkage: Shrinkage) -> Array:
+    """Whether the ridge outweighs the data's own diagonal twice over. Other repairs add none."""
+    return (shrinkage.ridge > 0) & (shrinkage.lift > 2)

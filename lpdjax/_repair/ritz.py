@@ -3,9 +3,7 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.record import Record
 
 MAX_RESTARTS = 60

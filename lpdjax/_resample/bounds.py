@@ -51,7 +51,7 @@ def complete_triple(
     limit = math.inf if pfer is None else pfer * (1 + 1e-12)
     if q is None and cutoff is not None:
         # Each bound rises with q and falls with the cutoff.
-        q = bisect.bisect(range(1, p + 1), limit, key=lambda q: bound(q, cutoff))
+        q = bisect.bisect(range(1, p + 1), limit, key=functools.partial(bound, cutoff=cutoff))
         if q == 0:
             raise ValueError(
                 f"Even q=1 has a bound of {bound(1, cutoff):.3g} at cutoff={cutoff:g} with {p} "

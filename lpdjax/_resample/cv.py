@@ -2,27 +2,32 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import ScaledPath, UnscaledPath, solve_rows, to_user_units
-from lpdjax._fit.responses import weights_for
+from lpdjax._fit.fit import ScaledPath, solve_rows
+from lpdjax._fit.options import FitOptions
+from lpdjax._fit.responses import weights_for, where_responses
+from lpdjax._fit.units import UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
-from lpdjax._resample.folds import FoldPlan, FoldScore, score_fold
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, error_unit, score_folds
+from lpdjax._resample.scores import HIGHER_IS_BETTER
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching, run_jobs
+from lpdjax._running.jobs import Batching
+from lpdjax._running.linalg import divide
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record
-from lpdjax._solve.penalty import Penalty
+from lpdjax._running.tracing import is_eager
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.status import Status
+
+_MOST_EXTENSIONS = 4
 
 
 class Curve(Record):
-    """One response's scores for one candidate."""
+    """One response's scores."""
 
     score: Array  # (L,)
     se: Array
@@ -30,92 +35,127 @@ class Curve(Record):
     fold_status: Array  # (K, L)
     index_min: Array
     index_1se: Array
-    lowest: Array  # infinite when no lambda converged everywhere
+    lowest: Array  # deviance; infinite when no lambda converged everywhere
     gamma_index: Array
     always_live: Array  # (p,)
 
 
 class Validated(Record):
-    """The winning candidate of each response, on the leading axis."""
+    """Each response's path and curve, on the leading axis."""
 
     unscaled: UnscaledPath
     curve: Curve
-    choice: Array
-    candidate_scores: Array
+    folds: FoldScore
     gamma: Array | None
-    labels: Array  # (n,)
 
 
-def cross_validate(rows: Rows, plan: FoldPlan, batching: Batching) -> Validated:
-    scaled = tuple(solve_rows(rows, options, batching) for options in plan.candidates_)
-    # Every fold follows the grid of the fit on all the rows.
-    candidates_ = tuple(
-        m._replace(lambdas=s.lambdas) for m, s in zip(plan.candidates_, scaled, strict=True)
-    )
-    shared = rows, plan._replace(candidates_=candidates_)
-    scores = run_jobs(score_fold, shared, np.arange(plan.folds.count), batching)
-    return _choose(scaled, scores, plan, weights_for(rows, candidates_[0].drop_missing_y))
-
-
-@stage()
-def _choose(
-    scaled: tuple[ScaledPath, ...], scores: tuple[FoldScore, ...], plan: FoldPlan, weights: Array
+def cross_validate(
+    rows: Rows,
+    options: FitOptions,
+    plan: FoldPlan,
+    batching: Batching,
+    full: ScaledPath | None = None,
 ) -> Validated:
-    xp = namespace(weights)
-    candidates = []
-    for full, folds, options in zip(scaled, scores, plan.candidates_, strict=True):
-        curve = map_rows(
-            lambda each: curve_of(*each),
-            (jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), folds), full.solution.converged),
+    """A default grid whose last lambda is the best is lowered until the curve turns.
+
+    `full` is the fit on all the rows, if the caller has it.
+    """
+
+    def on_grid(rows: Rows, options: FitOptions, full: ScaledPath | None = None) -> Validated:
+        full = solve_rows(rows, options, batching) if full is None else full
+        # Every fold follows the grid of the fit on all the rows.
+        followers = options.on_lambdas(full.lambdas)
+        scores = score_folds(rows, followers, plan, np.arange(plan.folds.count), batching)
+        return map_rows(
+            lambda each: _conclude(each[0], each[1], options.penalty, plan.scoring), (full, scores)
         )
-        gamma = None
-        if full.refitted is not None:
-            gammas = xp.asarray(options.penalty.gamma, full.lambdas.dtype)  # type: ignore[attr-defined]
-            gamma = xp.atleast_1d(gammas)[curve.gamma_index]
-        unscaled = _each_in_user_units(full, options.penalty, gamma)
-        candidates.append((unscaled, curve, gamma))
-    lowest = xp.stack([curve.lowest for _, curve, _ in candidates], axis=1)
-    choice = xp.argmin(lowest, axis=1)
-    unscaled, curve, gamma = candidates[0]
-    if len(candidates) > 1:
-        responses = xp.arange(len(choice))
-        unscaled, curve, gamma = jax.tree.map(
-            lambda *each: xp.stack(each)[choice, responses], *candidates
+
+    validated, grid = on_grid(rows, options, full), options.grid
+    if grid.lambdas is not None or grid.min_ratio is not None or not is_eager(validated):
+        return validated
+    for _ in range(_MOST_EXTENSIONS):
+        factors, lambdas = _extensions(validated.curve), validated.unscaled.lambdas
+        lowered = grid._replace(min_ratio=factors * lambdas[:, -1] / lambdas[:, 0])
+        validated = where_responses(
+            factors < 1, on_grid, rows, options._replace(grid=lowered), validated
         )
-    labels = map_rows(plan.folds.labels_for, weights)
-    return Validated(unscaled, curve, choice, lowest, gamma, labels)
+    return validated
 
 
-def curve_of(folds: FoldScore, converged: Array) -> Curve:
+def _extensions(curve: Curve) -> np.ndarray:
+    """What to multiply the end of each grid by: 1 unless the curve is still moving there."""
+    length = curve.score.shape[1]
+    last, before = curve.score[:, -1], curve.score[:, -1 - min(-(-length // 20), length - 1)]
+    with np.errstate(all="ignore"):
+        gain = np.where(curve.index_min == length - 1, np.abs(before - last) / np.abs(before), 0)
+    return np.select([gain > 0.1, gain > 1e-3], [0.01, 0.1], 1).astype(last.dtype)
+
+
+@stage("scoring")
+def _conclude(full: ScaledPath, scores: FoldScore, penalty: Any, scoring: str) -> Validated:
+    xp, curve = namespace(full.lambdas), curve_of(scores, full.solution.converged, scoring)
+    gamma = None
+    if full.refitted is not None:
+        gamma = xp.atleast_1d(xp.asarray(penalty.gamma, full.lambdas.dtype))[curve.gamma_index]
+    return Validated(to_user_units(full, penalty, gamma), curve, scores, gamma)
+
+
+def mean_and_se(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Over the folds, which are the leading axis. A fold of weight 0 held out no response."""
+    xp, scored = namespace(values, weights), weights > 0
+    shares = (weights / xp.sum(weights)).reshape(-1, *[1] * (values.ndim - 1))
+    values = xp.where(shares > 0, values, 0)
+    mean = xp.sum(shares * values, axis=0)
+    # Relative to the largest, so that squaring a squared error cannot overflow.
+    size = xp.max(xp.abs(values), axis=0)
+    spread = xp.sum(shares * divide(values - mean[None], size[None]) ** 2, axis=0)
+    return mean, size * xp.sqrt(spread / xp.maximum(xp.sum(scored, dtype=mean.dtype) - 1, 1))
+
+
+@stage("scoring")
+def curve_of(folds: FoldScore, converged: Array, scoring: str) -> Curve:
     """Combine one response's folds, which are on the leading axis."""
-    xp = namespace(converged)
-    scored = folds.weight > 0  # a fold may hold out no response
-    shares = (folds.weight / xp.sum(folds.weight))[:, None, None]
-    scores = xp.where(scored[:, None, None], folds.score, 0)
-    mean = xp.sum(shares * scores, axis=0)
-    # Relative to the mean, so that squaring a squared error cannot overflow.
-    size = xp.where(mean == 0, 1, xp.abs(mean))
-    spread = xp.sum(shares * ((scores - mean[None]) / size[None]) ** 2, axis=0)
-    se = size * xp.sqrt(spread / xp.maximum(xp.sum(scored, dtype=mean.dtype) - 1, 1))
-
+    xp, scored = namespace(converged), folds.weight > 0
+    mean, se = mean_and_se(folds.score, folds.weight)
     status = xp.where(scored[:, None], folds.status, Status.CONVERGED.value)
     trusted = converged & xp.all(status == Status.CONVERGED.value, axis=0)
-    eligible = xp.where((trusted | ~xp.any(trusted))[None] & xp.isfinite(mean), mean, np.inf)
+
+    def among_trusted(losses: Array) -> Array:
+        return xp.where((trusted | ~xp.any(trusted))[None] & xp.isfinite(losses), losses, np.inf)
+
+    eligible = among_trusted(-mean if scoring in HIGHER_IS_BETTER else mean)
     gamma_index = xp.argmin(xp.min(eligible, axis=1))
     eligible, se = eligible[gamma_index], se[gamma_index]
     index_min = xp.argmin(eligible)
+    lowest = xp.min(among_trusted(mean_and_se(folds.deviance, folds.weight)[0]))
     return Curve(
         score=mean[gamma_index],
         se=se,
-        fold_scores=scores[:, gamma_index],
+        fold_scores=xp.where(scored[:, None], folds.score[:, gamma_index], 0),
         fold_status=status,
-        index_min=index_min,
-        index_1se=xp.argmax(eligible <= eligible[index_min] + se[index_min]),
-        lowest=xp.where(xp.any(trusted), eligible[index_min], np.inf),
-        gamma_index=gamma_index,
+        index_min=index_min.astype(np.int32),
+        index_1se=xp.argmax(eligible <= eligible[index_min] + se[index_min]).astype(np.int32),
+        lowest=xp.where(xp.any(trusted), lowest, np.inf),
+        gamma_index=gamma_index.astype(np.int32),
         always_live=xp.all(folds.live, axis=0),
     )
 
 
-def _each_in_user_units(scaled: ScaledPath, penalty: Penalty, gamma: Any) -> UnscaledPath:
-    return map_rows(lambda each: to_user_units(each[0], penalty, each[1]), (scaled, gamma))
+def labels_and_units(rows: Rows, options: FitOptions, folds: Folds) -> tuple[Array, Array]:
+    """For each response: its rows' folds, and the `error_unit` of its scores."""
+    weights = weights_for(rows, options.drop_missing_y)
+    return _labels_and_units(
+        rows._replace(x=None, calibration=None), weights, folds, options.family
+    )
+
+
+@stage("family")
+def _labels_and_units(
+    rows: Rows, weights: Array, folds: Folds, family: Family
+) -> tuple[Array, Array]:
+    def one(response: tuple[Array, Array]) -> tuple[Array, Array]:
+        y, own = response
+        unit = error_unit(y, (own > 0) & isinstance(family, Gaussian))
+        return folds.labels_for(rows._replace(y=y[:, None], weights=own), family), unit
+
+    return map_rows(one, (rows.y.T, weights))

@@ -3,162 +3,199 @@
 from typing import Any
 
 import jax
+import numpy as np
 from jax import Array
 
-from lpdjax._fill.calibration import calibrate, mean_filler
-from lpdjax._fit.fit import ScaledPath, solve
-from lpdjax._fit.methods import Calibrated, Mean, Predictors, Repair
+from lpdjax._fill.calibration import mean_filler
+from lpdjax._fit.fit import ScaledPath, outcome_of, predictors_of, solve
+from lpdjax._fit.imputation import Mean, lowered_rows, with_calibration
+from lpdjax._fit.methods import Predictors, Repair
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import ResponseSteps, over_responses
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
-from lpdjax._resample.draws import fold_labels
-from lpdjax._running.arrays import (
-    namespace,
-    true_positions,
-)
+from lpdjax._resample.draws import Draws, classes_of, fold_labels
+from lpdjax._resample.scores import held_out_scores
+from lpdjax._running.arrays import index_leaves, namespace, stop_gradient, true_positions
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching
+from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record, static
-from lpdjax._solve.path import blend
-from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.status import unless_repaired
+from lpdjax._running.tracing import fetch
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
+from lpdjax._solve.status import standing_status, unless_repaired
 
 
 class Folds(Record):
-    """Which rows each fold holds out: given labels from 0, or ones drawn from the seed."""
+    """Which rows each fold holds out: drawn ones, given labels from 0, or given splits."""
 
     count: int = static()
     max_size: int = static()
-    labels: Any
-    seed: Any
+    draws: Draws
+    labels: Any = None  # (n,)
+    splits: Any = None  # (count, 2, n): how often each row trains, and whether it is held out
 
-    def labels_for(self, weights: Array) -> Array:
-        return fold_labels(self.seed, weights, self.count) if self.labels is None else self.labels
+    def labels_for(self, rows: Rows, family: Family) -> Array:
+        if self.splits is not None:  # the first fold that holds the row out, or -1
+            xp, held = namespace(self.splits), self.splits[:, 1] > 0
+            return xp.where(held.any(axis=0), held.argmax(axis=0), -1).astype(np.int32)
+        if self.labels is not None:
+            return self.labels
+        return fold_labels(self.draws, rows.weights, classes_of(rows, family), self.count)
+
+    def split(self, rows: Rows, family: Family, fold: Array) -> tuple[Array, Array]:
+        """The weights of the training rows, and those of the held-out ones."""
+        if self.splits is not None:
+            training, held = index_leaves(self.splits, fold)
+        else:
+            held = fetch(self.labels_for(rows, family)) == fold
+            training = ~held
+        weights = fetch(rows.weights)
+        return weights * training.astype(weights.dtype), weights * held.astype(weights.dtype)
 
 
 class FoldPlan(Record):
-    """The candidates to compare on the same folds, each with its own grid."""
-
-    candidates_: tuple[FitOptions, ...]
     folds: Folds
-    by_prediction: bool = static()
+    scoring: str = static()  # "corrected", "prediction", or one of the family's
     fold: Any = None
 
 
 class FoldScore(Record):
     score: Array  # (gammas, L); one gamma unless the penalty is relaxed
+    deviance: Array  # the same, by which methods are compared
     status: Array  # (L,)
     weight: Array  # of the held-out rows that have a response
     live: Array  # (p,): the columns that vary in the training rows
 
 
-class _Candidate(Record):
-    predictors: Predictors
-    held: Rows  # filled, when there is no `held_gram`
-    held_gram: Gram | None
-    held_converged: Array
+class HeldOut(Record):
+    """The rows that a fold is scored on. A likelihood is given all the rows, by their weights."""
+
+    index: Array
+    rows: Rows  # filled, when there is no `gram`
+    training_weights: Array
+    used: Array  # (n,): the rows of any fold
+    gram: Gram | None
+    converged: Array
 
 
-def score_fold(shared: tuple[Rows, FoldPlan], fold: Array) -> tuple[FoldScore, ...]:
-    """Each candidate's scores, with a leading axis over the responses."""
-    rows, plan = shared
-    steps = ResponseSteps(
-        _prepare, _score, plan._replace(fold=fold), plan.candidates_[0].drop_missing_y
-    )
+def score_folds(
+    rows: Rows, options: FitOptions, plan: FoldPlan, which: np.ndarray, batching: Batching
+) -> FoldScore:
+    """Scores with leading axes over the responses and then the folds."""
+    scores = run_jobs(_score_fold, (rows, options, plan), which, batching)
+    return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), scores)
+
+
+def _score_fold(shared: tuple[Rows, FitOptions, FoldPlan], fold: Array) -> FoldScore:
+    rows, options, plan = shared
+    steps = ResponseSteps(_prepare, _score, options, plan._replace(fold=fold))
     return over_responses(steps, rows, Batching(chunk_size=1))
 
 
-def _prepare(rows: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
-    labels = plan.folds.labels_for(rows.weights)
-    weights, held = split_fold(rows, labels, plan.fold, plan.folds.max_size)
-    training = rows._replace(weights=weights)
-    return _candidates(training, held, plan)
-
-
-@stage("max_size")
-def split_fold(rows: Rows, labels: Array, fold: Array, max_size: int) -> tuple[Array, Rows]:
-    xp = namespace(labels)
-    is_held = labels == fold
-    index = true_positions(is_held, max_size)
-    weights = xp.where(xp.arange(max_size) < xp.sum(is_held), rows.weights[index], 0)
-    held = rows._replace(x=rows.x[index], y=rows.y[index], weights=weights)
-    return xp.where(is_held, 0, rows.weights), held
-
-
-def _candidates(training: Rows, held: Rows, plan: FoldPlan) -> tuple[_Candidate, ...]:
-    calibration, conditional_fill, candidates = None, None, []
-    for options in plan.candidates_:
-        method = options.method
-        if isinstance(method, Repair) and not plan.by_prediction:
-            predictors = method._predictors(training, options.averaging)
-            gram, shrinkage = method._held_out(held, predictors)
-            candidates.append(_Candidate(predictors, held, gram, shrinkage.converged))
-            continue
-        if isinstance(method, Mean):
-            x, converged = mean_filler(training.x, training.weights).fill(held.x)
-        else:  # the other methods all fill in one way, so they share the work
-            calibration = calibration or calibrate(training.x, training.weights)
-            x, converged = conditional_fill = conditional_fill or calibration.filler.fill(held.x)
-        if isinstance(method, Calibrated):
-            predictors = method._predictors(training, options.averaging, calibration)
-        else:
-            predictors = method._predictors(training, options.averaging)
-        candidates.append(_Candidate(predictors, held._replace(x=x), None, converged))
-    return tuple(candidates)
-
-
-def _score(
-    candidates: tuple[_Candidate, ...], plan: FoldPlan, index: Array
-) -> tuple[FoldScore, ...]:
-    return tuple(
-        held_out_score(
-            solve(candidate.predictors, options, index),
-            options.penalty,
-            candidate.predictors.averaging,
-            candidate.held,
-            candidate.held_gram,
-            candidate.held_converged,
-            index,
-        )
-        for candidate, options in zip(candidates, plan.candidates_, strict=True)
+def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictors, HeldOut]:
+    method, (weights, held_weights) = (
+        options.method,
+        plan.folds.split(rows, options.family, plan.fold),
     )
+    binary = rows.binary_weights and plan.folds.splits is None
+    training = method._resampled(rows._replace(weights=weights, binary_weights=binary))
+    predictors = predictors_of(training, options)
+    held = hold_out(rows, weights, held_weights, plan.folds.max_size if options.quadratic else None)
+    if plan.scoring == "corrected":
+        assert isinstance(method, Repair)
+        gram, shrinkage = method._held_out(held.rows, predictors)
+        return predictors, held._replace(gram=gram, converged=shrinkage.converged)
+    if isinstance(method, Mean):
+        x, converged = mean_filler(rows.x, weights).fill(held.rows.x)
+    elif training.calibration is rows.calibration is not None:
+        # Each row was left out of its own fill, so it stands for a new one.
+        shared, converged = rows.calibration, rows.calibration.converged
+        x = _shared_fill(held, shared.x, shared.filler.scaling.scale, predictors.lowering)
+    else:
+        filler = with_calibration(training).calibration.filler
+        x, converged = filler._replace(lowering=predictors.lowering).fill(held.rows.x)
+    return predictors, held._replace(rows=held.rows._replace(x=x), converged=converged)
+
+
+def hold_out(rows: Rows, training: Array, held: Array, max_size: int | None) -> HeldOut:
+    x, y, held = fetch((rows.x, rows.y, held))
+    index: Any = np.arange(len(x), dtype=np.int32)
+    if max_size is not None:
+        index = true_positions(held > 0, max_size)
+        x, y, held = index_leaves((x, y, held), index)
+    own = Rows(x, y, held, rows.binary_weights, rows.annotations)
+    return HeldOut(index, own, training, fetch(rows.weights) > 0, None, np.True_)  # type: ignore[arg-type]
 
 
 @stage()
-def held_out_score(
-    scaled: ScaledPath,
-    penalty: Penalty,
-    averaging: Averaging,
-    held: Rows,
-    gram: Gram | None,
-    held_converged: Array,
-    index: Array,
+def _shared_fill(held: HeldOut, calibrated: Array, scale: Array, lowering: Array) -> Array:
+    return lowered_rows(held.rows.x, calibrated[held.index], scale, lowering)
+
+
+def _score(
+    prepared: tuple[Predictors, HeldOut], y: Array, options: FitOptions, plan: FoldPlan
 ) -> FoldScore:
-    xp = namespace(held_converged)
-    y = held.y[:, index]
-    weights = xp.where(xp.isnan(y), 0, held.weights)
+    predictors, held = prepared
+    path = solve(predictors, options, y)
+    gammas = None if path.refitted is None else options.penalty.gamma  # type: ignore[attr-defined]
+    return held_out_score(path, gammas, predictors.averaging, held, y, options.family, plan.scoring)
 
-    def score(coef: Array) -> Array:
-        if gram is None:
-            fitted = matmul(coef, scaled.scaling.apply(held.x).T)
-            errors = xp.where(weights[None] > 0, y[None] - scaled.response.center - fitted, 0)
-            return divide(matmul(errors**2, weights), xp.sum(weights))
-        response = held.response(index, averaging, scaled.scaling, scaled.response.center)
-        return (
-            xp.sum(coef * (gram.apply(coef) - 2 * response.rho[None]), axis=1)
-            + response.mean_square
+
+def error_unit(y: Array, used: Array) -> Array:
+    """Squared errors are in this unit squared: 1, unless they would overflow or vanish."""
+    xp = namespace(y, used)
+    size = stop_gradient(xp.max(xp.where(used & ~xp.isnan(y), xp.abs(y), 0)))
+    limit = float(np.finfo(y.dtype).max) ** 0.3
+    return xp.where((size > limit) | ((size > 0) & (size < 1 / limit)), size, 1)
+
+
+@stage("family", "scoring", products=True)
+def held_out_score(
+    path: ScaledPath,
+    gammas: Any,
+    averaging: Averaging,
+    held: HeldOut,
+    y: Array,
+    family: Family,
+    scoring: str,
+) -> FoldScore:
+    xp = namespace(y)
+    unit = error_unit(y[:, 0], held.used) if isinstance(family, Gaussian) else 1
+    rows = held.rows._replace(y=y[held.index] / unit)
+    weights = xp.where(xp.isnan(rows.y[:, 0]), 0, rows.weights)
+
+    def score(gamma: Any) -> tuple[Array, Array, Array, Array]:
+        solution, level = path.relaxed(gamma)
+        coef, level, weight = solution.coef / unit, level / unit, xp.sum(weights)
+        if held.gram is not None:
+            response = rows.response(averaging, path.scaling, level[0, 0])
+            bent = held.gram.apply(coef) - 2 * response.rho[None]
+            error = xp.sum(coef * bent, axis=1) + response.mean_square
+            return error, error, solution.status, weight
+        z = path.scaling.apply(rows.x)
+        eta = matmul(coef.reshape(-1, z.shape[1]), z.T).reshape(*level.shape, -1) + level[..., None]
+        if isinstance(family, Gaussian):
+            residuals = xp.where(weights[None] > 0, rows.y.T - eta[:, 0], 0)
+            error = divide(matmul(residuals**2, weights), weight)
+            return error, error, solution.status, weight
+        outcome = outcome_of(rows.y, rows.weights + held.training_weights, rows.annotations)
+        eta = eta.swapaxes(1, 2) + (0 if outcome.offset is None else outcome.offset[None])
+        split = eta, outcome, held.training_weights, weights
+        deviance, weight = held_out_scores(family, "deviance", *split)
+        own, weight = (
+            (deviance, weight)
+            if scoring == "deviance"
+            else held_out_scores(family, scoring, *split)
         )
+        return own, deviance, solution.status, weight
 
-    solutions = jax.tree.map(lambda leaf: leaf[None], scaled.solution)
-    if (refitted := scaled.refitted) is not None:
-        gammas = xp.atleast_1d(penalty.gamma)  # type: ignore[attr-defined]
-        solutions = map_rows(lambda gamma: blend(scaled.solution, refitted, gamma), gammas)
-    status = unless_repaired(solutions.status[0], scaled.shrinkage.converged & held_converged)
-    scores = score(solutions.coef.reshape(-1, solutions.coef.shape[2])).reshape(
-        solutions.status.shape
-    )
-    return FoldScore(scores, status, xp.sum(weights), scaled.scaling.live)
+    if gammas is None:
+        scores, deviances, status, weight = index_leaves(score(None), None)
+    else:
+        scores, deviances, status, weight = map_rows(score, xp.atleast_1d(gammas))
+    status = unless_repaired(status[0], path.shrinkage.converged & held.converged)
+    return FoldScore(scores, deviances, standing_status(status), weight[0], path.scaling.live)

@@ -5,39 +5,51 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fill_basis import FillBasis, MeanBasis, RowBasis
-from lpdjax._fit.fit import UnscaledPath
-from lpdjax._fit.methods import Mean, Method
+from lpdjax._base.wording import Names
+from lpdjax._fit.fill_basis import FillBasis, LearnedBasis, MeanBasis, RowBasis
+from lpdjax._fit.hazard import baseline_of
+from lpdjax._fit.imputation import Mean
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import weights_for
+from lpdjax._fit.units import UnscaledPath
 from lpdjax._input.data import NamesAndOffsets
+from lpdjax._input.values import offset_value
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, describe
+from lpdjax._results.class_notices import warn_of_separation
+from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
-from lpdjax._results.path import Path, make_path
-from lpdjax._running.arrays import index_leaves
+from lpdjax._results.path import Path
+from lpdjax._results.prediction import PredictionRule
+from lpdjax._running.arrays import index_leaves, namespace
+from lpdjax._running.delivery import Unrounded
 from lpdjax._running.executor import stage
+from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import map_rows
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.record import fields_of
+from lpdjax._running.tracing import fetch, is_traced
+from lpdjax._solve.families.baseline import Baseline
+from lpdjax._solve.families.cox import Cox
 
 
 def remembered_rows(weights: Any, p: int) -> Any:
     """Enough rows to learn the covariance from, evenly spread over those in use."""
-    n, enough = weights.shape[1], max(2048, 4 * p)
+    n, enough = len(weights), max(2048, 4 * p)
     if n <= enough:
         return slice(0, n)
     if is_traced(weights):
         return np.arange(enough) * n // enough
-    order = np.argsort(~weights.any(axis=0), kind="stable")
-    return order[np.arange(enough) * max(enough, int(weights.any(axis=0).sum())) // enough]
+    order = np.argsort(weights == 0, kind="stable")
+    return order[np.arange(enough) * max(enough, int(np.count_nonzero(weights))) // enough]
 
 
 def basis_of(rows: Rows, options: FitOptions) -> FillBasis:
-    weights = weights_for(rows, options.drop_missing_y)
     if isinstance(options.method, Mean):
-        return MeanBasis(_describe_each(rows.x, weights))
-    kept = remembered_rows(weights, rows.x.shape[1])
-    return RowBasis(index_leaves(rows.x, (None, kept)), weights[:, kept])
+        return MeanBasis(_describe_each(rows.x, weights_for(rows, options.drop_missing_y)))
+    if rows.calibration is not None and rows.calibration.filler.covariance is not None:
+        return LearnedBasis(index_leaves(rows.calibration.filler, None))
+    kept = (None, remembered_rows(rows.weights, rows.x.shape[1]))
+    return RowBasis(*index_leaves((rows.x, rows.weights), kept))
 
 
 @stage()
@@ -45,22 +57,70 @@ def _describe_each(x: Array, weights: Array) -> Columns:
     return map_rows(lambda own: describe(x, own), weights)
 
 
-def report(
+def path_of_rows(
+    unscaled: UnscaledPath, rows: Rows, terms: NamesAndOffsets, options: FitOptions
+) -> tuple[Path, Coverage]:
+    coverage, family = coverage_of_rows(rows, options.drop_missing_y), options.family
+    baseline = baseline_of(rows, unscaled, family) if isinstance(family, Cox) else None
+    path = make_path(unscaled, terms, basis_of(rows, options), coverage, baseline)
+    warn_of_separation(rows, options, path.status, terms.names)
+    return path, coverage
+
+
+def warn_of_fit(
+    unscaled: UnscaledPath, coverage: Coverage, options: FitOptions, names: Names
+) -> None:
+    if not is_traced((unscaled, coverage[:2])):
+        live, shrinkage = fetch((unscaled.scaling.live, unscaled.shrinkage))
+        warn_of_data(
+            coverage, live, shrinkage, [options.method] * len(live), options.averaging, names
+        )
+        warn_of_status(unscaled.solution.status, "lambda")
+
+
+def make_path(
     unscaled: UnscaledPath,
     terms: NamesAndOffsets,
     basis: FillBasis,
     coverage: Coverage,
-    options: FitOptions,
-    methods: list[Method] | None = None,
-    live_in_folds: Any = None,
+    baseline: Baseline | None = None,
 ) -> Path:
-    """The path, with its axis over the responses. `methods` are theirs, if not the model's."""
-    path = make_path(unscaled, terms, basis, coverage)
-    if not is_traced(path):
-        methods = methods or [options.method] * len(path.lambdas)
-        live = np.asarray(unscaled.scaling.live)
-        warn_of_data(
-            coverage, live, path.shrinkage, methods, options.averaging, terms.names, live_in_folds
-        )
-        warn_of_status(path.status, "lambda")
-    return path
+    """Assemble the result, on the host if concrete, with its axis over the responses."""
+    unscaled, dtype = fetch(unscaled), unscaled.lambdas.dtype
+    xp = namespace(unscaled, terms.offset, terms.y_offset, coverage[:2])
+    offset, y_offset = xp.asarray(terms.offset), xp.asarray(terms.y_offset)
+    center, level = unscaled.scaling.center, unscaled.level
+    rule = PredictionRule(center, offset[None], y_offset.T[:, :, None], unscaled.lowering, basis)
+    family, solution = terms.outcome.family, unscaled.solution
+    intercept = _intercept(unscaled, offset, y_offset) if family._has_intercept else 0 * level
+    if family._n_outputs == 1:
+        solution, intercept = solution._replace(coef=solution.coef[:, :, 0]), intercept[:, :, 0]
+    cells = xp.maximum(coverage.n_rows, 1).astype(dtype) * offset.shape[1]
+    return Path(
+        lambdas=unscaled.lambdas,
+        intercept=intercept,
+        shrinkage=unscaled.shrinkage,
+        n_rows=coverage.n_rows,
+        missing=xp.maximum(1 - coverage.counts.astype(dtype).sum(axis=1) / cells, 0),
+        _rule=rule,
+        _level=level,
+        _baseline=baseline,
+        names=terms.names,
+        response_names=terms.response_names,
+        _outcome=terms.outcome,
+        **fields_of(solution),
+    )
+
+
+def _intercept(unscaled: UnscaledPath, offset: Any, y_offset: Any) -> Any:
+    coef = unscaled.solution.coef
+    if not is_traced((offset, y_offset)) and not (offset.any() or y_offset.any()):
+        return unscaled.intercept
+    moved = offset_value(y_offset)[:, None, None] - matmul(coef, offset_value(offset))
+    exact = unscaled.intercept + moved
+    if is_traced(exact):
+        return exact
+    with np.errstate(all="ignore"):
+        error = np.abs(exact.astype(offset.dtype) - exact)
+    lossy = error > 1e-5 * np.sqrt(unscaled.y_variance)[:, None, None]
+    return exact.view(Unrounded) if lossy.any() else exact

@@ -2,29 +2,23 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from lpdjax._fit.responses import weights_for
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import RunningSums
 from lpdjax._results.notices import Coverage
+from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import matmul
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch
 
 _BLOCK = 2048
 
 
 def coverage_of_rows(rows: Rows, drop_missing_y: bool) -> Coverage:
     used = weights_for(rows, drop_missing_y) > 0
-    observed: Any = ~jnp.isnan(rows.x) if is_traced(rows.x) else ~np.isnan(np.asarray(rows.x))
-    if is_traced((used, observed)):
-        counts: Any = matmul(used.astype(jnp.float32), observed.astype(jnp.float32))
-    else:
-        # No BLAS here: its threads would go on spinning while the fit's own need the cores.
-        counts = np.stack(
-            [observed[own].view(np.uint8).sum(axis=0, dtype=np.int32) for own in used]
-        )
+    observed: Any = ~namespace(rows.x).isnan(rows.x)
+    counts: Any = matmul(used.astype(np.float32), observed.astype(np.float32))
 
     def never_paired(response: int, live: np.ndarray) -> np.ndarray:
         own, missed = counts[response], np.zeros(len(live), int)
@@ -43,7 +37,8 @@ def coverage_of_rows(rows: Rows, drop_missing_y: bool) -> Coverage:
 
 def coverage_of_sums(sums: RunningSums) -> Coverage:
     """Sums keep weights, not rows, so under unequal weights the counts are estimates."""
-    xp: Any = jnp if is_traced(sums) else np
+    sums = fetch(sums)
+    xp = namespace(sums)
     counts, n_rows = xp.asarray(sums.counts.rounded)[:-1, :-1], xp.asarray(sums.n_rows.rounded)
 
     def never_paired(_: int, live: np.ndarray) -> np.ndarray:

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._results.cv_path import at_lambda, predict_by_rule
+from lpdjax._results.cv_path import at_lambda, index_by_rule
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import span, summary_of
+from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.record import Record
 
 
-class NCLPath(Record):
+class NCLPath(Record, Tabular):
     """The non-convex lasso at L radii, cross-validated.
 
     Attributes:
@@ -22,7 +23,7 @@ class NCLPath(Record):
         status: Shape (L,), the codes of `Status` for the fit on all the rows.
         converged: Shape (L,), whether that fit and every fold reached a stationary point.
             Only such a radius is chosen, if there is one.
-        score: Shape (L,), the corrected estimate of the squared error on held-out rows.
+        score: Shape (L,), the corrected score on held-out rows, as in `CVPath`.
         se: Shape (L,), its standard error over the folds.
         index_min: The position of the radius with the lowest score.
         index_1se: That of the smallest radius within one standard error of it.
@@ -45,16 +46,38 @@ class NCLPath(Record):
 
     def predict(self, X_new: Any, mask_new: Any = None, *, rule: str = "min") -> Array:
         """Predict as `CVPath.predict` does; shape (m,)."""
-        return predict_by_rule(self._path, X_new, mask_new, rule, self.index_min, self.index_1se)
+        return self._path._predict(X_new, mask_new, "response", None, index_by_rule(self, rule))
+
+    def _table(self) -> Tabulated:
+        return coefficient_table(self.coef, self._path.names, None, [])
 
     def __repr__(self) -> str:
         return summary_of(self, _summary)
+
+
+def ncl_path_of(
+    path: Path, converged: Any, score: Any, se: Any, index_min: Any, index_1se: Any
+) -> NCLPath:
+    return NCLPath(
+        radii=path.lambdas,
+        path_coef=path.coef,
+        path_intercept=path.intercept,
+        status=path.status,
+        converged=converged,
+        score=score,
+        se=se,
+        index_min=index_min,
+        index_1se=index_1se,
+        coef=at_lambda(path.coef, index_min),
+        intercept=at_lambda(path.intercept, index_min),
+        _path=path,
+    )
 
 
 def _summary(fit: NCLPath) -> list[str]:
     return [
         f"radii from {span(fit.radii)}; {np.sum(fit.converged)} of {fit.converged.size} converged",
         f"chosen: radius {span(at_lambda(fit.radii, fit.index_min))}, "
-        f"score {span(at_lambda(fit.score, fit.index_min), '.4g')}, "
+        f"corrected score {span(at_lambda(fit.score, fit.index_min), '.4g')}, "
         f"support {span(np.count_nonzero(fit.coef, axis=-1), 'd')}",
     ]

@@ -1,44 +1,23 @@
 """The warnings of the outermost call."""
 
-import os
-import sys
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._fit.methods import Method, Repair
 from lpdjax._moments.observations import Averaging
+from lpdjax._repair.lpd import is_heavy
+from lpdjax._running.arrays import index_leaves
+from lpdjax._running.tracing import if_concrete
 from lpdjax._solve.status import Status
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _HANDFUL = 10
-_HEAVY_LIFT = 2.0  # the ridge then outweighs the data's own diagonal twice over
 
 
-class ConvergenceWarning(UserWarning):
-    """Part of a result is not a solution. Its `status` says which part, and why."""
-
-
-class DataWarning(UserWarning):
-    """Some columns, or pairs of them, are observed too little to be trusted."""
-
-
-class HeavyShrinkWarning(DataWarning):
-    """The repair of the Gram matrix acts as a large ridge, so another method may predict better."""
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the first frame outside the package."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
+@if_concrete
 def warn_of_status(status: Any, unit: str, consequence: str = "") -> None:
     """One warning for each kind of failure among the codes."""
     status = np.asarray(status)
@@ -84,9 +63,12 @@ def warn_of_data(
                 'cv_path(method="auto").',
                 DataWarning,
             )
-    lifts = np.where(shrinkage.ridge > 0, shrinkage.lift, 0)  # the other repairs add no ridge
-    if lifts[heaviest := np.argmax(lifts)] > _HEAVY_LIFT:
-        _warn_of_heavy_shrink(lifts[heaviest], shrinkage.eigenvector[heaviest], names, suffix)
+    if (heavy := is_heavy(shrinkage)).any():
+        advice = (
+            'Use cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the '
+            "sparsest columns."
+        )
+        warn_of_heavy_shrink(index_leaves(shrinkage, heavy), names, suffix, advice)
 
 
 def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Names) -> None:
@@ -125,12 +107,13 @@ def _warn_of_rare_columns(
         )
 
 
-def _warn_of_heavy_shrink(lift: float, eigenvector: np.ndarray, names: Names, suffix: str) -> None:
-    leading = np.argsort(-np.abs(eigenvector), kind="stable")[:5]
+def warn_of_heavy_shrink(shrinkage: Any, names: Names, suffix: str, advice: str) -> None:
+    heaviest = np.argmax(shrinkage.lift)
+    leading = np.argsort(-np.abs(shrinkage.eigenvector[heaviest]), kind="stable")[:5]
     warn(
-        f"The shrink is heavy{suffix}: it lifts the smallest eigenvalue by {lift:.1f} times the "
-        "mean diagonal, which acts as a ridge of that size, and the fit may predict worse than "
-        f"mean imputation. The columns most responsible are {listing(labels(names, leading))}. Use "
-        'cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the sparsest columns.',
+        f"The shrink is heavy{suffix}: it lifts the smallest eigenvalue by "
+        f"{shrinkage.lift[heaviest]:.1f} times the mean diagonal, which acts as a ridge of that "
+        "size, and the fit may predict worse than mean imputation. The columns most responsible "
+        f"are {listing(labels(names, leading))}. {advice}",
         HeavyShrinkWarning,
     )

@@ -1,7 +1,6 @@
 """The result of a fit."""
 
-import functools
-import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,28 +10,39 @@ from jax import Array
 
 from lpdjax._base.wording import Names
 from lpdjax._fill.filler import Filler
-from lpdjax._fit.fill_basis import FillBasis, RowBasis
-from lpdjax._fit.fit import UnscaledPath
-from lpdjax._input.data import NamesAndOffsets
-from lpdjax._input.tables import offset_value, read_table
+from lpdjax._input.outcomes import OutcomeTerms
+from lpdjax._input.tables import as_array, read_cells
+from lpdjax._input.values import offset_value
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._results.notices import Coverage
-from lpdjax._results.prediction import PredictionRule
+from lpdjax._results.prediction import (
+    PredictionRule,
+    check_kind_of_prediction,
+    on_scale,
+    read_new_offset,
+    read_new_strata,
+)
 from lpdjax._results.summaries import path_summary, summary_of
-from lpdjax._running.arrays import index_leaves
+from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
+from lpdjax._running.arrays import cast_floats, index_leaves
+from lpdjax._running.checks import check_range
+from lpdjax._running.delivery import deliver
+from lpdjax._running.executor import executing
 from lpdjax._running.linalg import matmul
-from lpdjax._running.record import Record, fields_of, static
+from lpdjax._running.loops import map_rows
+from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager, is_traced
+from lpdjax._solve.families.baseline import Baseline, survival
+from lpdjax._solve.families.family import Family
 
 
-class Path(Record):
+class Path(Record, Tabular):
     """A fitted path of L lambdas on p columns. Many responses add a leading axis to each array.
 
     Attributes:
         lambdas: Shape (L,), decreasing, on glmnet's scale.
-        coef: Shape (L, p), in the user's units.
-        intercept: Shape (L,). A float64 NumPy array where the data lie so far from 0 that
-            float32 would lose it.
+        coef: Shape (L, p), in the user's units; for a multinomial, (L, K, p).
+        intercept: Shape (L,); for a multinomial (L, K), and for Cox zeros. A float64 NumPy array
+            where the data lie so far from 0 that float32 would lose it.
         converged: Shape (L,), true where `status` is `Status.CONVERGED`.
         status: Shape (L,), the codes of `Status`.
         kkt_violation: Shape (L,), the largest violation of the optimality conditions, as a
@@ -56,130 +66,187 @@ class Path(Record):
     n_rows: Array
     missing: Array
     _rule: PredictionRule  # what the responses share has a leading axis of length 1
+    _level: Array  # (L, K): the linear predictor of a row at the columns' centres
+    _baseline: Baseline | None
     names: Names = static()
     response_names: Names = static()
+    _outcome: OutcomeTerms = static()
 
-    def predict(self, X_new: Any, mask_new: Any = None) -> Array:
-        """Predict at every lambda; shape (m, L).
+    @property
+    def family(self) -> Family:
+        """The response's family; its `name` is the lower-case one."""
+        return self._outcome.family
 
-        A gap is filled with its expected value given the rest of its row (with the training
-        mean, for `Mean`). The first row with a gap pays for learning that.
+    @property
+    def classes(self) -> np.ndarray | None:
+        """The sorted labels of a fit to classes. Of two, the second is the positive one."""
+        return None if self._outcome.classes is None else np.array(self._outcome.classes)
+
+    def predict(
+        self, X_new: Any, mask_new: Any = None, kind: str = "response", offset: Any = None
+    ) -> Array:
+        """Predict at every lambda; shape (m, L), or (m, K, L) for a multinomial's numbers.
+
+        A gap is filled with its expected value given the rest of its row: less the shift for
+        `Censored`, and with the training mean for `Mean`. If the fit did not learn that, the first
+        row with a gap pays for it.
 
         Args:
             X_new: Shape (m, p). A data frame's columns are matched by name.
             mask_new: True where observed. None reads the gaps from NaN.
+            kind: "response" gives the mean: the probability of `classes[1]` or of each class, the
+                expected count, or the relative risk. "link" gives the linear predictor, and
+                "class" the likeliest label.
+            offset: The new rows' offsets, which a fit that had one requires.
         """
-        return self._predict(X_new, mask_new, self.coef)
+        return self._predict(X_new, mask_new, kind, offset)
+
+    def predict_survival(
+        self,
+        X_new: Any,
+        times: Any,
+        mask_new: Any = None,
+        *,
+        offset: Any = None,
+        strata: Any = None,
+    ) -> Array:
+        """For the Cox family, the chance of outliving each time; shape (m, T, L).
+
+        A curve stays level after the last event in the training rows.
+
+        Args:
+            X_new: As in `predict`, like `mask_new` and `offset`.
+            times: Shape (T,).
+            mask_new: True where observed.
+            offset: One number a row.
+            strata: One label a row, if the fit had strata.
+        """
+        return self._survival(X_new, times, mask_new, offset, strata)
 
     def __repr__(self) -> str:
         return summary_of(self, path_summary)
 
-    def _predict(self, X_new: Any, mask_new: Any, coef: Any) -> Any:
-        table, p = read_table(X_new, mask_new, "X_new", self.names), coef.shape[-1]
+    def _table(self) -> Tabulated:
+        axes = [("lambda", np.asarray(self.lambdas)), *self._class_axis()]
+        if self.lambdas.ndim > 1:  # each response has its own grid
+            axes[0] = "step", np.arange(self.lambdas.shape[-1])
+        return coefficient_table(self.coef, self.names, self.response_names, axes)
+
+    def _class_axis(self) -> list[tuple[str, Any]]:
+        return [("class", self.classes)] if self.family._n_outputs > 1 else []
+
+    def _predict(self, X_new: Any, mask_new: Any, kind: str, offset: Any, index: Any = None) -> Any:
+        """At each response's own `index`, if given, which leaves no axis over the lambdas."""
+        check_kind_of_prediction(kind, self._outcome)
+
+        def finish(path: Path, eta: Any, coef: Any) -> Any:
+            link = eta + offset_value(path._rule.y_offset)[0]
+            if not self.family._has_intercept:
+                link = link + matmul(coef, path._rule.origin())[None]
+            values = on_scale(link, kind, self._outcome)
+            return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
+
+        values = self._each_response(X_new, mask_new, offset, index, finish)
+        return values if kind == "class" else self._delivered(values, kind)
+
+    def _survival(
+        self, X_new: Any, times: Any, mask_new: Any, offset: Any, strata: Any, index: Any = None
+    ) -> Any:
+        if self._baseline is None:
+            raise ValueError(f"predict_survival needs the Cox family, not the {self.family.name}.")
+        check_range("times", times, lambda v: v >= 0, "0 or more", max_ndim=1)
+        times = as_array(times, "times").reshape(-1).astype(self._baseline.times.dtype)
+
+        def finish(path: Path, eta: Any, _: Any) -> Any:
+            codes = read_new_strata(strata, X_new, len(eta), self._outcome.strata)
+            assert path._baseline is not None
+            with np.errstate(all="ignore"):
+                return survival(path._baseline, eta[:, :, 0], codes, times)
+
+        return self._delivered(self._each_response(X_new, mask_new, offset, index, finish), "curve")
+
+    def _delivered(self, values: Any, kind: str) -> Any:
+        # Float32 would round away the differences between values that lie far from 0.
+        moved = self._rule.y_offset if self.family._has_intercept else self._rule.offset
+        far = kind != "curve" and not is_traced(moved) and np.any(moved)
+        return deliver(values, None if far else self._rule.offset.dtype)
+
+    def _each_response(
+        self, X_new: Any, mask_new: Any, offset: Any, index: Any, finish: Callable[..., Any]
+    ) -> Any:
+        """`finish(one response's path, eta (m, L, K), coef (L, K, p))`, stacked."""
+        table, p = read_cells(X_new, mask_new, "X_new", self.names), self.coef.shape[-1]
         if table.values.shape[1] != p:
             raise ValueError(f"X_new must have the fit's {p} columns, got {table.values.shape[1]}.")
-        batch = coef.shape[:-2]
-        if not is_eager((self, coef, table.values, table.observed)):
-            return _traced_predictions(self._rule, coef, table)
-        coef, predictions = np.asarray(coef), np.empty((*batch, len(table.values), coef.shape[-2]))
-        for index in np.ndindex(batch):
-            with self._own_precision():
-                filler = functools.partial(self._filler, index)
-                predictions[index] = self._member(index).predict(table, coef[index], filler)
-        if np.any(self._rule.y_offset) and coef.dtype == np.float32:
-            return predictions
-        return deliver(predictions.astype(coef.dtype), single=False)
+        offset = read_new_offset(offset, X_new, len(table.values), self._outcome)
+        eager = is_eager((self, table.values, table.observed, offset))
+        deviations: dict[Any, Any] = {}
 
-    def _own_precision(self) -> Any:
-        """A float64 fit took no offset off its columns, so float32 could lose them."""
-        return jax.enable_x64(jax.enable_x64.value or self.coef.dtype == np.float64)
+        def one(path: Path, at: Any, position: tuple[int, ...]) -> Any:
+            path = path if at is None else path._only(at)
+            # Responses that fill alike share their filled rows.
+            key = eager and (id(self._fill_slot(position)), path._fill_settings())
+            if not eager or key not in deviations:
+                deviations.clear()
+                deviations[key] = path._rule.deviations(table, lambda: self._filler(position))
+            rows = deviations[key]
+            coef = path.coef.reshape(*path._level.shape, p).astype(rows.dtype)
+            eta = matmul(rows, coef.reshape(-1, p).T).reshape(len(rows), *path._level.shape)
+            eta = eta + path._level[None]
+            values = finish(
+                path, eta if offset is None else eta + offset.astype(eta.dtype)[:, None], coef
+            )
+            return values if at is None else values[..., 0]
 
-    def _member(self, index: tuple[int, ...]) -> PredictionRule:
-        """The predictor of one response, or of one lane of a `vmap`."""
+        batch = self.lambdas.shape[:-1]
+        if not eager:
+            return _traced_over(len(batch), lambda path, at: one(path, at, ()), self, index)
+        with executing([X_new]):
+            each = [
+                one(self._member(i), None if index is None else np.asarray(index)[i], i)
+                for i in np.ndindex(batch)
+            ]
+        return np.stack(each).reshape(batch + each[0].shape)
 
-        def pick(leaf: Any) -> Any:
-            own = tuple(min(i, size - 1) for i, size in zip(index, leaf.shape, strict=False))
-            return np.asarray(leaf)[own] if own else leaf
+    def _only(self, at: Any) -> "Path":
+        """Enough of the path to predict at one lambda."""
+        coef, level = index_leaves(index_leaves((self.coef, self._level), at), None)
+        baseline = self._baseline
+        if baseline is not None:
+            baseline = baseline._replace(log_hazard=index_leaves(baseline.log_hazard, at)[None])
+        return self._replace(coef=coef, _level=level, _baseline=baseline)
 
-        return jax.tree.map(pick, self._rule)
+    def _member(self, position: tuple[int, ...]) -> "Path":
+        """One response's path, or that of one lane of a `vmap`."""
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[_within(leaf, position)], self)
 
-    def _filler(self, index: tuple[int, ...] = ()) -> Filler:
-        """The member's filler, learned once for all the responses that use the same rows."""
-        learned = self.__dict__.setdefault("_learned", {})
-        rule = self._member(index)
-        key: Any = index
-        if isinstance(rule.basis, RowBasis) and index:
-            shared = tuple(np.minimum(index, np.array(self._rule.basis.x.shape[:-2]) - 1))  # type: ignore[attr-defined]
-            key = (*shared, hashlib.sha256(rule.basis.weights.tobytes()).digest())
-        if key not in learned:
-            learned[key] = rule.filler()
-        return learned[key]
+    def _fill_settings(self) -> tuple[bytes, ...]:
+        rule = self._rule
+        return tuple(leaf.tobytes() for leaf in (rule.center, rule.offset, rule.lowering))
 
+    def _fill_slot(self, position: tuple[int, ...]) -> list[Filler]:
+        """Where the filler is kept once it is learned. Responses with one basis share theirs."""
+        key = tuple(_within(leaf, position) for leaf in jax.tree.leaves(self._rule.basis))
+        return self.__dict__.setdefault("_learned", {}).setdefault(key, [])
 
-def _traced_predictions(rule: PredictionRule, coef: Any, table: Any) -> Any:
-    if coef.ndim == 2:
-        return rule.predict(table, coef, rule.filler)
-
-    def one(index: Array) -> Array:
-        member = jax.tree.map(
-            lambda leaf: jnp.asarray(leaf)[jnp.minimum(index, len(leaf) - 1)], rule
-        )
-        return _traced_predictions(member, jnp.asarray(coef)[index], table)
-
-    return jax.lax.map(one, jnp.arange(len(coef)))
-
-
-def make_path(
-    unscaled: UnscaledPath, terms: NamesAndOffsets, basis: FillBasis, coverage: Coverage
-) -> Path:
-    """Assemble the result, on the host if concrete, with its axis over the responses."""
-    xp: Any = jnp if is_traced((unscaled, terms[3:], coverage[:2])) else np
-    unscaled, dtype = index_leaves(unscaled, ...), unscaled.lambdas.dtype
-    offset, y_offset = xp.asarray(terms.offset), xp.asarray(terms.y_offset)
-    rule = PredictionRule(
-        unscaled.scaling.center,
-        unscaled.response.center,
-        offset[None],
-        y_offset.T[:, :, None],
-        basis,
-    )
-    cells = xp.maximum(coverage.n_rows, 1).astype(dtype) * offset.shape[1]
-    return Path(
-        lambdas=unscaled.lambdas,
-        intercept=_intercept(unscaled, offset, y_offset),
-        shrinkage=unscaled.shrinkage,
-        n_rows=coverage.n_rows,
-        missing=xp.maximum(1 - coverage.counts.astype(dtype).sum(axis=1) / cells, 0),
-        _rule=rule,
-        names=terms.names,
-        response_names=terms.response_names,
-        **fields_of(unscaled.solution),
-    )
+    def _filler(self, position: tuple[int, ...] = ()) -> Filler:
+        if not (slot := self._fill_slot(position)):
+            rule = self._member(position)._rule
+            slot.append(cast_floats(rule.filler(), rule.offset.dtype))
+        return slot[0]
 
 
-def _intercept(unscaled: UnscaledPath, offset: Any, y_offset: Any) -> Any:
-    coef, response = unscaled.solution.coef, unscaled.response
-    if is_traced((unscaled, offset, y_offset)):
-        return (
-            unscaled.intercept
-            + jnp.sum(y_offset, axis=0)[:, None]
-            - matmul(coef, jnp.sum(offset, axis=0))
-        )
-    if not (offset.any() or y_offset.any()):
-        return unscaled.intercept
-    exact = unscaled.intercept + offset_value(y_offset)[:, None] - coef @ offset_value(offset)
-    rounded = exact.astype(coef.dtype)
-    lossy = np.abs(rounded - exact) > 1e-5 * np.sqrt(response.mean_square)[:, None]
-    return exact if lossy.any() else rounded
+def _within(leaf: Any, position: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(min(at, size - 1) for at, size in zip(position, leaf.shape, strict=False))
 
 
-def deliver(result: Any, single: bool) -> Any:
-    """Drop the axis over the responses if y had none, and hand the arrays back to JAX."""
-    if single:
-        result = index_leaves(result, 0)
+def _traced_over(n_axes: int, one: Callable[[Path, Any], Any], path: Path, index: Any) -> Any:
+    path, index = jax.tree.map(jnp.asarray, (path, index))
+    if n_axes == 0:
+        return one(path, index)
 
-    def place(leaf: Any) -> Any:
-        kept = is_traced(leaf) or jax.dtypes.canonicalize_dtype(leaf.dtype) != leaf.dtype
-        return leaf if kept else jax.device_put(leaf)
+    def member(at: Array) -> Array:
+        own = jax.tree.map(lambda leaf: leaf[jnp.minimum(at, len(leaf) - 1)], (path, index))
+        return _traced_over(n_axes - 1, one, *own)
 
-    return jax.tree.map(place, result)
+    return map_rows(member, jnp.arange(len(path.lambdas)))

@@ -5,63 +5,128 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
+from lpdjax._base.wording import Names, listing
 from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import FillBasis
-from lpdjax._input.tables import Table, offset_value, with_gaps
-from lpdjax._results.notices import ConvergenceWarning, warn
-from lpdjax._running.linalg import matmul
+from lpdjax._input.data import in_row_order
+from lpdjax._input.frames import as_frame, index_of
+from lpdjax._input.labels import read_row_labels
+from lpdjax._input.outcomes import OutcomeTerms, check_offset, read_offset
+from lpdjax._input.tables import Table
+from lpdjax._input.values import offset_value, with_gaps
+from lpdjax._running.arrays import cast_floats, namespace
+from lpdjax._running.checks import check_choice
+from lpdjax._running.executor import on_cpu
+from lpdjax._running.loops import cond
 from lpdjax._running.record import Record
-from lpdjax._running.tracing import is_eager
+from lpdjax._running.tracing import fetch, is_eager, is_traced
 
-_FEWEST_ROWS, _MOST_ROWS = 16, 1024
+_MOST_ROWS = 1024
 
 
 class PredictionRule(Record):
-    """All that a prediction needs but the coefficients.
+    """All that a prediction needs but the coefficients and their level.
 
     It works about the training means: through the intercept, a column far from 0 would cancel.
     """
 
     center: Any  # (p,), after the offset
-    y_center: Any
     offset: Any  # (2, p)
     y_offset: Any  # (2, 1)
+    lowering: Any  # (p,), as in `Filler`
     basis: FillBasis
 
     def filler(self) -> Filler:
         return self.basis.filler(self.center)
 
-    def predict(self, table: Table, coef: Any, filler: Callable[[], Filler]) -> Any:
-        """Shape (m, L), for `coef` of shape (L, p); float64 unless it is traced."""
-        x = with_gaps(table, self.offset)
-        if is_eager((self, x, coef)):
-            gappy = np.flatnonzero(np.isnan(x).any(axis=1))
-            if gappy.size:
-                x[gappy] = _filled(x[gappy], filler())
-            level = float(self.y_center) + offset_value(self.y_offset)
-            return (x - np.asarray(self.center, float)) @ np.asarray(coef, float).T + level
+    def deviations(self, table: Table, filler: Callable[[], Filler]) -> Any:
+        """The rows, filled, less the centre; in float64 unless they are traced."""
+        if is_eager((self, table.values, table.observed)):
+            x = with_gaps(table, self.offset, np.float64)
+            if (gappy := np.flatnonzero(np.isnan(x).any(axis=1))).size:
+                x[gappy] = _filled(x[gappy], filler()._replace(lowering=self.lowering))
+            return x - np.asarray(self.center, float)
 
         def fill(x: Any) -> Any:
-            filled, converged = self.filler().fill(x)
+            learned = cast_floats(self.filler()._replace(lowering=self.lowering), x.dtype)
+            filled, converged = learned.fill(x)
             return jnp.where(converged | ~jnp.isnan(x), filled, jnp.nan)  # no warning can be raised
 
-        x = lax.cond(jnp.any(jnp.isnan(x)), fill, lambda x: x, jnp.asarray(x))
-        return matmul(x - self.center[None], coef.T) + self.y_center + jnp.sum(self.y_offset)
+        x = jnp.asarray(with_gaps(table, self.offset))
+        return cond(jnp.any(jnp.isnan(x)), lambda: fill(x), lambda: x) - self.center[None]
+
+    def origin(self) -> Any:
+        """The centre, in the user's units."""
+        return offset_value(self.offset) + self.center
 
 
 def _filled(x: np.ndarray, filler: Filler) -> np.ndarray:
-    # Blocks of a few sizes, so that a new number of rows seldom compiles anything.
-    size = _FEWEST_ROWS
-    while size < min(len(x), _MOST_ROWS):
-        size *= 4
-    padded = np.pad(x, ((0, -len(x) % size), (0, 0)))
-    blocks = [filler.fill(block) for block in padded.reshape(-1, size, x.shape[1])]
+    dtype = np.float64 if on_cpu() and filler.low.size <= _MOST_ROWS else filler.low.dtype
+    filler = cast_floats(fetch(filler), dtype)
+    parts = np.array_split(x.astype(dtype), -(-len(x) // _MOST_ROWS))
+    blocks = [filler.fill(part) for part in parts]
     if not all(converged for _, converged in blocks):
         warn(
             "Filling the gaps of some new rows did not converge, so their predictions are "
             "approximate. Use float64 (jax_enable_x64), or drop nearly duplicate columns.",
             ConvergenceWarning,
         )
-    return np.concatenate([np.asarray(filled) for filled, _ in blocks])[: len(x)]
+    return np.where(np.isnan(x), np.concatenate([filled for filled, _ in blocks]), x)
+
+
+def on_scale(link: Any, kind: str, outcome: OutcomeTerms) -> Any:
+    """From the linear predictor, with the K outputs last, to what `kind` asks for."""
+    xp, classes = namespace(link), outcome.classes
+    if kind == "class":
+        index = (link[..., 0] > 0).astype(np.int32) if link.shape[-1] == 1 else link.argmax(-1)
+        labels = np.array(classes)
+        if is_traced(link) and labels.dtype.kind not in "biuf":
+            raise TypeError('Labels that are text cannot be traced. Use kind="response" under jit.')
+        return xp.asarray(labels)[index][..., None]
+    if kind == "link":
+        return link
+    with np.errstate(all="ignore"):
+        response = outcome.family._mean(link)
+    if not is_traced(response) and np.isinf(response).any():
+        warn(
+            'Some predictions overflow, as for a row far outside the data. Use kind="link".',
+            DataWarning,
+        )
+    return response
+
+
+def check_kind_of_prediction(kind: str, outcome: OutcomeTerms) -> None:
+    check_choice("kind", kind, ("response", "link", "class"))
+    if kind == "class" and outcome.classes is None:
+        raise ValueError(
+            f'kind="class" needs a fit to classes, not the {outcome.family.name} family.'
+        )
+
+
+def read_new_offset(offset: Any, X_new: Any, m: int, outcome: OutcomeTerms) -> Any:
+    """Shape (m, K), or None."""
+    if offset is None:
+        if outcome.has_offset:
+            raise ValueError("The fit had an offset, so pass the new rows' own as offset=.")
+        return None
+    offset = in_row_order(offset, index_of(as_frame(X_new)), m, "offset")
+    offset = read_offset(offset, m, outcome.family._n_outputs)
+    check_offset(offset)
+    return offset
+
+
+def read_new_strata(strata: Any, X_new: Any, m: int, known: Names) -> Any:
+    """Each new row's stratum, numbered as in the fit; or None."""
+    if (strata is None) != (known is None):
+        raise ValueError(
+            "Pass strata=, one label for each new row, exactly when the fit had strata."
+        )
+    if known is None:
+        return None
+    strata = in_row_order(strata, index_of(as_frame(X_new)), m, "strata")
+    distinct, codes = read_row_labels(strata, "strata", m, None)
+    if unseen := [label for label in distinct.tolist() if label not in known]:
+        raise ValueError(f"The fit saw no stratum {listing(unseen)}; it has {listing(known)}.")
+    return np.array([known.index(label) for label in distinct.tolist()], np.int32)[codes]

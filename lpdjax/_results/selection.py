@@ -6,14 +6,16 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.wording import Names
-from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, error_bound
+from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, cutoff_floor, error_bound
 from lpdjax._results.summaries import batch_of, span, summary_of, with_values
+from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.checks import check_range
+from lpdjax._running.delivery import deliver
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch, is_traced
 
 
-class Bolasso(Record):
+class Bolasso(Record, Tabular):
     """The lasso on bootstrap replicates.
 
     Attributes:
@@ -24,7 +26,8 @@ class Bolasso(Record):
         lam: The chosen lambda.
         lambdas: Shape (L,), the grid.
         path_frequency: Shape (L, p), the frequencies at each lambda.
-        coefs: Shape (n_boot, p), each replicate's coefficients at `lam`.
+        coefs: Shape (n_boot, p), each replicate's coefficients at `lam`; for a multinomial,
+            (n_boot, K, p).
         status: Shape (n_boot,), each replicate's `Status` there.
         n_failed: How many of them did not converge.
         names: The column names, if X was a data frame.
@@ -46,6 +49,11 @@ class Bolasso(Record):
         """The selected columns' names, or their positions if they have none."""
         return selected_names(self.selected, self.names)
 
+    def _table(self) -> Tabulated:
+        return table_of(
+            self.names, self.frequency, frequency=self.frequency, selected=self.selected
+        )
+
     def __repr__(self) -> str:
         def describe(result: Bolasso) -> list[str]:
             title = f"cutoff {span(result.cutoff)} at lambda {span(result.lam)}"
@@ -54,7 +62,7 @@ class Bolasso(Record):
         return summary_of(self, describe)
 
 
-class Stability(Record):
+class Stability(Record, Tabular):
     """Selection frequencies over half-samples.
 
     Attributes:
@@ -63,7 +71,7 @@ class Stability(Record):
         q: The most columns that one half-sample selects.
         cutoff: The frequency that a column must reach.
         pfer: The bound, under `assumption`, on the expected number of false selections.
-        assumption: "none" or "unimodal".
+        assumption: "none", "unimodal" or "r-concave".
         status: Each half-sample's `Status`.
         n_failed: How many did not converge. They select nothing, which keeps the bound valid.
         names: The column names, if X was a data frame.
@@ -91,11 +99,13 @@ class Stability(Record):
 
     def with_cutoff(self, cutoff: float) -> "Stability":
         """The selection and the bound at another cutoff, without refitting."""
-        check_cutoff(cutoff)
+        check_cutoff(cutoff, self.assumption)
         _, cutoff, pfer = complete_triple(
             self.q, float(cutoff), None, *self._sizes, self.assumption
         )
-        return self._replace(cutoff=cutoff, pfer=pfer, selected=reaches(self.frequency, cutoff))
+        return self._replace(
+            cutoff=cutoff, pfer=pfer, selected=deliver(reaches(fetch(self.frequency), cutoff))
+        )
 
     @property
     def _sizes(self) -> tuple[int, int]:
@@ -107,14 +117,19 @@ class Stability(Record):
             f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
         )
 
+    def _table(self) -> Tabulated:
+        return table_of(
+            self.names, self.frequency, frequency=self.frequency, selected=self.selected
+        )
+
     def __repr__(self) -> str:
         return summary_of(self, lambda r: selection_summary(r, r._settings, r.status.shape[-1]))
 
 
-def check_cutoff(cutoff: Any) -> None:
-    check_range(
-        "cutoff", cutoff, lambda v: (v > 0.5) & (v <= 1), "in (0.5, 1], where the bounds hold"
-    )
+def check_cutoff(cutoff: Any, assumption: str) -> None:
+    floor = cutoff_floor(assumption)
+    allowed = f"in ({floor:g}, 1], where the bound holds"
+    check_range("cutoff", cutoff, lambda v: (v > floor) & (v <= 1), allowed)
 
 
 def reaches(frequency: Any, cutoff: Any) -> Any:

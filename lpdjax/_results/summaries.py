@@ -7,20 +7,32 @@ import jax
 import numpy as np
 
 from lpdjax._base.wording import Names, counted, labels, listing
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
 
-def summary_of(result: Any, describe: Callable[[Any], list[str]]) -> str:
-    """The description's lines, unless the result holds tracers or placeholders for arrays."""
-    name, leaves = type(result).__name__, jax.tree.leaves(result)
-    readable = all(
-        isinstance(leaf, jax.Array | np.ndarray | np.generic | int | float) for leaf in leaves
+def has_values(result: Any) -> bool:
+    """False while it holds tracers, or placeholders for arrays."""
+    leaves, kinds = jax.tree.leaves(result), jax.Array | np.ndarray | np.generic | int | float
+    return (
+        bool(leaves) and not is_traced(leaves) and all(isinstance(leaf, kinds) for leaf in leaves)
     )
-    if is_traced(result) or not readable or not leaves:
+
+
+def summary_of(result: Any, describe: Callable[[Any], list[str]]) -> str:
+    name = type(result).__name__
+    if not has_values(result):
         return f"{name}(<no concrete values>)"
-    title, *rest = describe(jax.tree.map(np.asarray, result))
+    title, *rest = describe(fetch(result))
     return "\n  ".join([f"{name}: {title}", *rest])
+
+
+def by_column(coef: Any, family: Any) -> np.ndarray:
+    """One coefficient a column: for a multinomial, the largest in size over the classes."""
+    coef = np.asarray(coef)
+    if family._n_outputs == 1:
+        return coef
+    return np.take_along_axis(coef, np.abs(coef).argmax(axis=-2, keepdims=True), -2)[..., 0, :]
 
 
 def span(values: Any, style: str = ".3g") -> str:
@@ -50,20 +62,30 @@ def entry_order(coef: np.ndarray) -> np.ndarray:
 
 
 def path_summary(path: Any) -> list[str]:
-    *batch, n_lambdas, p = path.coef.shape
-    sizes = np.count_nonzero(np.nan_to_num(path.coef), axis=-1)
+    coef = by_column(path.coef, path.family)
+    *batch, n_lambdas, p = coef.shape
+    sizes = np.count_nonzero(np.nan_to_num(coef), axis=-1)
     stops = np.unique(np.linspace(0, n_lambdas - 1, 5).round().astype(int))
     lines = [
         f"{batch_of(tuple(batch))}{span(path.n_rows, ',')} rows x {counted(p, 'column')}, "
         f"{span(path.missing, '.1%')} missing",
-        f"shrink:    {_shrink(path.shrinkage)}",
+        _family(path) or f"shrink:    {_shrink(path.shrinkage)}",
         f"lambdas:   {n_lambdas}, from {np.max(path.lambdas):.3g} to {np.min(path.lambdas):.3g}",
         f"support:   {', '.join(span(sizes[..., stop], 'd') for stop in stops)} along the path",
     ]
     if not batch:
-        first = labels(path.names, entry_order(path.coef)[:5])
+        first = labels(path.names, entry_order(coef)[:5])
         lines.append(f"first in:  {listing(first) or 'none'}")
     return [*lines, f"converged: {_convergence(path)}"]
+
+
+def _family(path: Any) -> str:
+    name, classes = path.family.name, path._outcome.classes
+    if classes is None:
+        return "" if name == "gaussian" else f"family:    {name}"
+    if name == "binomial":
+        return f"family:    binomial, the log odds of {classes[1]!r} against {classes[0]!r}"
+    return f"family:    {name}, classes {listing(classes)}"
 
 
 def _shrink(shrinkage: Any) -> str:

@@ -30,7 +30,7 @@ def cast_floats(tree: Any, dtype: Any) -> Any:
 
 def put(array: Array, index: Any, values: Any) -> Array:
     """The array with `array[index] = values`. The index must be in bounds."""
-    if namespace(array, values) is jnp:
+    if namespace(array, values) is jnp or isinstance(index, jax.Array):
         return jnp.asarray(array).at[index].set(values, mode="promise_in_bounds")
     result: Any = np.array(array)
     result[index] = values

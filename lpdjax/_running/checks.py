@@ -46,3 +46,16 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if np.ndim(value) != 0 or value not in list(choices):
         listed = ", ".join(repr(choice) for choice in choices)
         raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
+
+
+def read_named(name: str, value: Any, base: type, by_name: dict[str, Any], hint: str = "") -> Any:
+    """An option's object, from itself or from its name."""
+    if isinstance(value, base):
+        return value
+    if isinstance(value, str) and (key := value.lower().replace("_", "")) in by_name:
+        return by_name[key]
+    example = type(next(iter(by_name.values()))).__name__
+    raise ValueError(
+        f"{name} must be an object such as lpdjax.{example}(), or one of "
+        f"{', '.join(map(repr, by_name))}; got {value!r}.{hint}"
+    )

@@ -113,10 +113,12 @@ def executing(
     `given` is the data as the caller passed it, and `n_fits` how many fits of a table of
     `shape` are to come.
     """
+    if compile is not None and compile is not True and compile is not False:
+        raise ValueError(f"compile must be None, True or False, got {compile!r}.")
     if _choice.get() is not None:
         yield
         return
-    on_device = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given))
+    on_device = any(isinstance(leaf, jax.Array) for leaf in _outermost(given))
     if needs_xla or (compile is None and (on_device or not on_cpu())):
         compile = True
     if is_forked():
@@ -135,6 +137,11 @@ def executing(
         _choice.reset(token)
     if compile is None:
         _ledger.add(list(choice.steps.items()))
+
+
+def _outermost(given: Any) -> list[Any]:
+    """The arrays in a list of arguments, without a walk through every cell of a nested list."""
+    return jax.tree.leaves(given, lambda node: node is not given and isinstance(node, list | dict))
 
 
 def may_compile() -> bool:

@@ -74,6 +74,61 @@ def _inverse_triangle(lower: Any) -> Any:
     return inverse
 
 
+def solve_on(
+    matrix: Array, free: Array, shift: Array, sides: Array, ties: tuple[Array, Array] | None = None
+) -> Array:
+    """Solve k positive definite systems, each on the columns that its row of `free` flags.
+
+    Row i's matrix is `matrix + diag(shift[i])`. With `ties`, a pair of vectors (k, w) and labels
+    (w,), `outer(vectors[i], vectors[i])` is taken off it wherever two labels agree. The `sides`
+    have shape (k, r, w), like the solutions, which are 0 off the free columns.
+    """
+    xp = namespace(matrix, free, sides)
+    vectors, labels = (None, None) if ties is None else ties
+
+    def system(matrix: Any, labels: Any, free: Any, shift: Any, vectors: Any) -> Any:
+        matrix = matrix[None]
+        if vectors is not None:
+            tied = (labels[:, None] == labels[None])[None]
+            matrix = matrix - xp.where(tied, vectors[:, :, None] * vectors[:, None], 0)
+        return xp.where(free[:, :, None] & free[:, None], matrix, 0), xp.where(free, shift, 1)
+
+    sides = xp.where(free[:, None], sides, 0)
+    if xp is jnp:
+        return _solve_by_cholesky(system, (matrix, labels), (free, shift, vectors), sides)
+    # NumPy needs no fixed shapes, so it leaves out what is idle.
+    rows, columns = np.flatnonzero(free.any(axis=1)), np.flatnonzero(free.any(axis=0))
+    each = (v if v is None else v[rows][:, columns] for v in (free, shift, vectors))
+    block = matrix[columns][:, columns]
+    blocks, diagonal = system(block, None if labels is None else labels[columns], *each)
+    np.einsum("kii->ki", blocks)[...] += diagonal
+    solutions = xp.zeros_like(sides)
+    try:
+        found = np.linalg.solve(blocks, sides[rows][:, :, columns].transpose(0, 2, 1))
+    except np.linalg.LinAlgError:
+        found = np.full(1, np.nan)
+    solutions[rows[:, None], :, columns] = found
+    return solutions
+
+
+def _solve_by_cholesky(system: Callable[..., Any], shared: Any, each: Any, sides: Array) -> Array:
+    def solve(shared: Any, each: Any, sides: Array) -> Array:
+        blocks, diagonal = system(*shared, *jax.tree.map(lambda row: row[None], each))
+        root = lax.linalg.cholesky(blocks[0] + jnp.diag(diagonal[0]), symmetrize_input=False)
+        half = lax.linalg.triangular_solve(root, sides, lower=True, transpose_a=True)
+        return lax.linalg.triangular_solve(root, half, lower=True)
+
+    @jax.custom_batching.sequential_vmap  # as in `_unbatched_on_cpu`
+    def one_by_one(shared: Any, each: Any, sides: Array) -> Array:
+        def unless_idle(row: tuple[Any, Array]) -> Array:
+            return lax.cond(jnp.any(row[0][0]), lambda: solve(shared, *row), lambda: row[1])
+
+        return lax.map(unless_idle, (each, sides))
+
+    together = jax.vmap(solve, in_axes=(None, 0, 0))
+    return lax.platform_dependent(shared, each, sides, cpu=one_by_one, default=together)
+
+
 def orthonormal_beside(basis: Array, rows: Array) -> Array:
     """A few rows, made orthonormal to each other and to those of `basis`."""
 

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any, Self, dataclass_transform
 
 import jax
+import numpy as np
 
 
 def static(**options: Any) -> Any:
@@ -41,6 +42,13 @@ class Record:
             return record
 
         jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # JAX would round its own float64 arrays to float32 where it unpickles them.
+        return {
+            name: np.asarray(value) if getattr(value, "dtype", None) == np.float64 else value
+            for name, value in fields_of(self).items()
+        }
 
     def _replace(self, **changes: Any) -> Self:
         record = object.__new__(type(self))

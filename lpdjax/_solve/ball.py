@@ -4,9 +4,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import Gram
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, l1_threshold
 from lpdjax._running.loops import scan

@@ -6,9 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import Gram
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop, while_loop
@@ -49,8 +47,9 @@ def fista(
     xp = namespace(rho)
     curvature, tolerance, max_steps = descent.curvature, descent.tolerance, descent.max_steps
     ones = xp.ones((start.shape[1], 1), start.dtype)
-    # Sums of squared moves, in units of the tolerance, neither underflow nor overflow.
-    per_tolerance = 1 / xp.maximum(tolerance, np.finfo(start.dtype).tiny ** 0.9)
+    # Sums of squared moves, in this unit, neither underflow nor overflow.
+    smallest = np.finfo(start.dtype).tiny ** 0.45
+    per_tolerance = xp.clip(xp.max(tolerance), smallest, 1 / smallest) ** -2
 
     def step(now: _Iterate, active: Array) -> _Iterate:
         metric = now.lipschitz * curvature

@@ -1,57 +1,67 @@
 """The group lasso."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    by_segment,
-    namespace,
-)
+from lpdjax._base.wording import Names
+from lpdjax._running.arrays import by_segment, namespace
 from lpdjax._running.checks import check_range
+from lpdjax._running.labelled import Keys, by_label, in_order, split_labelled
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import static
 from lpdjax._running.tracing import is_traced
 from lpdjax._solve.penalty import Penalty, own_copy
+
+_STIFFEST = 1e3
 
 
 class GroupLasso(Penalty):
     """`lambda * sum(factor_g * |beta_g|_2)`: the columns of a group enter and leave together.
 
     Attributes:
-        groups: One label a column, numbers or strings, in any order. The attribute holds
-            each label's rank among the sorted labels.
-        factors: One number a group, in the order of the sorted labels, used as given: 0
-            leaves a group unpenalised, and infinity excludes it. By default, the square
-            root of the group's size.
+        groups: One label a column, numbers or strings, in any order. A Series or a dict goes by
+            the columns' names. The attribute holds each label's rank among the sorted labels.
+        factors: One number a group, in the order of the sorted labels or by label, used as
+            given: 0 leaves a group unpenalised, and infinity excludes it. By default, the
+            square root of the group's size.
     """
 
     groups: Any
     factors: Any = None
+    _keys: Keys | None = static(default=None, kw_only=True, repr=False)
+    _labels: Names = static(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if is_traced(self.groups):
             raise TypeError(
                 "groups must be concrete: make the GroupLasso outside jit and pass it in."
             )
-        labels = np.asarray(self.groups)
+        keys, labels = split_labelled(self.groups, self._keys)
+        labels = np.asarray(labels)
         if labels.ndim != 1 or any(label is None or label != label for label in labels.tolist()):
             raise ValueError("groups must hold one label for each column, with none missing.")
-        _, ranks, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        check_range("factors", self.factors, lambda v: v >= 0, "0 or more", max_ndim=1)
-        factors = own_copy(self.factors)
+        distinct, ranks, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        is_copy = self._labels is not None and np.array_equal(labels, ranks)
+        names = self._labels if is_copy else tuple(distinct.tolist())
+        factors = by_label(self.factors, names, len(sizes), "factors")
+        check_range("factors", factors, lambda v: v >= 0, "0 or more", max_ndim=1)
+        factors = own_copy(factors)
         if factors is not None and np.shape(factors) != sizes.shape:
             raise ValueError(
                 f"factors must hold one number for each of the {len(sizes)} groups, "
                 f"got shape {np.shape(factors)}."
             )
-        object.__setattr__(self, "groups", ranks.astype(np.int32))
-        object.__setattr__(self, "factors", factors)
+        vars(self).update(groups=ranks.astype(np.int32), factors=factors, _keys=keys, _labels=names)
 
-    def _check_columns(self, p: int) -> None:
-        if len(self.groups) != p:
-            raise ValueError(f"groups must hold {p} labels, one a column; got {len(self.groups)}.")
+    def _for_columns(self, names: Names, p: int) -> Self:
+        groups = in_order(self.groups, self._keys, names, p, "groups")
+        if len(groups) != p:
+            raise ValueError(f"groups must hold {p} labels, one a column; got {len(groups)}.")
+        if len(self.groups) > p:
+            raise ValueError("groups has labels for columns that X lacks. Leave them out.")
+        return self._replace(groups=groups, _keys=None)
 
     def _scaled(self, scale: Array) -> Any:
         xp = namespace(scale)
@@ -68,11 +78,29 @@ class _ScaledGroups(Penalty):
     factors: Array  # (1, p): the factor of each column's group
     may_be_unpenalised: bool = static()
 
-    def _norms(self, values: Array) -> Array:
-        """The norm of each column's group."""
-        xp = namespace(values)
+    piecewise: ClassVar[bool] = False
+
+    def _pooled(self, values: Array) -> Array:
         groups = self.groups[0]
-        return xp.sqrt(by_segment("sum", values.T**2, groups, len(groups))[groups].T)
+        return by_segment("sum", values.T, groups, len(groups))[groups].T
+
+    def _sizes(self, coef: Array) -> Array:
+        xp, tiny = namespace(coef), np.finfo(coef.dtype).tiny
+        # Squares would overflow or vanish in float32 when y is in extreme units.
+        unit = xp.maximum(xp.max(xp.abs(coef), axis=1, keepdims=True), tiny)
+        return unit * xp.sqrt(self._pooled((coef / unit) ** 2))
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        return level
+
+    def _turning(
+        self, heading: Array, sizes: Array, level: Array, diagonal: Array
+    ) -> tuple[Array, Array]:
+        xp = namespace(heading)
+        # It is infinite at 0, where a group can only set out along its heading.
+        stiffness = xp.minimum(level / sizes, _STIFFEST * self._pooled(diagonal))
+        alone = self._pooled(xp.ones_like(diagonal)) == 1
+        return xp.where(alone | (level == 0), 0, stiffness), self.groups[0]
 
     def _level(self, lam: Array) -> Array:
         xp = namespace(lam)
@@ -84,21 +112,21 @@ class _ScaledGroups(Penalty):
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
         xp = namespace(point)
-        norms = self._norms(point)
+        norms = self._sizes(point)
         kept = norms - step * self._level(lam)
         return xp.where(kept <= 0, 0, point * divide(kept, norms))
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
         xp = namespace(coef)
-        norms, level = self._norms(coef), self._level(lam)
-        residual = self._norms(
+        norms, level = self._sizes(coef), self._level(lam)
+        residual = self._sizes(
             xp.where(norms > 0, gradient + level * divide(coef, norms), gradient)
         )
         return xp.where(norms > 0, residual, residual - level)
 
     def _lambda_max(self, gradient: Array) -> Array:
         xp = namespace(gradient)
-        return xp.max(divide(self._norms(gradient), self.factors))
+        return xp.max(divide(self._sizes(gradient), self.factors))
 
     def _unpenalised(self) -> Array | None:
         return self.factors == 0 if self.may_be_unpenalised else None

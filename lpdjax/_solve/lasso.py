@@ -4,9 +4,7 @@ from typing import Any
 
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable, own_copy
 
@@ -16,7 +14,8 @@ class Lasso(Separable):
 
     Attributes:
         factors: One number, or one a column, used as given: 0 leaves a column
-            unpenalised, and infinity excludes it.
+            unpenalised, and infinity excludes it. Here and in the bounds, a Series or a dict
+            goes by the columns' names, and a dict may name only some.
         lower: Lower bounds on the coefficients, in the user's units; 0 or less.
         upper: Upper bounds; 0 or more.
     """
@@ -58,6 +57,12 @@ class ElasticNet(Separable):
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
+
+    def _bend(self, level: Array) -> Array:
+        return level * (1 - self.l1_ratio)
+
+    def _hold(self, size: Array, lam: Array) -> Array:
+        return self._slope(size, self._level(lam))
 
 
 class RelaxedLasso(Separable):

@@ -1,11 +1,13 @@
 """The smooth part of the objective, known only by what the working-set driver asks of it."""
 
 from collections.abc import Callable
+from typing import Any, ClassVar
 
+import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import namespace
-from lpdjax._running.record import Record
+from lpdjax._running.record import Record, static
 from lpdjax._solve.penalty import Penalty
 
 
@@ -14,12 +16,16 @@ class Descent(Record):
 
     curvature: Array  # (1, w): each coordinate's step is divided by it
     lipschitz: Array  # (k, 1), in that metric
-    tolerance: Array
+    tolerance: Array  # broadcasts against (k, w)
     max_steps: Array
+    accuracy: Any = None  # the `Accuracy` that `Loss.solve` certifies
+    exact: bool = static(default=False)  # finish every row, since so few columns make it cheap
 
 
 class Loss(Record):
     """A convex function of p coefficients. They have shape (k, p), one row to a lambda."""
+
+    certifies: ClassVar[bool] = False  # `solve` vouches for its working set, in any precision
 
     def diagonal(self) -> Array:
         """Shape (p,): the second derivatives at 0."""
@@ -41,6 +47,17 @@ class Loss(Record):
     ) -> tuple[Array, Array, Array]:
         """Minimise the loss plus the penalty; gives coefficients, Lipschitz estimates and steps."""
         raise NotImplementedError
+
+    def solve(
+        self, penalty: Penalty, lam: Array, start: Array, descent: Descent
+    ) -> tuple[Array, Array, Array, Array]:
+        """`minimise`, and a `Status` for each row, shape (k,).
+
+        CONVERGED leaves the verdict to the driver's test of optimality, MAX_ITER asks for another
+        round, and UNCERTIFIED says that none would help.
+        """
+        coef, lipschitz, steps = self.minimise(penalty, lam, start, descent)
+        return coef, lipschitz, steps, namespace(coef).zeros(len(coef), np.int32)
 
     def diverged(self, coef: Array, gradient: Array, curvature: Array, size: Array) -> Array:
         """Shape (k,): where the objective has proved to have no floor. `size` averts overflow."""

@@ -3,25 +3,32 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import cast_floats, namespace
 from lpdjax._running.executor import stage
+from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
+from lpdjax._running.tracing import fetch, is_eager, surely
+from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.loss import Loss
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.phases import can_widen, run_phases
+from lpdjax._solve.phases import run_phases
 from lpdjax._solve.status import Status
 from lpdjax._solve.working_set import Problem, Progress, priority_of
 
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
+_FEW_COLUMNS, _WHOLE_PATH = 40, 128  # on so few, the block is so many, and each is solved exactly
 
 
 class Stopping(Record):
     tol: Array | float = 1e-4
     max_iter: Array | int = 20_000
     max_features: int | None = static(default=None)
+    # The points beyond `max_features` repeat the first of them, not the last one within it.
+    keep_overshoot: bool = static(default=False)
+    # What float32 fails at is solved again in float64, on the same numbers. A caller that
+    # rounded them, and so can do better, turns this off.
+    widen: bool = static(default=True)
 
 
 class Solution(Record):
@@ -33,7 +40,7 @@ class Solution(Record):
         status: Shape (L,), the codes of `Status`.
         kkt_violation: Shape (L,), the largest violation of the optimality conditions over all
             p coordinates, as a share of lambda_max. Infinite at a point that was not solved.
-        n_iter: Shape (L,), the FISTA steps of the block of lambdas that held the point.
+        n_iter: Shape (L,), the steps of the block of lambdas that held the point.
     """
 
     coef: Array
@@ -102,9 +109,21 @@ def _follow(
     start: Array | None,
 ) -> Solution:
     posed = loss, lambdas, penalty, stopping, start
-    problem, progress, scale, valid = _begin(*posed, can_widen(posed, lambdas.dtype))
+    problem, progress, scale, valid = _begin(*posed)
     progress = run_phases(loss, problem, progress, stopping.max_features)
-    return _conclude(problem, progress, scale, valid, lambdas.shape[0])
+    solution = _conclude(problem, progress, scale, valid, len(lambdas), stopping.keep_overshoot)
+    if not (
+        stopping.widen
+        and lambdas.dtype == np.float32
+        and is_eager(posed)
+        and fits_in_float64(posed)
+    ):
+        return solution
+    status, n_iter, max_iter = fetch((solution.status, solution.n_iter, stopping.max_iter))
+    stalled = (status == Status.MAX_ITER.value) & (n_iter < max_iter)
+    if surely(~stalled & (status != Status.UNCERTIFIED.value)):
+        return solution
+    return cast_floats(fetch(_follow(*cast_floats(fetch(posed), np.float64))), np.float32)
 
 
 @stage()
@@ -114,13 +133,13 @@ def _begin(
     penalty: Penalty,
     stopping: Stopping,
     start: Array | None,
-    can_widen: bool,
 ) -> tuple[Problem, Progress, Array, Array]:
     xp = namespace(lambdas)
     diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    width = min(_BLOCK, n_lambdas) if penalty.convex else 1
+    exact = loss.certifies and p <= _FEW_COLUMNS and penalty.convex and penalty.piecewise
+    width = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     n_blocks = -(-n_lambdas // width)
 
     def in_blocks(values: Array) -> Array:
@@ -133,14 +152,15 @@ def _begin(
     # tolerance must stay between rounding error and the size of the gradient.
     largest = xp.max(xp.abs(rho))
     scale = xp.clip(penalty._lambda_max(-rho), 0.05 * largest, largest)
+    accuracy = Accuracy.of(diagonal, rho, scale, xp.asarray(stopping.tol, rho.dtype))
     problem = Problem(
         curvature=penalty._curvature(xp.where(diagonal > 0, diagonal, 1)),
         penalty=penalty,
         lambdas=in_blocks(lambdas),
-        tolerance=xp.asarray(stopping.tol, rho.dtype) * scale,
+        accuracy=accuracy,
         max_iter=xp.asarray(stopping.max_iter, np.int32),
         max_features=xp.int32(min(p, stopping.max_features or p)),
-        can_widen=xp.asarray(can_widen),
+        exact=exact,
         extrapolate=start is None or len(start) < n_lambdas,
     )
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
@@ -148,21 +168,26 @@ def _begin(
     progress = Progress(
         coef=coef,
         violation=xp.full((n_blocks, width), np.inf, rho.dtype),
+        status=xp.full((n_blocks, width), Status.MAX_ITER.value, np.int32),
         saturated=xp.zeros((n_blocks, width), bool),
         n_iter=xp.zeros(n_blocks, np.int32),
         block=xp.int32(0),
         rounds=xp.int32(0),
-        priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0])),
+        priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0]), accuracy),
         lipschitz=xp.ones((width, 1), rho.dtype),
         done=~valid,
-        stalled=xp.asarray(False),
     )
     return problem, progress, scale, valid
 
 
-@stage("n_lambdas")
+@stage("n_lambdas", "keep_overshoot")
 def _conclude(
-    problem: Problem, progress: Progress, scale: Array, valid: Array, n_lambdas: int
+    problem: Problem,
+    progress: Progress,
+    scale: Array,
+    valid: Array,
+    n_lambdas: int,
+    keep_overshoot: bool,
 ) -> Solution:
     xp = namespace(scale)
     width = progress.violation.shape[1]
@@ -179,12 +204,13 @@ def _conclude(
     spent = first(progress.saturated.ravel()[:n_lambdas]) + 1
     limit = xp.where(cut <= spent, Status.MAX_FEATURES.value, Status.SATURATED.value)
     cut = xp.minimum(cut, spent)
-    status = xp.where(violation <= problem.tolerance, Status.CONVERGED.value, Status.MAX_ITER.value)
+    status = progress.status.ravel()[:n_lambdas]
     ending = xp.where(cut < diverged, limit, Status.DIVERGED.value)
     solved = valid & (position < xp.minimum(cut, diverged))
     status = xp.where(solved, status, xp.where(valid, ending, Status.INVALID_INPUT.value))
-    last_within = xp.where(cut > 0, coef[xp.maximum(cut - 1, 0)], 0)
-    beyond = xp.where(valid & (cut < diverged), last_within, np.nan)
+    last = xp.where(keep_overshoot & (limit == Status.MAX_FEATURES.value), cut, cut - 1)
+    repeated = xp.where(last >= 0, coef[xp.clip(last, 0, n_lambdas - 1)], 0)
+    beyond = xp.where(valid & (cut < diverged), repeated, np.nan)
     return Solution(
         coef=xp.where(solved[:, None], coef, beyond[None]),
         converged=status == Status.CONVERGED.value,

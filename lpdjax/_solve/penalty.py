@@ -7,13 +7,14 @@ import jax
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-    take,
-)
+from lpdjax._base.wording import Names
+from lpdjax._running.arrays import namespace, take
 from lpdjax._running.checks import check_range
-from lpdjax._running.record import Record
+from lpdjax._running.labelled import Keys, in_order, split_labelled
+from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
+
+_DEFAULTS = {"factors": 1.0, "lower": -np.inf, "upper": np.inf}
 
 
 class Penalty(Record):
@@ -24,9 +25,11 @@ class Penalty(Record):
     """
 
     convex: ClassVar[bool] = True
+    piecewise: ClassVar[bool] = True  # between its kinks, a quadratic in the coefficients
 
-    def _check_columns(self, p: int) -> None:
-        """Refuse parameters that do not fit p columns."""
+    def _for_columns(self, names: Names, p: int) -> Self:
+        """With its parameters in the order of the columns. Refuses those that do not fit."""
+        return self
 
     def _scaled(self, scale: Array) -> Self:
         """This penalty in the solver's units, with each per-column parameter of shape (1, p)."""
@@ -50,6 +53,36 @@ class Penalty(Record):
     def _unpenalised(self) -> Array | None:
         """Which columns are free of the penalty, or None if the parameters allow none."""
         raise NotImplementedError
+
+    def _level(self, lam: Array) -> Array:
+        """Lambda times each column's factor."""
+        raise NotImplementedError
+
+    def _sizes(self, coef: Array) -> Array:
+        """What the penalty is a function of: |coefficient|, or the norm of the column's group."""
+        return abs(coef)
+
+    def _pooled(self, values: Array) -> Array:
+        """The sum over each column's group."""
+        return values
+
+    def _slope(self, size: Array, level: Array) -> Array:
+        """The derivative in the size."""
+        raise NotImplementedError
+
+    def _bend(self, level: Array) -> Array:
+        """The second derivative in the size; 0 if negative, so that a step never overshoots."""
+        return namespace(level).zeros_like(level)
+
+    def _turning(
+        self, heading: Array, sizes: Array, level: Array, diagonal: Array
+    ) -> tuple[Array, Array] | None:
+        """The second derivative across a group's heading, and the groups; None without groups."""
+        return None
+
+    def _hold(self, size: Array, lam: Array) -> Array:
+        """A column's own lambda: how hard the penalty can hold a coefficient of that size."""
+        return self._level(lam)
 
     def _bounds(self) -> tuple[Array | None, Array | None]:
         return None, None
@@ -85,28 +118,34 @@ class Separable(Penalty):
     factors: Any = dataclasses.field(default=None, kw_only=True)
     lower: Any = dataclasses.field(default=None, kw_only=True)
     upper: Any = dataclasses.field(default=None, kw_only=True)
+    _keys: tuple[Keys | None, ...] = static(default=(None,) * 3, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        keys = []
+        for name, earlier in zip(_DEFAULTS, self._keys, strict=True):
+            own, values = split_labelled(getattr(self, name), earlier)
+            keys.append(own)
+            object.__setattr__(self, name, values)
+        object.__setattr__(self, "_keys", tuple(keys))
         check_range("factors", self.factors, lambda v: v >= 0, "0 or more", max_ndim=1)
         check_range("lower", self.lower, lambda v: v <= 0, "0 or less", max_ndim=1)
         check_range("upper", self.upper, lambda v: v >= 0, "0 or more", max_ndim=1)
-        for name in ("factors", "lower", "upper"):
+        for name in _DEFAULTS:
             object.__setattr__(self, name, own_copy(getattr(self, name)))
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         """The proximal map on |coefficient|. `level` is lambda times the column's factor."""
         raise NotImplementedError
 
-    def _slope(self, size: Array, level: Array) -> Array:
-        """The derivative in |coefficient|."""
-        raise NotImplementedError
-
-    def _check_columns(self, p: int) -> None:
-        for name in ("factors", "lower", "upper"):
-            if (shape := np.shape(getattr(self, name))) not in ((), (p,)):
+    def _for_columns(self, names: Names, p: int) -> Self:
+        ordered = {}
+        for (name, default), keys in zip(_DEFAULTS.items(), self._keys, strict=True):
+            ordered[name] = in_order(getattr(self, name), keys, names, p, name, default)
+            if (shape := np.shape(ordered[name])) not in ((), (p,)):
                 raise ValueError(
                     f"{name} must be one number or {p}, one a column; got shape {shape}."
                 )
+        return self._replace(**ordered, _keys=(None,) * 3)
 
     def _scaled(self, scale: Array) -> Self:
         xp = namespace(scale)

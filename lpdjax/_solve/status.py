@@ -4,9 +4,7 @@ import enum
 
 from jax import Array
 
-from lpdjax._running.arrays import (
-    namespace,
-)
+from lpdjax._running.arrays import namespace
 
 
 class Status(enum.IntEnum):
@@ -32,6 +30,12 @@ def unless_repaired(status: Array, repaired: Array) -> Array:
     xp = namespace(status)
     failed = (status == Status.CONVERGED.value) & ~repaired
     return xp.where(failed, Status.REPAIR_FAILED.value, status)
+
+
+def standing_status(status: Array) -> Array:
+    """In a fold or a replicate, a saturated path's last point stands for those after it."""
+    xp = namespace(status)
+    return xp.where(status == Status.SATURATED.value, Status.CONVERGED.value, status)
 
 
 _MESSAGES = {

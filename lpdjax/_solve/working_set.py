@@ -3,22 +3,20 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import (
-    largest_positions,
-    namespace,
-    put,
-)
+from lpdjax._running.arrays import largest_positions, namespace, put
 from lpdjax._running.executor import stage
 from lpdjax._running.loops import while_loop
 from lpdjax._running.record import Record, static
+from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.loss import Descent, Loss
 from lpdjax._solve.penalty import Penalty, take_columns
+from lpdjax._solve.status import Status
 
 _FULL = 0.8  # of the capacity; the rest is room for the columns about to enter
 _ROUNDS_BEFORE_GROWING = 4
 _MAX_ROUNDS = 30  # on one block; only a tolerance below the rounding error gets here
-# Steps before float32 gives a block up: if rounding could be what holds it back, and otherwise.
-_SHORT_PATIENCE, _PATIENCE = 300, 3000
+# The least that steps are asked for, in roundings of a slope: if a finish follows, and if not.
+_ROUNDINGS = {True: 16, False: 256}
 
 
 class Problem(Record):
@@ -27,16 +25,17 @@ class Problem(Record):
     curvature: Array
     penalty: Penalty
     lambdas: Array  # (blocks, k, 1), or (blocks, k, p) for a lambda of each column's own
-    tolerance: Array
+    accuracy: Accuracy
     max_iter: Array
     max_features: Array
-    can_widen: Array  # the driver can take a block that stalls on to float64
+    exact: bool = static()  # as in `Descent`
     extrapolate: bool = static()  # guess each block from the last, for want of a warm start
 
 
 class Progress(Record):
     coef: Array  # (blocks, k, p): solutions, and from `block` on the starting points
     violation: Array  # (blocks, k): infinite until reached, NaN where diverged
+    status: Array  # (blocks, k): CONVERGED, MAX_ITER or UNCERTIFIED
     saturated: Array  # (blocks, k)
     n_iter: Array  # (blocks,)
     block: Array
@@ -44,12 +43,11 @@ class Progress(Record):
     priority: Array  # (p,): infinite on the support
     lipschitz: Array  # (k, 1)
     done: Array
-    stalled: Array  # and so done, in this precision
 
 
-def priority_of(coef: Array, excess: Array) -> Array:
+def priority_of(coef: Array, excess: Array, accuracy: Accuracy) -> Array:
     xp = namespace(coef)
-    return xp.max(xp.where(coef != 0, np.inf, excess), axis=0)
+    return xp.max(xp.where(coef != 0, np.inf, excess), axis=0) / (accuracy.size * accuracy.unit[0])
 
 
 @stage("capacity", steps=400, products=True)
@@ -73,18 +71,33 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int) -> Progre
     """Solve one block on one working set, then check every column."""
     xp = namespace(problem.lambdas)
     lam, spent = problem.lambdas[now.block], now.n_iter[now.block]
-    limit = _step_limit(problem, now)
-    budget = xp.maximum(limit - spent, 0)
-    coef, gradient, lipschitz, steps = _solve_block(loss, problem, now, lam, budget, capacity)
-    violation = xp.max(problem.penalty._excess(coef, gradient, lam), axis=1, initial=0)
-    size = xp.maximum(problem.tolerance, np.finfo(coef.dtype).tiny ** 0.9)
-    diverged = loss.diverged(coef, gradient, problem.curvature, size) | xp.isnan(violation)
+    accuracy, budget = problem.accuracy, xp.maximum(problem.max_iter - spent, 0)
+    allowance = accuracy.allowance(problem.penalty, lam)
+    target = accuracy.target(allowance, _ROUNDINGS[loss.certifies])
+    # Aiming below the target leaves room for the drift of FISTA's running gradient.
+    descent = Descent(
+        problem.curvature, now.lipschitz, 0.7 * target, budget, accuracy, problem.exact
+    )
+    coef, gradient, lipschitz, steps, status, working = _solve_block(
+        loss, problem.penalty, now, lam, descent, capacity
+    )
+    excess = problem.penalty._excess(coef, gradient, lam)
+    violation = xp.max(excess, axis=1, initial=0)
+    diverged = loss.diverged(coef, gradient, problem.curvature, accuracy.size) | xp.isnan(violation)
+    if loss.certifies:
+        beyond = excess > accuracy.limit
+        unmet = beyond | (~working & accuracy.in_doubt(coef, excess, allowance))
+        # Even a point that cannot be certified gets the columns that it plainly lacks.
+        floor = 10 * accuracy.noise(coef) * (accuracy.size * accuracy.root)
+        lacking = ~working & beyond & (excess > floor)
+        unmet = xp.where(status[:, None] == Status.UNCERTIFIED.value, lacking, unmet)
+    else:
+        unmet = (excess > target) & (status[:, None] != Status.UNCERTIFIED.value)
+    status = xp.where(xp.any(unmet, axis=1), Status.MAX_ITER.value, status)
     coef = xp.where(diverged[:, None], 0, coef)
 
-    settled = xp.all(diverged | (violation <= problem.tolerance))
-    exhausted = (steps >= budget) | (now.rounds >= _MAX_ROUNDS)
-    stalled = exhausted & ~settled & problem.can_widen & (spent + steps < problem.max_iter)
-    moving_on = settled | (exhausted & ~stalled)
+    settled = xp.all(diverged | (status != Status.MAX_ITER.value))
+    moving_on = settled | (steps >= budget) | (now.rounds >= _MAX_ROUNDS)
     too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > problem.max_features
     saturated = loss.saturated(coef)
     last_block = now.block == len(problem.lambdas) - 1
@@ -101,43 +114,38 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int) -> Progre
     return Progress(
         coef=put(put(now.coef, now.block, coef), block, start),
         violation=put(now.violation, now.block, xp.where(diverged, np.nan, violation)),
+        status=put(now.status, now.block, status),
         saturated=put(now.saturated, now.block, saturated),
         n_iter=put(now.n_iter, now.block, spent + steps),
         block=block,
         rounds=xp.where(moving_on, 0, now.rounds + 1),
-        priority=priority_of(start, excess),
+        priority=priority_of(start, excess, accuracy),
         # Easing off lets an estimate that overshot come back down.
         lipschitz=xp.where(moving_on, xp.maximum(0.85 * xp.max(lipschitz), 1), lipschitz),
-        done=done | stalled,
-        stalled=stalled,
+        done=done,
     )
 
 
-def _step_limit(problem: Problem, now: Progress) -> Array:
-    xp = namespace(problem)
-    # A gradient below this moves the largest coefficient by less than its own rounding.
-    start = now.coef[now.block]
-    unseen = xp.max(now.lipschitz * problem.curvature * xp.abs(start)) * np.finfo(start.dtype).eps
-    patience = xp.where(unseen > problem.tolerance, _SHORT_PATIENCE, _PATIENCE).astype(np.int32)
-    return xp.where(problem.can_widen, xp.minimum(patience, problem.max_iter), problem.max_iter)
-
-
 def _solve_block(
-    loss: Loss, problem: Problem, now: Progress, lam: Array, budget: Array, capacity: int
-) -> tuple[Array, Array, Array, Array]:
-    """The block's coefficients and their gradient, on all p columns."""
-    xp, start, penalty = namespace(lam), now.coef[now.block], problem.penalty
-    # Aiming below the tolerance leaves room for the drift of FISTA's running gradient.
-    descent = Descent(problem.curvature, now.lipschitz, 0.7 * problem.tolerance, budget)
+    loss: Loss, penalty: Penalty, now: Progress, lam: Array, descent: Descent, capacity: int
+) -> tuple[Array, ...]:
+    """What `Loss.solve` gives, with the gradient and the working set's flags, on all p columns."""
+    xp, start = namespace(lam), now.coef[now.block]
+    working = xp.zeros((1, start.shape[1]), bool)
     if capacity == start.shape[1]:
-        coef, lipschitz, steps = loss.minimise(penalty, lam, start, descent)
-        return coef, loss.gradient(coef), lipschitz, steps
-    index = largest_positions(now.priority / xp.maximum(problem.tolerance, 1e-30), capacity)
+        coef, *outcome = loss.solve(penalty, lam, start, descent)
+        return coef, loss.gradient(coef), *outcome, ~working
+    index = largest_positions(now.priority, capacity)
     block, gradient_of = loss.restrict(index)
-    lam, part, curvature = (take_columns(a, index) for a in (lam, start, problem.curvature))
-    descent = descent._replace(curvature=curvature)
-    part, lipschitz, steps = block.minimise(penalty._take(index), lam, part, descent)
-    return put(xp.zeros_like(start), np.s_[:, index], part), gradient_of(part), lipschitz, steps
+    descent = descent._replace(
+        curvature=take_columns(descent.curvature, index),
+        tolerance=take_columns(descent.tolerance, index),
+        accuracy=descent.accuracy.take(index),
+    )
+    lam, part = take_columns(lam, index), take_columns(start, index)
+    part, *outcome = block.solve(penalty._take(index), lam, part, descent)
+    coef = put(xp.zeros_like(start), np.s_[:, index], part)
+    return coef, gradient_of(part), *outcome, put(working, np.s_[:, index], True)
 
 
 def _extrapolated(coef: Array, lam: Array, next_lam: Array) -> Array:

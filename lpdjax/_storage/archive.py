@@ -10,32 +10,45 @@ import numpy as np
 from lpdjax import __version__
 from lpdjax._base.writing import replacing
 from lpdjax._results.cv_path import CVPath
-from lpdjax._results.path import Path, deliver
+from lpdjax._results.ncl_path import NCLPath
+from lpdjax._results.path import Path
+from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_traced
-from lpdjax._storage.saved_form import from_saved_form, to_saved_form
+from lpdjax._storage.saved_form import from_saved_form, from_version_1, to_saved_form
 
-_FORMAT, _VERSION = "lpdjax", 1
+_FORMAT, _VERSION = "lpdjax", 2
 _HEADER = "header.json"
+# `save` compresses nothing. These leave room for a file that was zipped again.
+_FREE_BYTES, _MOST_INFLATION = 1 << 25, 20
 
 
-def save(result: Path | CVPath, file: str | os.PathLike[str]) -> None:
+def save(result: Path | CVPath | NCLPath, file: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which holds no pickle and no training rows.
 
     The file is replaced only once it is complete. Saving learns how to fill gaps, as the first
     prediction of a row with a gap does, so that the loaded model predicts without the data.
 
     Args:
-        result: What `fit_path`, `cv_path` or `Sums.fit` returned.
+        result: What `fit_path`, `cv_path`, `cv_ncl` or `Sums.fit` returned.
         file: Where to write; by convention, a name that ends in `.lpd`.
     """
-    if not isinstance(result, Path | CVPath):
+    save_with_reading(result, file, None)
+
+
+def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -> None:
+    """`reading` is the command's record of how the model's table was read."""
+    if not isinstance(result, Path | CVPath | NCLPath):
         raise TypeError(
-            f"save takes a result of fit_path or cv_path, then a file; got {type(result).__name__}."
+            "save takes a result of fit_path, cv_path or cv_ncl, then a file; "
+            f"got {type(result).__name__}."
         )
     if is_traced(result):
         raise TypeError("save needs values, so call it outside jit and vmap.")
     settings, arrays = to_saved_form(result)
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__, **settings}
+    header["arrays"] = sorted(arrays)
+    if reading is not None:
+        header["reading"] = reading
     with replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header))
         for name, array in arrays.items():
@@ -44,19 +57,25 @@ def save(result: Path | CVPath, file: str | os.PathLike[str]) -> None:
 
 
 def load(file: str | os.PathLike[str]) -> Any:
-    """Read the `Path` or `CVPath` that `save` wrote. No code in the file is run.
+    """Read the result that `save` wrote. No code in the file is run.
 
     Raises:
         ValueError: If the file is damaged, is not a model, or comes from a newer lpdjax.
     """
+    return load_with_reading(file)[0]
+
+
+def load_with_reading(file: str | os.PathLike[str]) -> tuple[Any, Any]:
     with open(file, "rb") as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
-                header = json.loads(archive.read(_HEADER))
+                _check_sizes(archive, os.fstat(stream.fileno()).st_size)
+                with archive.open(_HEADER) as member:  # only a read of a given size is bounded
+                    header = json.loads(member.read(archive.getinfo(_HEADER).file_size))
                 if header["format"] != _FORMAT:
                     raise ValueError("its header names another format")
                 if header["version"] <= _VERSION:
-                    return deliver(from_saved_form(header, _arrays(archive)), single=False)
+                    return deliver(_result(header, _arrays(archive))), header.get("reading")
         except Exception as error:  # zip, JSON and NumPy each have several kinds of their own
             raise ValueError(
                 f"{os.fspath(file)} is damaged, or is not a model saved by lpdjax ({error})."
@@ -65,6 +84,25 @@ def load(file: str | os.PathLike[str]) -> Any:
         f"{os.fspath(file)} has format version {header['version']}, from a newer lpdjax; "
         f"this one reads up to version {_VERSION}. Upgrade lpdjax to open it."
     )
+
+
+def _result(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
+    if sorted(arrays) != header["arrays"]:
+        raise ValueError("it does not hold the arrays that its header lists")
+    if header["version"] == 1:
+        header, arrays = from_version_1(header, arrays)
+    return from_saved_form(header, arrays)
+
+
+def _check_sizes(archive: zipfile.ZipFile, size: int) -> None:
+    total = 0
+    for entry in archive.infolist():
+        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{entry.filename} is compressed in a way that has no bound")
+        if (total := total + entry.file_size) > _FREE_BYTES + _MOST_INFLATION * size:
+            raise ValueError(
+                f"{entry.filename} would inflate a file of {size:,} bytes to {total:,} or more"
+            )
 
 
 def _arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:

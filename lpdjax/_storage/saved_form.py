@@ -11,70 +11,94 @@ import numpy as np
 from lpdjax._base.wording import Names
 from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import LearnedBasis
+from lpdjax._input.outcomes import FAMILIES, OutcomeTerms
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
+from lpdjax._results.ncl_path import NCLPath, ncl_path_of
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
+from lpdjax._running.record import fields_of
+from lpdjax._running.tracing import fetch
+from lpdjax._solve.families.baseline import Baseline
+from lpdjax._solve.families.cox import Cox
 
 Arrays = dict[str, np.ndarray]
 
-# Each array's axes, after any over the responses: L lambdas, p columns, K folds, n rows.
+# Each array's axes, after any over the responses: L lambdas, p columns, K folds, n rows, c
+# candidates, o outputs, and "?" for o where a family has several.
 _AXES = {
     "path": {
-        **dict.fromkeys(["lambdas", "intercept", "converged", "status", "kkt_violation"], "L"),
-        **{"n_iter": "L", "coef": "Lp", "n_rows": "", "missing": ""},
+        **dict.fromkeys(["lambdas", "converged", "status", "kkt_violation", "n_iter"], "L"),
+        **{"intercept": "L?", "coef": "L?p", "n_rows": "", "missing": ""},
     },
     "shrinkage": {
         **dict.fromkeys(["alpha", "mu", "ridge", "min_eigenvalue", "lift", "converged"], ""),
         "eigenvector": "p",
     },
-    "predictor": {"center": "p", "y_center": "", "offset": "2p", "y_offset": "21"},
+    "predictor": {"center": "p", "offset": "2p", "y_offset": "21", "lowering": "p"},
+    "link": {"level": "Lo"},
+    "baseline": {"times": "n", "strata": "n", "log_hazard": "Ln"},
     "fill": {**dict.fromkeys(["center", "scale", "live", "low", "high"], "p"), "ridge": ""},
     "covariance": {"matrix": "pp", "factor": "pr"},
     "cv": {
         **dict.fromkeys(["lambdas", "score", "se", "converged"], "L"),
-        **dict.fromkeys(["lambda_min", "lambda_1se", "index_min", "index_1se", "intercept"], ""),
-        **{"fold_scores": "KL", "coef": "p", "folds": "n"},
+        **dict.fromkeys(["lambda_min", "lambda_1se", "index_min", "index_1se"], ""),
+        **{"fold_scores": "KL", "intercept": "?", "coef": "?p", "folds": "n"},
     },
-    "choice": {"index": "", "scores": "c", "gamma": ""},
+    "choice": {"index": "", "scores": "c", "cut_short": "c", "gamma": ""},
+    "ncl": {**dict.fromkeys(["converged", "score", "se"], "L"), "index_min": "", "index_1se": ""},
 }
 _SHARED = ("predictor", "fill", "covariance")  # one copy may serve all the responses
 
 
-def to_saved_form(result: Path | CVPath) -> tuple[dict[str, Any], Arrays]:
-    path = result.path if isinstance(result, CVPath) else result
-    owners = {"path": path, "shrinkage": path.shrinkage, "predictor": path._rule}
-    settings: dict[str, Any] = {
-        "kind": "path",
-        "names": _plain_names(path.names),
-        "response_names": _plain_names(path.response_names),
-    }
-    with path._own_precision():
-        arrays: dict[str, Any] = _fillers(path)
+def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arrays]:
+    owners: dict[str, Any] = {}
+    settings: dict[str, Any] = {"kind": "path"}
+    arrays: dict[str, Any] = {}
     if isinstance(result, CVPath):
-        owners["cv"] = result
-        settings |= {"kind": "cv", "scoring": result.scoring, "candidates": result._candidates}
+        path, owners["cv"] = result.path, result
+        settings = {"kind": "cv", "scoring": result.scoring, "candidates": result._candidates}
         scores = [result.candidate_scores[name] for name in result._candidates]
-        arrays |= {"choice/index": result._choice, "choice/scores": np.stack(scores, axis=-1)}
+        arrays = {
+            "choice/index": result._choice,
+            "choice/scores": np.stack(scores, axis=-1),
+            "choice/cut_short": result._cut_short,
+        }
         if result.gamma is not None:
             arrays["choice/gamma"] = result.gamma
+    elif isinstance(result, NCLPath):
+        path, owners["ncl"], settings["kind"] = result._path, result, "ncl"
+    else:
+        path = result
+    owners |= {"path": path, "shrinkage": path.shrinkage, "predictor": path._rule}
+    if path._baseline is not None:
+        owners["baseline"] = path._baseline
+    outcome = path._outcome
+    settings |= {
+        "names": plain_names(path.names),
+        "response_names": plain_names(path.response_names),
+        "family": {"name": outcome.family.name, **fields_of(outcome.family)},
+        "classes": plain_names(outcome.classes),
+        "strata": plain_names(outcome.strata),
+        "has_offset": outcome.has_offset,
+    }
+    arrays |= {"link/level": path._level, **_fillers(path)}
     for group, owner in owners.items():
         arrays |= {f"{group}/{name}": getattr(owner, name) for name in _AXES[group]}
-    settings["arrays"] = sorted(arrays)
     return settings, {name: np.asarray(array) for name, array in arrays.items()}
 
 
-def _plain_names(names: Any) -> Any:
+def plain_names(names: Any) -> Any:
     if isinstance(names, tuple):
-        return [_plain_names(name) for name in names]
+        return [plain_names(name) for name in names]
     if isinstance(names, np.number | np.bool_):
         return names.item()
     if names is None or isinstance(names, str | int | float):
         return names
     raise TypeError(
-        f"The column name {names!r} cannot be saved. Rename the columns to text or numbers."
+        f"The name {names!r} cannot be saved. Use text or numbers for columns and classes."
     )
 
 
@@ -93,58 +117,68 @@ def _fillers(path: Path) -> Arrays:
 def _filler_arrays(filler: Filler) -> Arrays:
     values = vars(filler) | vars(filler.scaling)
     arrays = {f"fill/{name}": np.asarray(values[name]) for name in _AXES["fill"]}
-    if isinstance(filler.covariance, FactoredGram):
-        # This factor is the training rows. Its principal axes give the same covariance.
-        factor = np.asarray(filler.covariance.factor)
-        axes, sizes, _ = np.linalg.svd(factor.astype(float), full_matrices=False)
-        arrays["covariance/factor"] = (axes * sizes).astype(factor.dtype)
+    if isinstance(filler.covariance, FactoredGram):  # principal axes, not the training rows
+        arrays["covariance/factor"] = np.asarray(filler.covariance.factor)
     elif filler.covariance is not None:
-        arrays["covariance/matrix"] = np.asarray(filler.covariance.dense())
+        arrays["covariance/matrix"] = np.asarray(fetch(filler.covariance).dense())
     return arrays
 
 
-def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath:
-    if sorted(arrays) != settings["arrays"]:
-        raise ValueError("it does not hold the arrays that its header lists")
-    names = _tuples(settings["names"])
-    _check_shapes(arrays, names)
+def from_version_1(settings: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    """It knew one family, whose level is the same at every lambda, and no detection limits."""
+    arrays = dict(arrays)
+    level = arrays.pop("predictor/y_center")[..., None, None]
+    arrays["link/level"] = np.broadcast_to(level, (*arrays["path/lambdas"].shape, 1)).copy()
+    arrays["predictor/lowering"] = np.zeros_like(arrays["predictor/center"])
+    if settings["kind"] == "cv":
+        arrays["choice/cut_short"] = np.zeros(arrays["choice/scores"].shape, bool)
+    added = {"family": {"name": "gaussian"}, "classes": None, "strata": None, "has_offset": False}
+    return settings | added, arrays
+
+
+def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath | NCLPath:
+    names, fields = tuples(settings["names"]), dict(settings["family"])
+    family = type(FAMILIES[fields.pop("name")])(**fields)
+    _check_shapes(arrays, names, family._n_outputs)
 
     def group(prefix: str) -> dict[str, Any]:
         return {name: arrays[f"{prefix}/{name}"] for name in _AXES[prefix]}
 
     fill = group("fill")
-    scaling = Scaling(fill["center"], fill["scale"], fill["live"])
+    scaling, lowering = Scaling(fill["center"], fill["scale"], fill["live"]), 0 * fill["low"]
     filler = Filler(
-        scaling,
-        fill["low"],
-        fill["high"],
-        _covariance(arrays),
-        fill["ridge"],
-        np.zeros_like(fill["low"]),
+        scaling, fill["low"], fill["high"], _covariance(arrays), fill["ridge"], lowering
     )
+    labels = tuples(settings["classes"]), tuples(settings["strata"])
     path = Path(
         **group("path"),
         shrinkage=Shrinkage(**group("shrinkage")),
         _rule=PredictionRule(**group("predictor"), basis=LearnedBasis(filler)),
+        _level=group("link")["level"],
+        _baseline=Baseline(**group("baseline")) if isinstance(family, Cox) else None,
         names=names,
-        response_names=_tuples(settings["response_names"]),
+        response_names=tuples(settings["response_names"]),
+        _outcome=OutcomeTerms(family, *labels, bool(settings["has_offset"])),
     )
     if settings["kind"] == "path":
         return path
+    if settings["kind"] == "ncl":
+        return ncl_path_of(path, **group("ncl"))
     candidates = tuple(settings["candidates"])
     scores = np.moveaxis(arrays["choice/scores"], -1, 0)
     choice: dict[str, Any] = {
         "candidate_scores": dict(zip(candidates, scores, strict=True)),
         "gamma": arrays.get("choice/gamma"),
         "_choice": arrays["choice/index"],
+        "_cut_short": arrays["choice/cut_short"],
     }
     return CVPath(
         **group("cv"), **choice, path=path, _candidates=candidates, scoring=settings["scoring"]
     )
 
 
-def _tuples(names: Any) -> Any:
-    return tuple(map(_tuples, names)) if isinstance(names, list) else names
+def tuples(names: Any) -> Any:
+    return tuple(map(tuples, names)) if isinstance(names, list) else names
 
 
 def _covariance(arrays: dict[str, Any]) -> Gram | None:
@@ -154,12 +188,15 @@ def _covariance(arrays: dict[str, Any]) -> Gram | None:
     return DenseGram(arrays["covariance/matrix"]) if "covariance/matrix" in arrays else None
 
 
-def _check_shapes(arrays: Arrays, names: Names) -> None:
+def _check_shapes(arrays: Arrays, names: Names, n_outputs: int) -> None:
     batch = arrays["path/lambdas"].shape[:-1]
-    sizes = {"1": 1, "2": 2} | ({} if names is None else {"p": len(names)})
+    sizes = {"1": 1, "2": 2, "o": n_outputs} | ({} if names is None else {"p": len(names)})
     for key, array in arrays.items():
         group, name = key.split("/")
-        axes, leading = _AXES[group][name], array.shape[: len(batch)]
+        axes, leading = (
+            _AXES[group][name].replace("?", "o" * (n_outputs > 1)),
+            array.shape[: len(batch)],
+        )
         fits = (
             array.dtype.kind in "bif"
             and array.ndim == len(batch) + len(axes)

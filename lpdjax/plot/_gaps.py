@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lpdjax._base.wording import counted
-from lpdjax._input.tables import read_table, with_gaps
+from lpdjax._input.tables import read_cells
+from lpdjax._input.values import with_gaps
 from lpdjax._running.checks import check_count
 from lpdjax.plot._axes import axes_or_new, makes_room, shown_names
 
@@ -27,7 +28,7 @@ def gaps(X: Any, mask: Any = None, ax: Axes | None = None, *, max_columns: int =
             histograms count them all.
     """
     check_count("max_columns", max_columns)
-    table = read_table(X, mask, "X")
+    table = read_cells(X, mask, "X")
     missing = np.isnan(with_gaps(table, np.zeros((2, table.values.shape[1]))))
     n, p = missing.shape
     if n == 0:

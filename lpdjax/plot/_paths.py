@@ -125,6 +125,8 @@ def _lambda_axis(ax: Axes, lambdas: np.ndarray, converged: np.ndarray) -> None:
         ax.set_xscale("log")
     elif lambdas.max() > 0:
         ax.set_xscale("symlog", linthresh=float(lambdas[lambdas > 0].min()))
+    ax.update_datalim(np.c_[lambdas, 0 * lambdas], updatey=False)  # even if nothing is drawn
+    ax.autoscale_view(scaley=False)
     ax.xaxis.set_inverted(True)  # so that the path reads from left to right
     failed = int(np.sum(~converged))
     ax.set_xlabel("λ" + (f" ({counted(failed, 'unsolved point')} left out)" if failed else ""))

@@ -83,7 +83,10 @@ class LPDLassoCV(Regressor):
         X, y, weights = self._start(X, y, sample_weight, ensure_min_samples=2)
         check_some_weight(weights)
         grid = "n_lambdas" if isinstance(self.alphas, numbers.Integral) else "lambdas"
-        options = self._options() | {grid: self.alphas, "lambda_min_ratio": self.alpha_min_ratio}
+        options: Any = self._options() | {
+            grid: self.alphas,
+            "lambda_min_ratio": self.alpha_min_ratio,
+        }
         folds, key = _folds(self.cv, X, y), key_of(self.random_state)
         with self._precision():
             result = cv_path(X, None, y, folds, key, self.scoring, weights=weights, **options)

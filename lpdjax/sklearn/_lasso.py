@@ -9,6 +9,7 @@ import numpy as np
 from lpdjax._calls.fit import fit_path
 from lpdjax._calls.sums import Sums
 from lpdjax._input.arguments import read_penalty
+from lpdjax._input.frames import column_names
 from lpdjax._running.checks import check_range
 from lpdjax.sklearn._base import Regressor, check_some_weight
 
@@ -97,7 +98,7 @@ class LPDLasso(Regressor):
                 stacklevel=2,
             )
         # A concave penalty's answer depends on its start, so only a cold one matches `fit`.
-        start = previous if read_penalty(self.penalty, X.shape[1]).convex else None
+        start = previous if read_penalty(self.penalty, column_names(X), X.shape[1]).convex else None
         with self._precision():
             if sums is None:
                 sums, n_responses = Sums.of(X, None, y, weights=weights, missing_y=missing_y), 0

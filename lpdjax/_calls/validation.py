@@ -1,0 +1,190 @@
+"""A cross-validation, from checked input to a result and its warnings."""
+
+import contextlib
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpdjax._base.warning import DataWarning, warn
+from lpdjax._fit.fit import solve_rows
+from lpdjax._fit.methods import Repair
+from lpdjax._fit.options import FitOptions
+from lpdjax._input.arguments import Arguments
+from lpdjax._input.data import Data, NamesAndOffsets
+from lpdjax._input.frames import TooLargeError
+from lpdjax._moments.rows import Rows
+from lpdjax._repair.lpd import is_heavy
+from lpdjax._resample.choice import CANDIDATES, FAVOURITE, Choice, choose_method, sole_choice
+from lpdjax._resample.cv import Curve, cross_validate, labels_and_units
+from lpdjax._resample.folds import FoldPlan, Folds
+from lpdjax._results.assembly import path_of_rows
+from lpdjax._results.class_notices import warn_of_rare_classes
+from lpdjax._results.cv_path import CVPath, at_lambda
+from lpdjax._results.notices import warn_of_data, warn_of_heavy_shrink, warn_of_status
+from lpdjax._results.path import Path
+from lpdjax._running.checks import check_choice
+from lpdjax._running.jobs import Batching
+from lpdjax._running.tracing import fetch, is_eager, is_traced
+from lpdjax._solve.status import Status, standing_status
+
+
+class Validation(NamedTuple):
+    result: CVPath  # with its axis over the responses
+    rows: Rows  # with what the method learned
+
+
+def is_auto(method: Any) -> bool:
+    return isinstance(method, str) and method.lower() == "auto"
+
+
+def validate(
+    data: Data, arguments: Arguments, folds: Folds, scoring: str | None, may_choose: bool
+) -> Validation:
+    """Without `may_choose`, neither a method nor a relaxed lasso's gamma is chosen."""
+    automatic = is_auto(arguments.method)
+    named = dataclasses.replace(arguments, method=FAVOURITE) if automatic else arguments
+    options = named.options_for(data, chooses_gamma=may_choose)
+    plan = FoldPlan(folds, _read_scoring(scoring, options, automatic))
+    terms = data.terms(options.averaging.center)
+    rows = options.method._learn(data.rows(terms))
+    if automatic:
+        choice, names = _choose(rows, data, arguments, options, plan, heavy=None)
+        return Validation(_result(choice, names, rows, terms, options, plan), rows)
+
+    batching = _batching(arguments, options, data)
+    full = solve_rows(rows, options, batching)
+    if may_choose and arguments.method is None and scoring != "corrected" and is_eager(full):
+        shrinkage = fetch(full.shrinkage)
+        if (heavy := is_heavy(shrinkage)).any():
+            advice = 'So this call goes on as method="auto". Pass method="lpd" to keep the shrink.'
+            warn_of_heavy_shrink(
+                shrinkage, terms.names, "" if data.single else " for some response", advice
+            )
+            options, plan = (
+                options._replace(method=CANDIDATES[FAVOURITE]),
+                plan._replace(scoring="prediction"),
+            )
+            rows = options.method._learn(rows)
+            choice, names = _choose(rows, data, arguments, options, plan, heavy)
+            return Validation(_result(choice, names, rows, terms, options, plan, warned=True), rows)
+    only = sole_choice(cross_validate(rows, options, plan, batching, full))
+    name = arguments.method if isinstance(arguments.method, str) else type(options.method).__name__
+    return Validation(_result(only, (name.lower(),), rows, terms, options, plan), rows)
+
+
+def _read_scoring(scoring: str | None, options: FitOptions, automatic: bool) -> str:
+    if not options.quadratic:
+        scorings = options.family._scorings
+        by_lower = {name.lower(): name for name in scorings}
+        scoring = scorings[0] if scoring is None else by_lower.get(str(scoring).lower(), scoring)
+        check_choice(f"For the {options.family.name} family, scoring", scoring, scorings)
+        return scoring
+    check_choice("scoring", scoring, (None, "corrected", "prediction"))
+    if automatic and scoring == "corrected":
+        raise ValueError(
+            'Corrected scores do not compare methods, so method="auto" needs scoring="prediction".'
+        )
+    # Filled rows leave nothing to correct.
+    return (scoring or "corrected") if isinstance(options.method, Repair) else "prediction"
+
+
+def _batching(arguments: Arguments, options: FitOptions, data: Data) -> Batching:
+    batching = arguments.batching(options, data, "fit")
+    return dataclasses.replace(
+        batching, job_bytes=2 * batching.job_bytes
+    )  # with the held-out rows'
+
+
+def _choose(
+    rows: Rows, data: Data, arguments: Arguments, options: FitOptions, plan: FoldPlan, heavy: Any
+) -> tuple[Choice, tuple[str, ...]]:
+    """Among the candidates that serve the family, and fit in memory."""
+    names, batchings = [], []
+    for name, method in CANDIDATES.items():
+        if options.quadratic or not isinstance(method, Repair):
+            with contextlib.suppress(TooLargeError):
+                own = dataclasses.replace(arguments, method=name).options_for(
+                    data, chooses_gamma=True
+                )
+                batchings.append(_batching(arguments, own, data))
+                names.append(name)
+    batching = max(batchings, key=lambda each: each.job_bytes)
+    return choose_method(rows, options, tuple(names), plan, batching, heavy), tuple(names)
+
+
+def _result(
+    choice: Choice,
+    names: tuple[str, ...],
+    rows: Rows,
+    terms: NamesAndOffsets,
+    options: FitOptions,
+    plan: FoldPlan,
+    warned: bool = False,
+) -> CVPath:
+    choice, (labels, unit) = fetch((choice, labels_and_units(rows, options, plan.folds)))
+    unscaled, curve = choice.validated.unscaled, choice.validated.curve
+    path, coverage = path_of_rows(unscaled, rows, terms, options)
+    in_folds = curve.fold_status.max(axis=1)
+    if not is_traced(choice):
+        methods = [
+            options.method if len(names) == 1 else CANDIDATES[names[i]] for i in choice.index
+        ]
+        shrinkage = unscaled.shrinkage._replace(lift=unscaled.shrinkage.lift * (not warned))
+        live = unscaled.scaling.live
+        warn_of_data(
+            coverage, live, shrinkage, methods, options.averaging, terms.names, curve.always_live
+        )
+        warn_of_rare_classes(
+            rows, terms.outcome, plan.folds.draws.groups, plan.folds.count, "fold", labels[0]
+        )
+        _warn_of_curve(path, curve, in_folds, plan.scoring)
+
+    def in_units(scores: Any) -> Any:
+        return (scores.T * unit * unit).T
+
+    return CVPath(
+        lambdas=path.lambdas,
+        score=in_units(curve.score),
+        se=in_units(curve.se),
+        fold_scores=in_units(curve.fold_scores),
+        converged=path.converged & (in_folds == Status.CONVERGED.value),
+        lambda_min=at_lambda(path.lambdas, curve.index_min),
+        lambda_1se=at_lambda(path.lambdas, curve.index_1se),
+        index_min=curve.index_min,
+        index_1se=curve.index_1se,
+        coef=at_lambda(path.coef, curve.index_min),
+        intercept=at_lambda(path.intercept, curve.index_min),
+        path=path,
+        folds=labels,
+        candidate_scores=dict(zip(names, in_units(choice.scores).T, strict=True)),
+        gamma=choice.validated.gamma,
+        _choice=choice.index,
+        _cut_short=choice.cut_short,
+        _candidates=names,
+        scoring=plan.scoring,
+    )
+
+
+def _warn_of_curve(path: Path, curve: Curve, in_folds: Any, scoring: str) -> None:
+    # That a path saturates matters only if the best lambda is the last one before it does.
+    following = at_lambda(path.status, np.minimum(curve.index_min + 1, path.status.shape[1] - 1))
+    at_the_end = (following == Status.SATURATED)[:, None]
+    warn_of_status(np.where(at_the_end, path.status, standing_status(path.status)), "lambda")
+    failed_in_folds_alone = np.where(path.converged, in_folds, Status.CONVERGED.value)
+    warn_of_status(
+        failed_in_folds_alone, "lambda", " That was in a fold, and such a lambda is not chosen."
+    )
+    if scoring == "corrected":
+        warn_of_negative_score(curve)
+
+
+def warn_of_negative_score(curve: Curve) -> None:
+    best, first = at_lambda(curve.score, curve.index_min), curve.score[:, 0]
+    if np.any(best < -1e-4 * first):
+        warn(
+            "The best corrected score is negative: the noise of the gaps outweighs the model's "
+            "error. It ranks the lambdas roughly, but is no error rate. For one, use "
+            'cv_path(method="auto") or scoring="prediction".',
+            DataWarning,
+        )

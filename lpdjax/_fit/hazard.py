@@ -1,0 +1,35 @@
+"""The baseline hazard of a fitted Cox path."""
+
+from jax import Array
+
+from lpdjax._fit.fit import outcome_of
+from lpdjax._fit.imputation import lowered_rows
+from lpdjax._fit.units import UnscaledPath
+from lpdjax._moments.rows import Rows
+from lpdjax._moments.scaling import Scaling
+from lpdjax._running.arrays import index_leaves
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import matmul
+from lpdjax._solve.families.baseline import Baseline
+from lpdjax._solve.families.cox import Cox
+from lpdjax._solve.families.family import Outcome
+
+
+def baseline_of(rows: Rows, unscaled: UnscaledPath, family: Cox) -> Baseline:
+    """For a row at the columns' centres. `unscaled` has its axis over the one response."""
+    unscaled, x = index_leaves(unscaled, 0), rows.x
+    if (calibration := rows.calibration) is not None:
+        x = _lowered(x, calibration.x, calibration.filler.scaling.scale, unscaled.lowering)
+    outcome = outcome_of(rows.y, rows.weights, rows.annotations)
+    return index_leaves(
+        _baseline(x, outcome, unscaled.scaling, unscaled.solution.coef, family), None
+    )
+
+
+_lowered = stage()(lowered_rows)
+
+
+@stage("family", products=True)
+def _baseline(x: Array, outcome: Outcome, scaling: Scaling, coef: Array, family: Cox) -> Baseline:
+    eta = matmul(coef[:, 0] * scaling.scale[None], scaling.apply(x, outcome.weights > 0).T)
+    return family._baseline(eta if outcome.offset is None else eta + outcome.offset.T, outcome)

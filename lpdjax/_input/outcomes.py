@@ -1,0 +1,184 @@
+"""A call's y, as its family reads it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpdjax._base.wording import Names, listing
+from lpdjax._input.labels import read_labels, read_row_labels
+from lpdjax._input.tables import as_array
+from lpdjax._moments.rows import Annotations
+from lpdjax._running.arrays import namespace
+from lpdjax._running.checks import read_named
+from lpdjax._running.tracing import is_traced, surely
+from lpdjax._solve.families.binomial import Binomial
+from lpdjax._solve.families.cox import Cox
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
+from lpdjax._solve.families.multinomial import Multinomial
+from lpdjax._solve.families.poisson import Poisson
+
+FAMILIES: dict[str, Family] = {
+    cls.__name__.lower(): cls() for cls in (Gaussian, Binomial, Multinomial, Poisson, Cox)
+}
+
+
+class OutcomeTerms(NamedTuple):
+    """What a result needs to speak of the response as the caller did."""
+
+    family: Family = Gaussian()
+    classes: Names = None
+    strata: Names = None
+    has_offset: bool = False
+
+
+class ReadOutcome(NamedTuple):
+    values: Any  # (n,) or (n, q): numbers, the codes of classes, or times
+    terms: OutcomeTerms
+    annotations: Annotations = Annotations()
+
+
+def read_outcome(y: Any, family: Any, offset: Any, n: int, used: Any) -> ReadOutcome:
+    """`used` flags the rows that may be read, or is None for all."""
+    family = read_named("family", family, Family, FAMILIES)
+    if isinstance(family, Cox):
+        outcome = _survival(y, family, n, used)
+    elif isinstance(family, Binomial | Multinomial):
+        outcome = _classes(y, family, used)
+    else:
+        outcome = ReadOutcome(_numbers(y), OutcomeTerms(family))
+    shape = outcome.values.shape
+    if len(shape) not in (1, 2) or shape[0] != n or 0 in shape[1:]:
+        raise ValueError(
+            f"y must have shape ({n},) or ({n}, q), one row for each of X's; got {shape}."
+        )
+    if isinstance(family, Poisson):
+        _refuse(
+            "y must hold counts or rates, which are not negative",
+            outcome.values,
+            lambda v: v < 0,
+            used,
+        )
+    return outcome if offset is None else _with_offset(outcome, offset, used)
+
+
+def _numbers(y: Any) -> Any:
+    try:
+        return as_array(y, "y")
+    except TypeError as error:
+        raise TypeError(f'{error} For classes, pass family="binomial" or "multinomial".') from None
+
+
+def _refuse(rule: str, values: Any, is_wrong: Callable[[Any], Any], used: Any) -> None:
+    if is_traced(values):
+        return
+    wrong = is_wrong(values) if used is None else (is_wrong(values).T & used).T
+    if wrong.any():
+        rows = np.flatnonzero(wrong.reshape(len(wrong), -1).any(axis=1)).tolist()
+        found = [f"{value:g}" for value in np.unique(values[wrong]).astype(float)]
+        raise ValueError(f"{rule}; got {listing(found, 5)}, in row {listing(rows, 5)}.")
+
+
+def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
+    if is_traced(y):  # the status refuses any other code
+        count = 2 if isinstance(family, Binomial) else family._n_outputs
+        return ReadOutcome(as_array(y, "y"), OutcomeTerms(family, tuple(range(count))))
+    distinct, codes = read_labels(y, "y", used)
+    classes = tuple(label.item() if isinstance(label, np.generic) else label for label in distinct)
+    if len(classes) < 2:
+        raise ValueError(
+            f"y has only one class ({listing(classes)}) in the rows used."
+            if classes
+            else "y has no label in the rows used."
+        )
+    if isinstance(family, Binomial) and len(classes) > 2:
+        raise ValueError(
+            f"The binomial family takes two classes, but y has {len(classes):,}: "
+            f'{listing(classes, 5)}. Use family="multinomial" for more. For shares of '
+            "successes, give a row to each class, with its count as the weight."
+        )
+    if isinstance(family, Multinomial):
+        if family.n_classes not in (None, len(classes)):
+            raise ValueError(
+                f"n_classes is {family.n_classes}, but y has {len(classes)}: {listing(classes)}."
+            )
+        if any(isinstance(label, float) and not label.is_integer() for label in classes):
+            raise ValueError(f"y looks continuous, not like classes: {listing(classes, 5)}.")
+        family = Multinomial(len(classes))
+    return ReadOutcome(np.where(codes < 0, np.nan, codes), OutcomeTerms(family, classes))
+
+
+def survival_parts(y: Any) -> tuple[Any, ...]:
+    """Time, event and perhaps strata. scikit-survival's records have the event first."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields and len(fields) == 2:
+        flagged = [name for name in fields if y.dtype[name].kind == "b"] or ["event"]
+        event = flagged[0] if flagged[0] in fields else fields[0]
+        return y[fields[fields[0] == event]], y[event]
+    if not isinstance(y, tuple) or len(y) not in (2, 3):
+        raise TypeError(
+            "For the Cox family, y is the tuple (time, event), or (time, event, strata). "
+            "An array of two columns would be two responses."
+        )
+    return y
+
+
+def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
+    time, event, *rest = survival_parts(y)
+    time, event = as_array(time, "time"), as_array(event, "event")
+    if time.shape != (n,) or event.shape != (n,):
+        raise ValueError(
+            f"time and event must have shape ({n},), one for each row; "
+            f"got {time.shape} and {event.shape}."
+        )
+    _refuse("A time cannot be negative", time, lambda v: v < 0, used)
+    rule = "event must be 1 for an event and 0 for a censoring (from R's 1 and 2, subtract 1)"
+    _refuse(rule, event, lambda v: (v != 0) & (v != 1) & (v == v), used)
+    xp = namespace(time, event)
+    time, event = xp.asarray(time, float), xp.asarray(event, float)
+    time = xp.where(xp.isnan(event), np.nan, time)
+    event = xp.where(xp.isnan(time) if used is None else xp.isnan(time) | ~used, 0, event)
+    if surely(event == 0):
+        raise ValueError("There are no events in the rows used: every time is censored.")
+    labels: Names = None
+    strata: Any = None
+    if rest and is_traced(rest):
+        raise TypeError("Strata cannot be traced: close over them.")
+    if rest:
+        read = used if is_traced(time) else ~np.isnan(time) & (True if used is None else used)
+        distinct, strata = read_row_labels(rest[0], "strata", n, read)
+        labels = tuple(distinct.tolist())
+    return ReadOutcome(time, OutcomeTerms(family, strata=labels), Annotations(None, event, strata))
+
+
+def read_offset(offset: Any, n: int, width: int) -> Any:
+    """Shape (n, width): one number a row, or for a multinomial one a row and class."""
+    offset = as_array(offset, "offset")
+    if offset.shape != (n, width) and (width > 1 or offset.shape != (n,)):
+        wanted = (n,) if width == 1 else (n, width)
+        raise ValueError(f"offset must have shape {wanted}, got {offset.shape}.")
+    return offset.reshape(n, width).astype(float)
+
+
+def _with_offset(outcome: ReadOutcome, offset: Any, used: Any) -> ReadOutcome:
+    values, terms = outcome.values, outcome.terms._replace(has_offset=True)
+    offset = read_offset(offset, len(values), terms.family._n_outputs)
+    if not is_traced(values):
+        answered = (values == values).reshape(len(values), -1).any(axis=1)
+        used = answered if used is None else answered & used
+    check_offset(offset, used)
+    if used is not None:
+        offset = namespace(offset).where(used[:, None], offset, 0)
+    if not isinstance(terms.family, Gaussian):
+        return ReadOutcome(values, terms, outcome.annotations._replace(offset=offset))
+    xp = namespace(values, offset)
+    # Under jit nothing can be raised: infinity takes a NaN offset to the status.
+    offset = xp.where(xp.isnan(offset), np.inf, offset)
+    return ReadOutcome(
+        xp.asarray(values, float) - (offset if values.ndim == 2 else offset[:, 0]), terms
+    )
+
+
+def check_offset(offset: Any, used: Any = None) -> None:
+    _refuse("offset must be finite", offset, lambda v: ~np.isfinite(v), used)

@@ -1,0 +1,195 @@
+"""`method="auto"`: calibration, unless another method proves clearly better on the same folds.
+
+Only calibration and the winner get a whole cross-validation. The others are screened on a few
+lambdas near calibration's best, and dropped if they trail after the first folds.
+"""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from lpdjax._fit.imputation import Calibrated, Censored
+from lpdjax._fit.methods import LPD, Method
+from lpdjax._fit.options import FitOptions
+from lpdjax._fit.responses import weights_for, where_responses
+from lpdjax._moments.rows import Rows
+from lpdjax._repair.lpd import is_heavy
+from lpdjax._resample.cv import Validated, cross_validate, mean_and_se
+from lpdjax._resample.folds import FoldPlan, FoldScore, score_folds
+from lpdjax._running.arrays import index_leaves, namespace, take
+from lpdjax._running.executor import stage
+from lpdjax._running.jobs import Batching
+from lpdjax._running.linalg import matmul
+from lpdjax._running.loops import map_rows
+from lpdjax._running.record import Record
+from lpdjax._running.tracing import fetch, surely
+from lpdjax._solve.status import Status
+
+CANDIDATES: dict[str, Method] = {
+    "lpd": LPD(),
+    "floored": LPD(min_prob=0.7),
+    "calibrated": Calibrated(),
+    "censored": Censored(shift=1.0),
+    "censored2": Censored(shift=2.0),
+}
+FAVOURITE = "calibrated"
+_SCREENING_LAMBDAS = 16
+_FIRST_FOLDS = 0.4  # of them all
+# In standard errors of the difference. Among near ties the lowest score is mostly luck.
+_MARGIN = 1.0
+
+
+class Choice(Record):
+    """Each response's winner, on the leading axis, among c candidates."""
+
+    validated: Validated
+    index: Array
+    scores: Array  # (q, c): infinite for a candidate that was dropped
+    cut_short: Array  # (q, c)
+
+
+class _Screened(Record):
+    score: Array  # (q,): infinite where it was dropped
+    lead: Array  # over the favourite, less the margin
+
+
+def sole_choice(validated: Validated) -> Choice:
+    """The record of a method that had no rival."""
+    curve = fetch(validated.curve)
+    scores = namespace(curve).take_along_axis(curve.score, curve.index_min[:, None], axis=1)
+    return Choice(validated, 0 * curve.index_min, scores, np.zeros(scores.shape, bool))  # type: ignore[arg-type]
+
+
+def choose_method(
+    rows: Rows,
+    options: FitOptions,
+    names: tuple[str, ...],
+    plan: FoldPlan,
+    batching: Batching,
+    heavy: Any = None,
+) -> Choice:
+    """The rows hold their calibration. `heavy` says whether LPD's shrink is, if that is known."""
+
+    def validate(rows: Rows, options: FitOptions) -> Validated:
+        return cross_validate(rows, options, plan, batching)
+
+    validated = validate(rows, options._replace(method=CANDIDATES[FAVOURITE]))
+    xp, lowest = namespace(validated.curve.lowest), validated.curve.lowest
+    everyone, share = xp.ones(len(lowest), bool), fetch(_least_observed_share(rows.x, rows.weights))
+    complete = surely(share == 1)  # and then every method gives the same fit
+    results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest))}
+    for name in names:
+        if name == FAVOURITE or complete:
+            results[name] = results[FAVOURITE]
+        elif name == "floored" and surely(2 * share - 1 > 0.75):  # no pair comes near the floor
+            results[name] = results["lpd"]
+        else:
+            entrants = everyone
+            if name == "lpd":
+                entrants = everyone & ~(
+                    _has_heavy_shrink(rows, options) if heavy is None else heavy
+                )
+            elif name == "censored2":
+                entrants = xp.isfinite(results["censored"].score)
+            own = options._replace(method=CANDIDATES[name])
+            results[name] = _screen(rows, own, validated, entrants, plan, batching)
+
+    leads = xp.stack([results[name].lead for name in names], axis=1)
+    winner = xp.where(xp.max(leads, axis=1) > 0, xp.argmax(leads, axis=1), names.index(FAVOURITE))
+    for position, name in enumerate(names):
+        if name != FAVOURITE:
+            own = options._replace(method=CANDIDATES[name])
+            validated = where_responses(winner == position, validate, rows, own, validated)
+    won = winner[:, None] == xp.arange(len(names))[None]
+    scores = xp.stack([results[name].score for name in names], axis=1)
+    screened = np.array([name != FAVOURITE and not complete for name in names])
+    scores = xp.where(won, validated.curve.lowest[:, None], scores)
+    return Choice(validated, winner.astype(np.int32), scores, screened[None] & ~won)
+
+
+@stage()
+def _least_observed_share(x: Array, weights: Array) -> Array:
+    missing = matmul(weights, namespace(x).isnan(x).astype(x.dtype))
+    return 1 - missing.max() / weights.sum()
+
+
+def _has_heavy_shrink(rows: Rows, options: FitOptions) -> Any:
+    """On the rows of any response. With fewer rows, a shrink is only heavier."""
+    weights = weights_for(rows, options.drop_missing_y).max(axis=0)
+    shrinkage = LPD()._predictors(rows._replace(weights=weights), options.averaging).shrinkage
+    return is_heavy(fetch(shrinkage))
+
+
+def _screen(
+    rows: Rows,
+    options: FitOptions,
+    favourite: Validated,
+    entrants: Array,
+    plan: FoldPlan,
+    batching: Batching,
+) -> _Screened:
+    xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
+    lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
+    options, plan = options.on_lambdas(lambdas), plan._replace(scoring=comparing(options))
+    first = max(1, int(_FIRST_FOLDS * count))
+
+    def scores_on(folds: np.ndarray, wanted: Array) -> FoldScore:
+        unscored = index_leaves(standard, np.s_[:, folds])
+        unscored = unscored._replace(deviance=xp.full_like(unscored.deviance, np.inf))
+        return where_responses(
+            wanted,
+            lambda rows, options: score_folds(rows, options, plan, folds, batching),
+            rows,
+            options,
+            unscored,
+        )
+
+    early = scores_on(np.arange(first), entrants)
+    _, gain, _ = map_rows(_compared, (early, index_leaves(standard, np.s_[:, :first])))
+    late = scores_on(np.arange(first, count), gain > 0)
+    both = jax.tree.map(lambda *each: xp.concatenate(each, axis=1), early, late)
+    score, gain, se = map_rows(_compared, (both, standard))
+    return _Screened(score, xp.where(xp.isfinite(score), gain - _MARGIN * se, -np.inf))
+
+
+def comparing(options: FitOptions) -> str:
+    """The scoring by which methods are compared."""
+    return "prediction" if options.quadratic else "deviance"
+
+
+@stage()
+def _near_the_best(favourite: tuple[Array, FoldScore]) -> tuple[Array, FoldScore]:
+    """A few of the favourite's lambdas, and its scores there. The smallest would cost the most."""
+    lambdas, folds = favourite
+    xp, length = namespace(lambdas), len(lambdas)
+    best = xp.argmin(xp.min(_mean_deviance(folds), axis=0)).astype(np.int32)
+    start = xp.maximum(best - length // 3, 0)
+    stop = xp.minimum(xp.maximum(best + length // 6, length // 3), length - 1)
+    index = start + (stop - start) * xp.arange(_SCREENING_LAMBDAS, dtype=np.int32) // (
+        _SCREENING_LAMBDAS - 1
+    )
+    picked = {
+        name: take(getattr(folds, name), index, -1) for name in ("score", "deviance", "status")
+    }
+    return lambdas[index], folds._replace(**picked)
+
+
+def _mean_deviance(folds: FoldScore) -> Array:
+    """Shape (gammas, L); infinite where a fold did not converge."""
+    xp, mean = namespace(folds.weight), mean_and_se(folds.deviance, folds.weight)[0]
+    solved = (folds.status == Status.CONVERGED.value) | (folds.weight == 0)[:, None]
+    return xp.where(xp.all(solved, axis=0)[None] & xp.isfinite(mean), mean, np.inf)
+
+
+@stage()
+def _compared(pair: tuple[FoldScore, FoldScore]) -> tuple[Array, Array, Array]:
+    """A challenger's lowest deviance, its gain on the favourite's, and that gain's error."""
+    xp, (own, standard) = namespace(pair[0].weight), map(_mean_deviance, pair)
+
+    def at_best(folds: FoldScore, mean: Array) -> Array:
+        return folds.deviance.reshape(len(folds.weight), -1)[:, xp.argmin(mean)]
+
+    _, se = mean_and_se(at_best(pair[1], standard) - at_best(pair[0], own), pair[1].weight)
+    return xp.min(own), xp.min(standard) - xp.min(own), xp.where(xp.isfinite(se), se, 0)

@@ -1,0 +1,62 @@
+"""How small a violation of the optimality conditions must be, coordinate by coordinate."""
+
+from typing import Self
+
+import numpy as np
+from jax import Array
+
+from lpdjax._running.arrays import namespace
+from lpdjax._running.record import Record
+from lpdjax._solve.penalty import Penalty, take_columns
+
+
+class Accuracy(Record):
+    """What `tol` asks. A slope is measured in `size * root`, and a coefficient in `size / root`."""
+
+    root: Array  # (1, p): each column's scale, and 0 for a column of zeros
+    size: Array  # the largest slope at 0, were every scale 1
+    limit: Array  # (1, p): no violation may be larger
+    share: Array  # of a coordinate's own lambda, or of the coefficients: the root of `tol`
+
+    @classmethod
+    def of(cls, diagonal: Array, rho: Array, lambda_max: Array, tol: Array) -> Self:
+        xp = namespace(rho)
+        root = xp.sqrt(xp.maximum(diagonal, 0))
+        size = xp.max(xp.where(root > 0, xp.abs(rho) / root, 0))
+        size = xp.where(size > 0, size, 1)
+        own = xp.where(root > 0, xp.minimum(size * root, lambda_max), lambda_max)
+        return cls(root, size, tol * own, xp.sqrt(tol))
+
+    @property
+    def unit(self) -> Array:
+        """The scales, safe to divide by."""
+        return namespace(self.root).where(self.root > 0, self.root, 1)
+
+    def take(self, index: Array) -> Self:
+        root, limit = take_columns(self.root, index), take_columns(self.limit, index)
+        return self._replace(root=root, limit=limit)
+
+    def allowance(self, penalty: Penalty, lam: Array) -> Array:
+        """A violation within this is harmless, however collinear the columns are.
+
+        The point is then the exact solution for lambdas that differ by `share` at most.
+        """
+        return self.share * penalty._hold(self.size / self.unit, lam)
+
+    def target(self, allowance: Array, roundings: int) -> Array:
+        """What first-order steps can be asked for: no less than so many roundings of a slope."""
+        xp = namespace(allowance)
+        rounding = roundings * np.finfo(allowance.dtype).eps * self.size * self.root
+        within_reach = xp.maximum(allowance, xp.maximum(0.01 * self.limit, rounding))
+        return xp.where(allowance > 0, xp.minimum(within_reach, self.limit), self.limit)
+
+    def noise(self, coef: Array) -> Array:
+        """Shape (k, 1): the rounding error of the slopes at `coef`, in their measure."""
+        xp = namespace(coef)
+        scaled = coef * (self.root / self.size)
+        length = xp.sqrt(xp.sum(scaled * scaled, axis=1, keepdims=True))
+        return np.finfo(coef.dtype).eps * (1 + length)
+
+    def in_doubt(self, coef: Array, excess: Array, allowance: Array) -> Array:
+        """The coordinates whose violation may exceed their allowance."""
+        return excess + self.noise(coef) * (self.size * self.root) > allowance

@@ -1,0 +1,1 @@
+"""The kinds of response, one to a file."""
