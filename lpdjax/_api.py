@@ -4,6 +4,7 @@ from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWar
 from lpdjax._calls.bolasso import bolasso
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
+from lpdjax._calls.gaps import describe_gaps
 from lpdjax._calls.kernels import ipw_moments, lasso_path, lpd_shrink
 from lpdjax._calls.ncl import cv_ncl
 from lpdjax._calls.stability import stability_selection
@@ -13,6 +14,7 @@ from lpdjax._fit.imputation import Calibrated, Censored, Mean
 from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
+from lpdjax._results.gaps import Gaps
 from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
@@ -37,6 +39,7 @@ __all__ = [  # noqa: RUF022
     "stability_selection",
     "cv_ncl",
     "Sums",
+    "describe_gaps",
     # Files
     "save",
     "load",
@@ -70,6 +73,7 @@ __all__ = [  # noqa: RUF022
     "NCLPath",
     "Bolasso",
     "Stability",
+    "Gaps",
     "Moments",
     "Shrinkage",
     "Shrunk",
