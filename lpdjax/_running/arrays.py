@@ -80,6 +80,13 @@ def largest_positions(values: Array, count: int) -> Array:
     return xp.argsort(-values, kind="stable")[:count].astype(np.int32)
 
 
+def largest_in_rows(values: Array, count: int) -> Array:
+    """Where each row's `count` largest values are, in no particular order."""
+    if (xp := namespace(values)) is jnp:
+        return largest_positions(values, count)
+    return xp.argpartition(-values, count - 1, axis=1)[:, :count].astype(np.int32)
+
+
 def true_positions(flags: Array, count: int) -> Array:
     """The positions of the first `count` true flags, and then of false ones."""
     return namespace(flags).argsort(~flags, stable=True)[:count].astype(np.int32)
