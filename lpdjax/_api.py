@@ -5,6 +5,7 @@ from lpdjax._calls.bolasso import bolasso
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
 from lpdjax._calls.gaps import describe_gaps
+from lpdjax._calls.infer import infer
 from lpdjax._calls.kernels import ipw_moments, lasso_path, lpd_shrink
 from lpdjax._calls.ncl import cv_ncl
 from lpdjax._calls.stability import stability_selection
@@ -15,6 +16,7 @@ from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.gaps import Gaps
+from lpdjax._results.intervals import Intervals
 from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
@@ -37,6 +39,7 @@ __all__ = [  # noqa: RUF022
     "cv_path",
     "bolasso",
     "stability_selection",
+    "infer",
     "cv_ncl",
     "Sums",
     "describe_gaps",
@@ -73,6 +76,7 @@ __all__ = [  # noqa: RUF022
     "NCLPath",
     "Bolasso",
     "Stability",
+    "Intervals",
     "Gaps",
     "Moments",
     "Shrinkage",

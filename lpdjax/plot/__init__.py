@@ -7,6 +7,7 @@ require("matplotlib", "plot", "Plotting")
 from lpdjax.plot._abundance import abundance  # noqa: E402
 from lpdjax.plot._frequencies import frequencies  # noqa: E402
 from lpdjax.plot._gaps import gaps  # noqa: E402
+from lpdjax.plot._intervals import intervals  # noqa: E402
 from lpdjax.plot._paths import cv, path  # noqa: E402
 
-__all__ = ["abundance", "cv", "frequencies", "gaps", "path"]
+__all__ = ["abundance", "cv", "frequencies", "gaps", "intervals", "path"]

@@ -1,0 +1,144 @@
+"""Each column's coefficient, freed of the pilot's bias, with its standard error."""
+
+import enum
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from lpdjax._infer.nodewise import directions
+from lpdjax._infer.pilot import Pilot
+from lpdjax._infer.sample import Grams, Sample
+from lpdjax._running.arrays import add_at, namespace, take
+from lpdjax._running.executor import stage
+from lpdjax._running.jobs import Batching, run_jobs
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record
+from lpdjax._solve.path import Stopping
+from lpdjax._solve.status import Status
+
+BATCH = 128  # columns, whose working sets then stay in cache
+_MOST_LEAK = 0.8  # of another column's coefficient, that may show in this one's estimate
+_LEAST_OWN_VARIANCE = 1e-4
+_FEWEST_DEGREES = 2
+
+
+class Flag(enum.IntEnum):
+    """Why a column's interval is infinite."""
+
+    NONE = 0
+    UNSEEN = 1
+    FEW_ROWS = 2
+    COLLINEAR = 3
+
+
+class Estimates(Record):
+    """One entry a column, in the user's units."""
+
+    coef: Array
+    se: Array
+    df: Array
+    flag: Array
+    status: Array
+
+
+class _Shared(Record):
+    sample: Sample
+    grams: Grams
+    pilot: Pilot
+    lam: Array
+    stopping: Stopping
+    batches: Array
+
+
+def debias(
+    sample: Sample,
+    grams: Grams,
+    pilot: Pilot,
+    columns: np.ndarray,
+    stopping: Stopping,
+    batching: Batching,
+) -> Estimates:
+    n_batches = -(-len(columns) // BATCH)
+    padded = np.pad(columns, (0, -len(columns) % n_batches), mode="edge")
+    batches: Any = padded.reshape(n_batches, -1).astype(np.int32)
+    pilot = pilot._replace(influence=_leveraged(sample, pilot))
+    shared = _Shared(sample, grams, pilot, _nodewise_lambda(sample), stopping, batches)
+    found = run_jobs(_batch, shared, np.arange(n_batches), batching)
+    return Estimates(
+        **{name: part.reshape(-1)[: len(columns)] for name, part in vars(found).items()}
+    )
+
+
+def _batch(shared: _Shared, index: Array) -> Estimates:
+    columns = shared.batches[index]
+    found = directions(shared.grams.definite, columns, shared.lam, shared.stopping)  # type: ignore[arg-type]
+    return _estimates(shared.sample, shared.pilot, columns, *found)
+
+
+@stage()
+def _nodewise_lambda(sample: Sample) -> Array:
+    xp, live = namespace(sample.z), sample.scaling.live
+    count = xp.maximum(xp.sum(live, dtype=sample.z.dtype), 2)
+    share = xp.sum(xp.where(live, sample.shares, 0)) / count
+    return xp.sqrt(xp.log(count) / xp.maximum(share**2 * sample.n_effective, 1))
+
+
+@stage(products=True)
+def _leveraged(sample: Sample, pilot: Pilot) -> Array:
+    """The influence by group, enlarged by what the pilot took from each residual, as in HC2."""
+    xp, z = namespace(sample.z), take(sample.z, pilot.support, axis=1)
+    z = divide(z, xp.sqrt(take(sample.shares, pilot.support))[None])
+    leverage = sample.weights * (1 + xp.sum(matmul(z, pilot.inverse) * z, axis=1))
+    parts = sample.by_group(pilot.influence / xp.sqrt(xp.maximum(1 - leverage, 0.05))[:, None])
+    if sample.groups is None:
+        return parts
+    return parts / xp.sqrt(1 - xp.sum(sample.by_group(sample.weights) ** 2))
+
+
+@stage(products=True)
+def _estimates(
+    sample: Sample, pilot: Pilot, columns: Array, direction: Array, products: Array, solved: Array
+) -> Estimates:
+    xp, each = namespace(sample.z), np.arange(len(columns))
+    in_support = ((columns[:, None] == pilot.support[None]) & pilot.kept[None]).astype(
+        sample.z.dtype
+    )
+    step = _orthogonal_step(pilot, in_support, take(products, pilot.support, axis=1))
+    direction = add_at(direction, np.s_[:, pilot.support], step)
+    products = products + matmul(step, pilot.gram_rows)
+    own_variance = products[each, columns]
+    leak = xp.max(xp.abs(add_at(products, (each, columns), -own_variance)), axis=1)
+
+    slopes = sample.rho - matmul(pilot.coef, pilot.gram_rows)
+    first = matmul(in_support, pilot.coef)
+    coef = first + matmul(direction, slopes) / own_variance
+    se = xp.sqrt(xp.sum(matmul(pilot.influence, direction.T) ** 2, axis=0)) / own_variance
+    # Satterthwaite's count of the groups that carry the direction, as in Bell and McCaffrey.
+    loads = sample.by_group((matmul(sample.z, direction.T) * sample.weights[:, None]) ** 2)
+    loads = divide(loads, xp.sum(loads, axis=0, keepdims=True))
+    df = divide(xp.ones_like(se), xp.sum(loads**2, axis=0)) - 1
+
+    distinct = (own_variance > _LEAST_OWN_VARIANCE) & (leak < _MOST_LEAK * own_variance)
+    flag = xp.where(df < _FEWEST_DEGREES, Flag.FEW_ROWS.value, Flag.NONE.value)
+    flag = xp.where(distinct, flag, Flag.COLLINEAR.value)
+    flag = xp.where(take(sample.scaling.live, columns), flag, Flag.UNSEEN.value)
+    unit, sound = sample.y_scale / take(sample.scaling.scale, columns), flag == Flag.NONE.value
+    status = xp.where(solved, Status.CONVERGED.value, Status.MAX_ITER.value).astype(np.int32)
+    status = xp.where(pilot.status == Status.CONVERGED.value, status, pilot.status)
+    invalid = status == Status.INVALID_INPUT.value
+    return Estimates(
+        coef=xp.where(invalid, np.nan, xp.where(sound, coef, first) * unit),
+        se=xp.where(invalid, np.nan, xp.where(sound, se * unit, np.inf)),
+        df=xp.maximum(df, 1),
+        flag=xp.where(invalid, Flag.NONE.value, flag).astype(np.int32),
+        status=status,
+    )
+
+
+def _orthogonal_step(pilot: Pilot, in_support: Array, products: Array) -> Array:
+    """What to add on the support, the column itself apart, to zero a direction's products there."""
+    xp = namespace(products)
+    step, own = matmul(products, pilot.inverse), matmul(in_support, pilot.inverse)
+    share = divide(xp.sum(step * in_support, axis=1), xp.sum(own * in_support, axis=1))
+    return share[:, None] * own - step

@@ -1,0 +1,100 @@
+"""The first estimate: a lasso at the level of the noise, refitted on its support."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+
+from lpdjax._infer.sample import Grams, Sample, influence
+from lpdjax._running.arrays import largest_positions, namespace, take
+from lpdjax._running.executor import always_compiles, stage
+from lpdjax._running.linalg import eigh, matmul
+from lpdjax._running.loops import fori_loop
+from lpdjax._running.record import Record
+from lpdjax._running.tracing import is_eager
+from lpdjax._solve.lasso import Lasso
+from lpdjax._solve.path import Stopping, solve_path
+from lpdjax._solve.quadratic import Quadratic
+from lpdjax._solve.status import unless_repaired
+
+_ROUNDS = 4  # of the lasso and its noise, which settle by then
+_LARGEST_SUPPORT = 256
+_ROWS_PER_COLUMN = 5  # with so many, and few gaps, no column need be left out
+_LEAST_LAMBDA = 1e-3  # where y is fitted exactly, the noise is no guide
+
+
+class Pilot(Record):
+    """The support is padded to a fixed length s, with columns that are not `kept`."""
+
+    support: Array  # (s,)
+    kept: Array  # (s,)
+    coef: Array  # (s,)
+    gram_rows: Array  # (s, p)
+    inverse: Array  # (s, s): of the support's block, and 0 on the padding
+    influence: Array  # (n, p), with the rows' weights
+    lasso: Array  # (1, p)
+    status: Array
+
+
+def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
+    n, p = sample.z.shape
+    loss, everything = Quadratic(grams.definite, sample.rho[None]), _affords_all(sample, grams)
+
+    def refitted(lasso: Any, status: Any) -> Pilot:
+        capacity = p if n >= _ROWS_PER_COLUMN * p else min(p, _LARGEST_SUPPORT)
+        if is_eager((lasso, everything)) and not always_compiles() and not everything:
+            capacity = min(capacity, max(16, 1 << int(np.count_nonzero(lasso)).bit_length()))
+        return _refit(sample, grams, lasso, status, everything, capacity)
+
+    def again(_: int, pilot: Pilot) -> Pilot:
+        lam = _noise_level(sample, pilot.influence)
+        solution = solve_path(loss, lam, Lasso(), stopping, pilot.lasso)[0]
+        return refitted(solution.coef, solution.status[0])
+
+    return fori_loop(0, _ROUNDS, again, refitted(np.zeros((1, p), sample.z.dtype), np.int32(0)))
+
+
+@stage(products=True)
+def _affords_all(sample: Sample, grams: Grams) -> Array:
+    """Whether A is known well enough to invert, so that no sparsity need be assumed."""
+    xp, live = namespace(sample.z), sample.scaling.live
+    share = xp.min(xp.where(live, sample.shares, 1)) ** 2
+    load = xp.sum(live, dtype=share.dtype) / (share * sample.n_effective)
+    gap_noise = 2 * xp.sqrt(load * xp.maximum(1 - share, 0))  # about its spectral norm
+    known = (grams.shrinkage.min_eigenvalue > gap_noise) | (share > 1 - 1e-5)
+    return (
+        (_ROWS_PER_COLUMN * load <= 1.001) & known & (len(sample.y) >= _ROWS_PER_COLUMN * len(live))
+    )
+
+
+@stage(products=True)
+def _noise_level(sample: Sample, influence: Array) -> Array:
+    """Shape (1,): the lambda that the noise in a typical column's slope seldom reaches."""
+    xp, live = namespace(influence), sample.scaling.live
+    sizes = xp.sqrt(xp.sum(sample.by_group(influence) ** 2, axis=0))
+    count = xp.sum(live, dtype=np.int32)
+    median = xp.sort(xp.where(live, sizes, np.inf))[count // 2]
+    lam = xp.sqrt(2 * xp.log(xp.maximum(count, 2).astype(sizes.dtype))) * median
+    return xp.maximum(xp.where(count > 0, lam, 1), _LEAST_LAMBDA)[None]
+
+
+@stage("capacity", products=True)
+def _refit(
+    sample: Sample, grams: Grams, lasso: Array, status: Array, everything: Array, capacity: int
+) -> Pilot:
+    xp, live = namespace(sample.z), sample.scaling.live
+    sizes = xp.where(everything, live.astype(lasso.dtype), xp.abs(lasso[0]))
+    support = largest_positions(sizes, capacity)
+    room = xp.arange(capacity, dtype=sizes.dtype) < sample.n_effective / 2
+    kept = (take(sizes, support) > 0) & room
+    gram_rows, both = grams.unbiased.rows(support), kept[:, None] & kept[None]
+    identity = xp.eye(capacity, dtype=sizes.dtype)
+    values, vectors = eigh(xp.where(both, take(gram_rows, support, axis=1), identity))
+    floor = 10 * np.finfo(sizes.dtype).eps * values[-1] + 0.05 * grams.shrinkage.ridge
+    inverse = xp.where(
+        both, matmul(vectors / xp.maximum(xp.abs(values), floor)[None], vectors.T), 0
+    )
+    coef = matmul(inverse, take(sample.rho, support))
+    parts = influence(sample, support, coef, gram_rows) * sample.weights[:, None]
+    status = unless_repaired(status, grams.shrinkage.converged)
+    return Pilot(support, kept, coef, gram_rows, inverse, parts, lasso, status)

@@ -1,0 +1,92 @@
+"""The standardised rows and their moments, and each row's influence on those."""
+
+import numpy as np
+from jax import Array
+
+from lpdjax._fit.methods import LPD
+from lpdjax._moments.gram import Gram
+from lpdjax._moments.observations import Averaging
+from lpdjax._moments.rows import Rows
+from lpdjax._moments.scaling import Scaling, describe, scaling_for
+from lpdjax._repair.lpd import Shrinkage
+from lpdjax._running.arrays import by_segment, namespace, take
+from lpdjax._running.executor import stage
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.record import Record
+
+FEWEST_ROWS = 10  # a column seen in fewer is left out, since its moments would mislead the rest
+
+
+class Sample(Record):
+    """The columns and y have mean 0 and variance 1, and hold 0 wherever they are not read."""
+
+    z: Array  # (n, p)
+    observed: Array  # (n, p): 1 or 0
+    y: Array  # (n,)
+    weights: Array  # (n,), adding up to 1
+    groups: Array | None  # (n,), each below n
+    shares: Array  # (p,): of the weight, in which each column is observed
+    rho: Array
+    scaling: Scaling
+    y_scale: Array
+
+    @property
+    def n_effective(self) -> Array:
+        """The number of equal rows that would tell as much (Kish)."""
+        return 1 / matmul(self.weights, self.weights)
+
+    def by_group(self, values: Array) -> Array:
+        """The sums, along the first axis, over the rows that are not independent of each other."""
+        if self.groups is None:
+            return values
+        return by_segment("sum", values, self.groups, len(self.groups))
+
+
+class Grams(Record):
+    unbiased: Gram  # for every estimate
+    definite: Gram  # only to steer the lassos
+    shrinkage: Shrinkage
+
+
+def sample_of(rows: Rows, groups: Array | None) -> tuple[Sample, Grams]:
+    """From rows with one response, and weight 0 where it is missing."""
+    rows, method = rows._replace(x=_without_rare_columns(rows.x, rows.weights)), LPD()
+    covariance = rows.covariance(Averaging())
+    definite, shrinkage = method._repair(covariance, rows, held_out=False)
+    sample = _standardised(rows, groups, covariance.scaling)
+    return sample, Grams(covariance.gram, definite, shrinkage)
+
+
+@stage(products=True)
+def _without_rare_columns(x: Array, weights: Array) -> Array:
+    xp = namespace(x)
+    counts = xp.sum(~xp.isnan(x) & (weights > 0)[:, None], axis=0, dtype=np.int32)
+    return xp.where((counts >= FEWEST_ROWS)[None], x, np.nan)
+
+
+@stage(products=True)
+def _standardised(rows: Rows, groups: Array | None, scaling: Scaling) -> Sample:
+    xp, used = namespace(rows.x), rows.weights > 0
+    # Under jit nothing can be raised: NaN takes a negative weight to the status.
+    weights = xp.where(xp.all(rows.weights >= 0), rows.weights / xp.sum(rows.weights), np.nan)
+    y_scaling = scaling_for(describe(rows.y, rows.weights), center=True, standardize=True)
+    z, y = scaling.apply(rows.x, used), y_scaling.apply(rows.y, used)[:, 0]
+    observed = (~xp.isnan(rows.x) & used[:, None]).astype(z.dtype)
+    shares = matmul(weights, observed)
+    rho = divide(matmul(weights * y, z), shares)
+    return Sample(z, observed, y, weights, groups, shares, rho, scaling, y_scaling.scale[0])
+
+
+def influence(sample: Sample, support: Array, coef: Array, gram_rows: Array) -> Array:
+    """Shape (n, p): each row's part in the error of `rho - A b`, before its weight.
+
+    b is `coef` on the `support`, whose rows of A are `gram_rows`. Every moment is a mean over its
+    own rows, so beside the residual this carries the noise of the gaps, which grows with b.
+    """
+    z, observed = take(sample.z, support, axis=1), take(sample.observed, support, axis=1)
+    pair_shares = matmul(observed.T * sample.weights[None], sample.observed)
+    per_pair = divide(coef[:, None], pair_shares)
+    per_column = divide(namespace(z).ones_like(sample.shares), sample.shares)
+    residuals = sample.y[:, None] * per_column[None] - matmul(z, per_pair)
+    expected = (sample.rho * per_column)[None] - matmul(observed, per_pair * gram_rows)
+    return sample.z * residuals - sample.observed * expected
