@@ -27,10 +27,9 @@ _TOLERANCE = 1e-2  # standard deviations; a fill's own error is seldom under ten
 # A covariance seen in N rows is shrunk by N / (N + 25): a prior sd of 0.2 on correlations.
 _PRIOR_ROWS = 25
 _RIDGE_RATIO = 3.0
-_SMALL_RIDGE, _GAIN = 0.1, 0.995  # a ridge below the first must bring the error below the second
+_SMALL_RIDGE, _GAIN = 0.1, 0.999  # a ridge below the first must bring the error below the second
 _SMALLEST_RIDGE = 1e-5  # of the largest eigenvalue, which float32 can still resolve
 _CHEAP = 5e7  # multiplications to form the smaller Gram matrix
-CENTER = 1
 
 
 class Calibration(Record):
@@ -90,7 +89,7 @@ def calibrate(x: Array, weights: Array) -> Calibration:
         spectrum = decompose(last.filled - mean[None], shares, extra)
         # Filled rows are less noisy than boosted ones. A second search would see hidden entries
         # come back through the other rows' fills, and choose too small a ridge.
-        return fill(mean * CENTER, spectrum, ridge / 2, last.filled)
+        return fill(mean, spectrum, ridge / 2, last.filled)
 
     # Boosted, the zeros do not dilute the covariances, but they do add to the variances.
     boost = (n + _PRIOR_ROWS) / (seen * n + _PRIOR_ROWS)
