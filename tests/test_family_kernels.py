@@ -163,7 +163,7 @@ def test_hessians_and_derivatives_match_differences(name, p):
     z, fields = sample(name, n=24, p=p)
     outcome = Outcome(**with_everything(name, fields))
     loss = FAMILIES[name]._loss(z, outcome, True, False)
-    coef, move = 0.3 * np.random.default_rng(0).normal(size=(2, 1, loss.design.width))
+    coef, move = 0.3 * np.random.default_rng(0).normal(size=(2, 1, loss.linear.width))
     change = (loss.gradient(coef + 1e-5 * move) - loss.gradient(coef - 1e-5 * move)) / 2e-5
     hessian = loss.hessian(coef)
     np.testing.assert_allclose(hessian.apply(move), change, atol=1e-6)

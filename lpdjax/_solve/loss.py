@@ -26,6 +26,7 @@ class Loss(Record):
     """A convex function of p coefficients. They have shape (k, p), one row to a lambda."""
 
     certifies: ClassVar[bool] = False  # `solve` vouches for its working set, in any precision
+    is_quadratic: ClassVar[bool] = False  # so that one Hessian serves a whole path
 
     def diagonal(self) -> Array:
         """Shape (p,): the second derivatives at 0."""

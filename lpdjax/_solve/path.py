@@ -138,7 +138,7 @@ def _begin(
     diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    exact = loss.certifies and p <= _FEW_COLUMNS and penalty.convex and penalty.piecewise
+    exact = loss.is_quadratic and p <= _FEW_COLUMNS and penalty.convex and penalty.piecewise
     width = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     n_blocks = -(-n_lambdas // width)
 

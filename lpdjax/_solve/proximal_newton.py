@@ -21,7 +21,7 @@ _GOOD_PROGRESS = 0.5  # a Hessian is kept while each step leaves at most this sh
 _MAX_HESSIANS = 30
 _MAX_INNER_STEPS = 300
 # Of the loss's curvature along a step to the model's. At 2 the objective would stop falling.
-_TOO_BENT = 1.6
+TOO_BENT = 1.6
 
 
 class _Iterate(NamedTuple):
@@ -37,8 +37,8 @@ class _Iterate(NamedTuple):
 
 def proximal_newton(
     loss: "Likelihood", penalty: Penalty, lam: Array, start: Array, descent: Descent
-) -> tuple[Array, Array, Array]:
-    """Minimise from `start`, shape (k, w). Returns coefficients, Lipschitz estimates and steps.
+) -> tuple[Array, Array, Array, Array]:
+    """Minimise from `start`, (k, w). Gives coefficients, Lipschitz estimates, steps and gradients.
 
     The Hessian is that of the middle lambda among those still unsolved, so one of them always
     takes true Newton steps. A step along which the loss bends much more than the model is
@@ -83,7 +83,7 @@ def proximal_newton(
         with_new_hessian,
         (first, xp.int32(0)),
     )
-    return last.coef, last.lipschitz, last.steps
+    return last.coef, last.lipschitz, last.steps, last.gradient
 
 
 def _step(
@@ -115,7 +115,7 @@ def _step(
     expected = xp.sum(move * model.apply(move) * relative, axis=1)
     bend = xp.where(expected > 0, xp.sum(move * (gradient - now.gradient), axis=1) / expected, 1)
     bend = xp.where(xp.isfinite(bend + violation), bend, np.inf)
-    taken = unsolved & ((bend <= _TOO_BENT) | (violation <= 1))
+    taken = unsolved & ((bend <= TOO_BENT) | (violation <= 1))
     return _Iterate(
         coef=xp.where(taken[:, None], coef, now.coef),
         gradient=xp.where(taken[:, None], gradient, now.gradient),

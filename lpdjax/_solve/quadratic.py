@@ -23,6 +23,7 @@ class Quadratic(Loss):
     """`beta' gram beta / 2 - rho' beta`."""
 
     certifies: ClassVar[bool] = True
+    is_quadratic: ClassVar[bool] = True
 
     gram: Gram
     rho: Array  # (1, p), or (k, p) to `minimise` a problem of its own in each row

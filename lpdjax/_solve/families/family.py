@@ -97,8 +97,8 @@ class Family(Record):
 
 
 def gram_of(root: Array) -> Gram:
-    """`root.T @ root`, formed only if it is no larger than `root`."""
+    """`root.T @ root`, formed only if that makes its products cheaper."""
     n, width = root.shape
-    if width <= n:
+    if width <= 2 * n:
         return DenseGram(matmul(root.T, root))
     return FactoredGram(root.T, namespace(root).zeros(width, root.dtype))
