@@ -22,7 +22,7 @@ from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
 from lpdjax._running.arrays import index_leaves, namespace
-from lpdjax._running.delivery import Unrounded
+from lpdjax._running.delivery import Unrounded, deliver
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import map_rows
@@ -90,6 +90,10 @@ def make_path(
     xp = namespace(unscaled, terms.offset, terms.y_offset, coverage[:2])
     offset, y_offset = xp.asarray(terms.offset), xp.asarray(terms.y_offset)
     center, level = unscaled.scaling.center, unscaled.level
+    if center.dtype != offset.dtype and not is_traced((center, level)):
+        # The centre will be rounded, which large opposed coefficients would turn into a bias.
+        rounded = np.asarray(deliver(center, offset.dtype), center.dtype)
+        level = level + matmul(unscaled.solution.coef, (rounded - center)[:, None, :, None])[..., 0]
     rule = PredictionRule(center, offset[None], y_offset.T[:, :, None], unscaled.lowering, basis)
     family, solution = terms.outcome.family, unscaled.solution
     intercept = _intercept(unscaled, offset, y_offset) if family._has_intercept else 0 * level

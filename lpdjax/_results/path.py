@@ -142,7 +142,7 @@ class Path(Record, Tabular):
         def finish(path: Path, eta: Any, coef: Any) -> Any:
             link = eta + offset_value(path._rule.y_offset)[0]
             if not self.family._has_intercept:
-                link = link + matmul(coef, path._rule.origin())[None]
+                link = link + (matmul(coef, path._rule.origin()) - path._level)[None]
             values = on_scale(link, kind, self._outcome)
             return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
 

@@ -28,7 +28,7 @@ def best_intercepts(newton: Newton, eta: Array, outcome: Outcome, start: Array) 
         # log(1 + reach) always descends (Bach 2010).
         ends = stop_gradient(step)
         reach = xp.maximum(ends.max(axis=1), 0) - xp.minimum(ends.min(axis=1), 0)
-        share = xp.where(reach > 0.01, xp.log1p(reach) / reach, 1)
+        share = xp.where(reach > 0.01, xp.log1p(reach) / xp.maximum(reach, 0.01), 1)
         unbalanced = xp.abs(slopes.sum(axis=2)) > precision * xp.abs(slopes).sum(axis=2)
         return intercepts - share[:, None] * step, xp.any(unbalanced)
 
