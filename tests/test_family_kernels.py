@@ -231,7 +231,7 @@ def test_a_missing_class_leaves_the_fit_of_the_others():
 
 def test_huge_counts_and_a_cold_start_do_not_overflow():
     z, fields = sample("poisson")
-    fields["y"] = np.round(1e3 * np.exp(2.5 * z[:, 0]) * (1 + fields["y"]))
+    fields["y"] = np.round(2e3 * np.exp(2.5 * z[:, 0]) * (1 + fields["y"]))
     loss, lambdas, solution = solve("poisson", z.astype(np.float32), fields, [1, 1e-3], tol=1e-4)
     assert fields["y"].max() > 1e6 and solution.converged.all()
     assert worst_violation("poisson", z, fields, loss, lambdas, solution) < 1.1e-4

@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
-from lpdjax._solve.families.family import NEVER, Family, Outcome
+from lpdjax._solve.families.family import Family, Outcome, log_or_never
 from lpdjax._solve.families.intercepts import best_intercepts
 
 
@@ -23,15 +23,13 @@ class Binomial(Family):
         return (outcome.y == 0) | (outcome.y == 1)
 
     def _intercept(self, eta: Array, outcome: Outcome) -> Array:
-        xp = namespace(eta)
-
         def newton(eta: Array, outcome: Outcome) -> tuple[Array, Array]:
             slopes, curvatures = self._derivatives(eta, outcome, True)
             total = stop_gradient(curvatures.sum(axis=2)) + np.finfo(eta.dtype).tiny ** 0.5
             return slopes, slopes.sum(axis=2) / total
 
         cases, controls = _class_weights(outcome)
-        odds = xp.where(cases > 0, xp.where(controls > 0, xp.log(cases / controls), -NEVER), NEVER)
+        odds = log_or_never(cases) - log_or_never(controls)
         return best_intercepts(newton, eta, outcome, odds - matmul(eta, outcome.weights))
 
     def _derivatives(self, eta: Array, outcome: Outcome, intercept: bool) -> tuple[Array, Array]:

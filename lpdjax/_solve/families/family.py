@@ -13,7 +13,7 @@ from lpdjax._solve.likelihood import Likelihood, likelihood_of
 from lpdjax._solve.linear_map import LinearMap
 
 # The intercept of what never occurs. The best is minus infinity; this is about 1 in 10 million.
-NEVER = -16.0
+_NEVER = -16.0
 
 
 class Outcome(Record):
@@ -94,6 +94,11 @@ class Family(Record):
         if intercept:
             z = z - divide(matmul(curvatures, z), xp.sum(curvatures))
         return gram_of(z * xp.sqrt(curvatures).T)
+
+
+def log_or_never(rate: Array) -> Array:
+    xp = namespace(rate)
+    return xp.where(rate > 0, xp.log(xp.where(rate > 0, rate, 1)), _NEVER)
 
 
 def gram_of(root: Array) -> Gram:

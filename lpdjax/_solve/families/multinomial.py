@@ -10,7 +10,7 @@ from lpdjax._running.arrays import namespace, stop_gradient, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.record import static
-from lpdjax._solve.families.family import NEVER, Family, Outcome
+from lpdjax._solve.families.family import Family, Outcome, log_or_never
 from lpdjax._solve.families.intercepts import best_intercepts
 from lpdjax._solve.linear_map import LinearMap
 
@@ -59,8 +59,6 @@ class Multinomial(Family):
         return outcome.weights[None, None] * slopes
 
     def _intercept(self, eta: Array, outcome: Outcome) -> Array:
-        xp = namespace(eta)
-
         def newton(eta: Array, outcome: Outcome) -> tuple[Array, Array]:
             probabilities = self._probabilities(eta, outcome, True)
             slopes = self._slopes(probabilities, outcome)
@@ -68,7 +66,7 @@ class Multinomial(Family):
             return slopes, matmul(inverse, slopes.sum(axis=2, keepdims=True))[:, :, 0]
 
         shares = self._shares(outcome)[None]
-        start = xp.where(shares > 0, xp.log(shares), NEVER) - matmul(eta, outcome.weights)
+        start = log_or_never(shares) - matmul(eta, outcome.weights)
         best = best_intercepts(newton, eta, outcome, start)
         return best - best.mean(axis=1, keepdims=True)
 

@@ -5,7 +5,7 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
-from lpdjax._solve.families.family import NEVER, Family, Outcome
+from lpdjax._solve.families.family import Family, Outcome, log_or_never
 
 
 class Poisson(Family):
@@ -26,8 +26,7 @@ class Poisson(Family):
         top = stop_gradient(xp.max(eta, axis=2))
         expected = matmul(xp.exp(eta - top[:, :, None]), outcome.weights)
         observed = matmul(outcome.y, outcome.weights)
-        level = xp.where(observed > 0, xp.log(xp.where(observed > 0, observed, 1)), NEVER)
-        return level - xp.log(expected) - top
+        return log_or_never(observed) - xp.log(expected) - top
 
     def _derivatives(self, eta: Array, outcome: Outcome, intercept: bool) -> tuple[Array, Array]:
         xp = namespace(eta)

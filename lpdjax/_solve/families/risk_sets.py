@@ -9,6 +9,7 @@ from lpdjax._running.record import Record
 from lpdjax._solve.families.family import Outcome
 
 LOG_ZERO = -1e30  # finite, so that differences and derivatives stay numbers
+_FEW_STRATA = 30  # so that NumPy is quicker with a plain pass over each
 
 
 class RiskSets(Record):
@@ -87,6 +88,9 @@ def _running_log_sum(logs: Array, first: Array) -> Array:
     """Over the rows from `first` to each, in log2(n) passes that suit any device."""
     xp = namespace(logs)
     here = xp.arange(len(logs), dtype=np.int32)
+    if xp is np and len(starts := np.flatnonzero(first == here)) <= _FEW_STRATA:
+        sums = [np.logaddexp.accumulate(run, dtype=float) for run in np.split(logs, starts[1:])]
+        return xp.concatenate(sums, dtype=logs.dtype)
 
     def double(level: Array, logs: Array) -> Array:
         back = here - (1 << xp.int32(level))
