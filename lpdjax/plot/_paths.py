@@ -17,6 +17,14 @@ from lpdjax._running.checks import check_count
 from lpdjax.plot._axes import GREY, arrays_at, axes_or_new, check_kind, makes_room, shown_names
 
 _COLOURS = [f"C{index}" for index in range(10) if index != 7]  # C7 is a grey too
+_SCORES = {
+    "corrected": "corrected score",
+    "prediction": "held-out squared error",
+    "deviance": "held-out deviance",
+    "auc": "held-out AUC",
+    "class": "held-out share misclassified",
+    "C": "held-out concordance",
+}
 
 
 def path(
@@ -42,6 +50,10 @@ def path(
     fit = result.path if isinstance(result, CVPath) else result
     index = _response_index(fit, response)
     lambdas, coef, converged = arrays_at(index, fit.lambdas, fit.coef, fit.converged)
+    label = "coefficient" if scale is None else "scaled coefficient"
+    if coef.ndim == 3:  # one class for a column's whole line, so that it does not jump
+        strongest = np.abs(np.nan_to_num(coef)).max(axis=0).argmax(axis=0)
+        coef, label = coef[:, strongest, np.arange(coef.shape[2])], f"{label} (strongest class)"
     if scale is not None:
         coef = coef * _read_scale(scale, fit.names, coef.shape[1])
     coef = np.where(converged[:, None], coef, np.nan)
@@ -66,7 +78,7 @@ def path(
         for text, name in zip(legend.get_texts(), shown_names(fit.names, leading), strict=True):
             text.set(text=name, parse_math=False)
     _lambda_axis(ax, lambdas, converged)
-    ax.set_ylabel("coefficient" if scale is None else "scaled coefficient")
+    ax.set_ylabel(label)
     return ax
 
 
@@ -91,7 +103,7 @@ def cv(result: CVPath, ax: Axes | None = None, *, response: Hashable = None) -> 
     )
     ax.legend(handles=_mark_lambdas(ax, result, index), fontsize="small", loc="best", framealpha=1)
     _lambda_axis(ax, lambdas, kept)
-    ax.set_ylabel("corrected error" if result.scoring == "corrected" else "held-out squared error")
+    ax.set_ylabel(_SCORES[result.scoring])
     return ax
 
 
