@@ -7,6 +7,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from lpdjax._api import *  # noqa: F403
+    from lpdjax._files.reading import read_table as read_table
+    from lpdjax._report.page import report as report
 
 _SUBMODULES = ("diagnostics", "plot", "simulate", "sklearn")
 # These need extras, so `from lpdjax import *` leaves them out.

@@ -2,6 +2,7 @@ import jax
 import pytest
 
 from benchmarks import real_data
+from lpdjax._cli.main import main
 from lpdjax._running import executor
 
 # Before JAX starts, so that the tests of `mesh=` have devices to spread over.
@@ -37,3 +38,19 @@ def real():
     if not real_data.available():
         pytest.skip(real_data.UNAVAILABLE)
     return real_data
+
+
+@pytest.fixture
+def run(capsys):
+    """The command, in this process. It keeps to the cache folder that JAX is given above."""
+
+    def run(*arguments):
+        try:
+            code = main(arguments)
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    threshold = jax.config.jax_persistent_cache_min_compile_time_secs
+    yield run
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", threshold)

@@ -9,9 +9,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlsxwriter
 
+from lpdjax._cli.arguments import parser
+from lpdjax._cli.reading import Reading, new_rows
+from lpdjax._cli.study import read_study
 from lpdjax._files import limits
-from lpdjax._files.table import read_new_rows, read_training
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -31,6 +34,10 @@ def workbook(*sheets):
     return stream.getvalue()
 
 
+def read_new_rows(file, names):
+    return new_rows(parser().parse_args(["predict", "model", file]), Reading(), names)
+
+
 def with_first_column(name, cells, text=CLEAN):
     first = [name, *(f"{cell}," for cell in cells)]
     return "".join(map("".join, zip(first, text.splitlines(True), strict=True)))
@@ -48,8 +55,11 @@ def write(tmp_path):
 
 @pytest.fixture
 def read(write):
-    def read(content, response="y", **options):
-        return pd.concat(read_training(write(content), response, **options), axis=1)
+    def read(content, response="y", *flags):
+        study = read_study(
+            parser().parse_args(["fit", write(content), "--response", response, *flags])
+        )
+        return pd.concat([study.X, study.response.y], axis=1)
 
     return read
 
@@ -107,13 +117,18 @@ REFUSED = {
     "row after a title": ("Title\n\n" + CLEAN.replace(",3,", ",1_0,"), "Row 5, column 'dose'"),
     "many of one word": ("x,y\nnd,1\nnd,2\nnd,3\n1.5,4\n", r"holds 'nd'.*2 more"),
     "infinity": (CLEAN.replace(",3,", ",-Inf,"), "'-Inf', which is infinite"),
-    "text response": ("x,y\n1,a\n2,b\n", "column 'y' holds 'a'"),
+    "word in the response": ("x,y\n1,a\n2,3\n", "column 'y' holds 'a'"),
+    "names as the response": ("x,y\n1,a\n2,b\n4,c\n", "3 different words in 3 rows"),
     "ambiguous comma": ('x,y\n"1,234",1\n5,2\n', "1234 or 1.234. Pass --decimal"),
     "ambiguous point": ("x;y\n1.234;1\n5;2\n", "1.234 or 1234. Pass --decimal"),
     "one slip of the mark": ("x;y\n1.234;0.5\n2,5;2\n", "Pass --decimal"),
     "mixed marks": ("x;y\n0.5;1\n0.7;1\n2,5;2\n", "Row 4.*another decimal mark"),
     "long row": (CLEAN.replace("-2.25,4,", "-2,25,4,1"), "Row 4 has 4 cells"),
     "open quote": (CLEAN.replace(",3,", ',"3,'), "Row 3 opens a quotation"),
+    "quote that closes rows later": (
+        'x,y,note\n1,2,"odd\n3,4,ok\n5,6,tube 5"\n7,8,ok\n',
+        "Row 2 opens a quotation",
+    ),
     "repeated name": (CLEAN.replace("Größe", "dose"), "Columns 1, 2 are all named 'dose'"),
     "no response": (CLEAN.replace(",y", ",yy"), "no column named 'y'. The nearest is 'yy'"),
     "spaces as delimiter": ("x y\n1 2\n", "commas, semicolons or tabs"),
@@ -155,6 +170,40 @@ def test_other_code_pages_are_detected(read):
     assert list(read((",".join(names) + "\n5,4,3,2,1\n").encode("cp1251"))) == names
 
 
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1250", "výška těla"), ("cp1254", "yağ ölçüsü"), ("mac_roman", "Größe")],
+)
+def test_a_guessed_code_page_is_said_to_be_one(read, encoding, name):
+    content = f"{name},y\n5,1\n".encode(encoding)
+    with pytest.warns(UserWarning, match="a guess.*--encoding"):
+        read(content)
+    with warnings.catch_warnings(action="error"):
+        assert list(read(content, "y", "--encoding", encoding)) == [name, "y"]
+
+
+def test_a_quoted_cell_may_span_lines(read):
+    assert list(read('x,y,note\n5,2,"first, and\nsecond"\n3,4,ok\n')["x"]) == [5, 3]
+
+
+@pytest.mark.parametrize("value", [0, ""])
+def test_a_formula_that_was_never_computed_is_neither_zero_nor_a_gap(read, value):
+    with xlsxwriter.Workbook(stream := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["x", "twice", "y"])
+        for row in (1, 2):
+            sheet.write_row(row, 0, [row + 0.5, None, 7])
+            sheet.write_formula(row, 1, f"=2*A{row + 1}", value=value)
+    with pytest.raises(ValueError, match="B2 is a formula"):
+        read(stream.getvalue())
+    assert list(read(stream.getvalue(), "y", "--drop", "twice")) == ["x", "y"]
+
+
+def test_classes_that_look_alike_are_one(read):
+    content = "x,y\n5,é a\n3,e\N{COMBINING ACUTE ACCENT}\N{NO-BREAK SPACE}a\n2,b\n9,b\n"
+    assert list(read(content)["y"]) == ["é a", "é a", "b", "b"]
+
+
 def test_names_match_exactly_before_any_case(read):
     assert list(read(CLEAN, " Y ")) == ROWS[0]
     assert list(read("y,Y\n5,2\n", "Y")) == ["y", "Y"]
@@ -167,13 +216,13 @@ def test_whole_numbers_are_not_taken_for_identifiers(read, name):
 
 
 def test_options(read):
-    assert list(read("a,b,c,y\n5,x,3,1\n7,2,3,1\n", drop=["A,b"])) == ["c", "y"]
-    gappy = read("x,y\n-999.0,1\nn.d.,2\n3,3\n", gaps=["-999", "N.D."])
+    assert list(read("a,b,c,y\n5,x,3,1\n7,2,3,1\n", "y", "--drop", "A,b")) == ["c", "y"]
+    gappy = read("x,y\n-999.0,1\nn.d.,2\n3,3\n", "y", "--na", "-999", "N.D.")
     np.testing.assert_array_equal(gappy["x"], [np.nan, np.nan, 3])
-    assert read("x;y\n1.234;1\n", decimal="comma")["x"][0] == 1234
-    assert read("x;y\n1.234;1\n", decimal="point")["x"][0] == 1.234
+    assert read("x;y\n1.234;1\n", "y", "--decimal", "comma")["x"][0] == 1234
+    assert read("x;y\n1.234;1\n", "y", "--decimal", "point")["x"][0] == 1.234
     with pytest.raises(ValueError, match="nearest is 'dose'"):
-        read(CLEAN, drop=["dos"])
+        read(CLEAN, "y", "--drop", "dos")
 
 
 def test_booleans_are_numbers(read):

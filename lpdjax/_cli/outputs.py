@@ -1,32 +1,45 @@
 """The files that `lpdjax fit` writes. They are checked before the work, and written whole."""
 
+import argparse
 import os
+import shlex
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import lpdjax
 from lpdjax._base.extras import require
-from lpdjax._base.writing import replacing
+from lpdjax._base.writing import check_replaces, replacing
+from lpdjax._cli.remarks import remarks
+from lpdjax._cli.study import Study
+from lpdjax._files.exports import FORMATS
+from lpdjax._report.writing import check_report, write_report
 
-_PICTURES = ("path.png", "cv.png", "gaps.png", "stability.png")
+if TYPE_CHECKING:
+    from lpdjax._cli.analysis import Analysis
+
+_PICTURES = ("path.png", "cv.png", "gaps.png", "stability.png", "intervals.png")
 
 
-def check_outputs(table: str, model: str | None, plots: str | None) -> None:
-    files = [] if model is None else [Path(model)]
+def check_outputs(arguments: argparse.Namespace) -> None:
+    plots = arguments.plots
+    files = [Path(file) for file in (arguments.save, arguments.report) if file is not None]
+    for file in files:
+        if plots is None or file.resolve().parent != Path(plots).resolve():
+            _check_writable(file.resolve().parent)
     if plots is not None:
         require("matplotlib", "plot", "--plots")
         _check_writable(next(p for p in (Path(plots), *Path(plots).parents) if p.exists()))
-        files += [Path(plots, name) for name in _PICTURES]
-    for file in files:
-        if file.exists() and file.samefile(table):
-            raise ValueError(f"Writing {file} would replace the table. Choose another name.")
-    if model is not None:
-        target = Path(model).resolve()
-        if target.exists() and not _is_model(target):
-            raise ValueError(f"{model} exists and is not a saved model. Choose another name.")
-        if plots is None or target.parent != Path(plots).resolve():
-            _check_writable(target.parent)
+        files += [Path(plots), *(Path(plots, name) for name in _PICTURES)]
+    for position, file in enumerate(files):
+        for source in filter(None, (arguments.table, arguments.samples)):
+            if file.is_file() and file.samefile(source):
+                raise ValueError(f"Writing {file} would replace the table. Choose another name.")
+        if file.resolve() in map(Path.resolve, files[:position]):
+            raise ValueError(f"Two of the outputs are named {file}. Choose another name for one.")
+    if arguments.save is not None:
+        check_replaces(arguments.save, "a saved model", _is_model)
+    if arguments.report is not None:
+        check_report(arguments.report)
 
 
 def _check_writable(folder: Path) -> None:
@@ -35,32 +48,75 @@ def _check_writable(folder: Path) -> None:
 
 
 def _is_model(file: Path) -> bool:
-    """An empty file counts, since a script may have reserved the name."""
-    if not file.is_file():
-        return False
     try:
         with zipfile.ZipFile(file) as archive:
             return "header.json" in archive.namelist()
     except zipfile.BadZipFile:
-        return file.stat().st_size == 0
+        return False
 
 
-def write_plots(
-    folder: str, X: Any, cv: "lpdjax.CVPath", stable: "lpdjax.Stability | None"
-) -> None:
+def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> None:
+    if arguments.plots is not None:
+        _write_plots(arguments.plots, study, analysis)
+    if arguments.save is not None:
+        from lpdjax._storage.archive import save_with_reading
+
+        save_with_reading(analysis.cv, arguments.save, study.reading._asdict())
+    if arguments.report is not None:
+        from lpdjax._report.contents import Contents
+        from lpdjax._report.held_out import Call
+
+        call = Call(study.X, None, study.response.y, {})
+        contents = Contents(
+            analysis.cv,
+            analysis.stability,
+            analysis.intervals,
+            call.cohort(analysis.cv.family, None),
+            study.response.name,
+            analysis.held,
+            analysis.nested,
+            notes=remarks(arguments.caught),
+            penalty="lasso",
+            kept=study.kept,
+            groups=arguments.groups,
+            preparation=_preparation(arguments, study),
+            command=shlex.join(["lpdjax", *arguments.words]),
+            seed="0",
+        )
+        write_report(contents, arguments.report)
+
+
+def _preparation(arguments: argparse.Namespace, study: Study) -> str:
+    reading, sentences = study.reading, []
+    if reading.format in FORMATS:
+        name = FORMATS[reading.format].name
+        sentences.append(f"The features are the {reading.quantity} values of an export of {name}.")
+    if reading.log:
+        sentences.append(
+            "They are on the log2 scale." if sentences else "Features were taken to log2."
+        )
+    if arguments.min_observed:
+        share = f"{100 * arguments.min_observed:g}%"
+        sentences.append(f"Features observed in fewer than {share} of the rows were left out.")
+    return " ".join(sentences)
+
+
+def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:
     from matplotlib.figure import Figure
 
     from lpdjax import plot
 
     Path(folder).mkdir(parents=True, exist_ok=True)
-    drawings = [
-        lambda ax: plot.path(cv, ax, scale=X.std()),
-        lambda ax: plot.cv(cv, ax),
-        lambda ax: plot.gaps(X, ax=ax),
-    ]
-    if stable is not None:
-        drawings.append(lambda ax: plot.frequencies(stable, ax))
-    for name, draw in zip(_PICTURES, drawings, strict=False):
+    drawings = {
+        "path.png": lambda ax: plot.path(analysis.cv, ax, scale=study.X.std()),
+        "cv.png": lambda ax: plot.cv(analysis.cv, ax),
+        "gaps.png": lambda ax: plot.gaps(study.X, ax=ax),
+    }
+    if analysis.stability is not None:
+        drawings["stability.png"] = lambda ax: plot.frequencies(analysis.stability, ax)
+    if analysis.intervals is not None:
+        drawings["intervals.png"] = lambda ax: plot.intervals(analysis.intervals, ax)
+    for name, draw in drawings.items():
         figure = Figure((8, 5.5), layout="constrained")
         draw(figure.add_subplot())
         with replacing(Path(folder, name)) as stream:

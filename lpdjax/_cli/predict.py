@@ -2,35 +2,49 @@
 
 import argparse
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import lpdjax
-from lpdjax._cli.cache import use_compilation_cache
-from lpdjax._files.table import read_new_rows
+from lpdjax._cli.cache import compilation_cache
+from lpdjax._cli.reading import new_rows, remembered
+from lpdjax._report.held_out import classes_of
+from lpdjax._storage.archive import load_with_reading
 
 
 def run(arguments: argparse.Namespace) -> str:
-    use_compilation_cache()
-    model = lpdjax.load(arguments.model)
-    path = model.path if isinstance(model, lpdjax.CVPath) else model
-    _check_usable(model, path, arguments.model)
-    columns = [str(name) for name in path.names or ()]
-    X = read_new_rows(arguments.table, columns, arguments.na, arguments.decimal)
-    predictions = np.asarray(model.predict(X.to_numpy())).reshape(-1, len(X)).T
+    with compilation_cache(arguments.caught):
+        model, saved = load_with_reading(arguments.model)
+        path = getattr(model, "path", model)
+        _check_usable(model, path, arguments.model)
+        names = [str(name) for name in path.names]
+        X = new_rows(arguments, remembered(saved, arguments.model), names)
+        predictions = np.asarray(model.predict(X.to_numpy()))
+    batch, classes = path.lambdas.shape[:-1], classes_of(path)
+    predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():
         raise ValueError(
             f"The prediction for {X.index.name} {X.index[wrong][0]} overflows. Check its values."
         )
-    names = ["prediction"]
-    if path.lambdas.ndim > 1:
-        names = [f"prediction {name}" for name in path.response_names or range(len(predictions.T))]
     index = X.index.map(_inert).rename(_inert(X.index.name))
-    return pd.DataFrame(predictions, index, names).to_csv(lineterminator="\n").removesuffix("\n")
+    if batch:
+        names = [f"prediction {name}" for name in path.response_names or range(batch[0])]
+        frame = pd.DataFrame(predictions, index, names)
+    elif classes:
+        if predictions.shape[1] == 1:
+            predictions = np.c_[1 - predictions, predictions]
+        frame = pd.DataFrame(predictions, index, [f"probability {name}" for name in classes])
+        frame.insert(0, "prediction", [_inert(classes[k]) for k in predictions.argmax(axis=1)])
+    else:
+        frame = pd.DataFrame(predictions, index, ["prediction"])
+    return frame.to_csv(lineterminator="\n").removesuffix("\n")
 
 
-def _check_usable(model: "lpdjax.Path | lpdjax.CVPath", path: lpdjax.Path, file: str) -> None:
+def _check_usable(model: Any, path: Any, file: str) -> None:
+    if not isinstance(path, lpdjax.Path):
+        raise ValueError(f"{file} holds no model that predicts. Save a cv_path result.")
     if path.names is None:
         raise ValueError(f"{file} has no column names to match. Fit it on a data frame.")
     if model is path and path.lambdas.shape[-1] > 1:

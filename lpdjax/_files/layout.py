@@ -1,15 +1,17 @@
 """Finding the table among a file's cells: its header, and the rows that are data."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from lpdjax._base.wording import listing
-from lpdjax._files.grid import Candidate
+from lpdjax._files.grid import TOP_ROWS, Candidate, Cells, Extent, Grid, flags
 from lpdjax._files.names import Header, folded
+from lpdjax._files.notes import note
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average|median)\s*:?", re.IGNORECASE)
 _REMARK = re.compile(r"[^\w.?]+|#\s.*|.*[^\W\d]{2}.*\s.*", re.DOTALL)
@@ -17,9 +19,16 @@ _REMARK = re.compile(r"[^\w.?]+|#\s.*|.*[^\W\d]{2}.*\s.*", re.DOTALL)
 
 class Body(NamedTuple):
     header: Header
-    cells: np.ndarray
+    column: Callable[[int], Cells]
     rows: np.ndarray  # each row's number, as a spreadsheet shows it
     delimiter: str | None
+    place: Callable[[int, int], str] | None = None  # names a cell, once the table is transposed
+
+
+class Located(NamedTuple):
+    candidate: Candidate
+    row: int
+    header: Header
 
 
 class _Place(NamedTuple):
@@ -28,98 +37,149 @@ class _Place(NamedTuple):
     row: int
 
 
-def find_table(candidates: list[Candidate], wanted: Sequence[str]) -> Body:
-    """The table whose header holds the `wanted` names."""
+def locate(candidates: list[Candidate], wanted: Sequence[str] = ()) -> Located:
+    """The header that holds the most of the `wanted` names, or else the likeliest."""
     keys = {folded(name) for name in wanted}
-    places = [(_header_of(candidate.top, keys), candidate) for candidate in candidates]
+    tops = [candidate.top(TOP_ROWS) for candidate in candidates]
+    places = [_header_of(top, keys) for top in tops]
     is_text = all(candidate.sheet is None for candidate in candidates)
-    place, chosen = max(
-        places, key=lambda each: (each[0].n_found, each[0].width * (is_text or not each[0].n_found))
-    )
+
+    def merit(index: int) -> tuple[int, int]:
+        n_found, width, _ = places[index]
+        if n_found:
+            return n_found, width * is_text
+        return 0, _regular_rows(tops[index]) if is_text else width
+
+    best = max(range(len(places)), key=merit)
+    place, chosen = places[best], candidates[best]
     if not place.width:
         raise ValueError("It is empty.")
-    header = Header(chosen.top[place.row])
-    if absent := [name for name in wanted if not header.matches(name)]:
-        raise header.lacks(absent)
-    if not is_text and sum(other.n_found == place.n_found for other, _ in places) > 1:
-        _note(f"Several sheets have those columns. Read the first, {chosen.sheet!r}.")
+    if not is_text and sum(bool(p.width) and p.n_found == place.n_found for p in places) > 1:
+        if not keys:
+            note(f"It has several sheets. Read the widest, {chosen.sheet!r}.")
+        elif place.n_found:
+            note(f"Several sheets have those columns. Read the first, {chosen.sheet!r}.")
+    return Located(chosen, place.row, Header(tops[best][place.row], chosen.hint))
 
-    cells, lengths, delimiter = chosen.read()
-    filled = cells != ""
-    rows = np.flatnonzero(filled.any(axis=1))
-    if (above := rows[rows < place.row]).size:
-        _note(f"Skipped {_rows(above)}, above the header.")
-    rows = rows[rows > place.row]
-    # Files that were joined end to end repeat their header.
-    rows = _without_footer(cells, rows[(cells[rows] != cells[place.row]).any(axis=1)])
-    if not rows.size:
-        raise ValueError("It has a header, but no rows.")
-    names = header.names
-    if lengths is not None:
-        names = _fitted_to_rows(names, cells[rows], lengths[rows], rows)
-    names = (names + [""] * cells.shape[1])[: cells.shape[1]]
-    return Body(Header(names), cells[rows], rows + 1, delimiter)
+
+def _regular_rows(top: list[list[str]]) -> int:
+    """How many rows have the commonest length. Decimal commas split every row but the header."""
+    return max(Counter(len(row) for row in top if len(row) > 1).values(), default=0)
 
 
 def _header_of(top: list[list[str]], keys: set[str]) -> _Place:
     places = []
     for row, cells in enumerate(top):
-        names = [folded(cell) for cell in cells if cell.strip()]
+        text = "".join(cells)
+        if text.isascii() and text.isprintable() and " " not in text:  # as rows of numbers are
+            names = list(filter(None, "\0".join(cells).lower().split("\0")))
+        else:
+            names = [folded(cell) for cell in cells if cell.strip()]
         places.append(_Place(len(keys.intersection(names)), len(names), row))
     most = max((place.n_found for place in places), default=0)
     places = [place for place in places if place.n_found == most] or [_Place(0, 0, 0)]
     # A title that names a column is narrower than the header, and R's header lacks one name.
     widest = max(place.width for place in places)
-    return next(place for place in places if place.width >= max(widest - 1, min(widest, 2)))
+    least = max(widest - 1 if most else min(widest - 1, 0.7 * widest), min(widest, 2))
+    return next(place for place in places if place.width >= least)
 
 
-def _without_footer(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
+    """The rows under the header. With `keep`, only the columns at those positions are read."""
+    names = located.header.names
+    # Under a header that R wrote, each column lies one to the right of its name.
+    read = None if keep is None else sorted({0, *keep, *(position + 1 for position in keep)})
+    grid = located.candidate.read(len(names), read)
+    if grid.extent is None:
+        count = len(grid.column(0 if keep is None else keep[0]).text)
+        return Body(located.header, grid.column, np.arange(1, count + 1), None)
+    rows = _data_rows(grid, grid.extent, located.row, keep or range(len(names)))
+    shift = _has_row_names(grid, grid.extent, names, rows, keep)
+    if keep is None:
+        names, shift = ([""] * shift + names + [""] * grid.width)[: grid.width], False
+    together = rows[-1] - rows[0] + 1 == len(rows)
+
+    def column(position: int) -> Cells:
+        formulas = (grid.uncomputed or {}).get(position, {})
+        for row in sorted(formulas.keys() & {located.row, *rows}) if formulas else ():
+            raise ValueError(
+                f"Cell {formulas[row]} is a formula with no saved value. "
+                "Open the workbook in a spreadsheet program, recalculate it, and save it again."
+            )
+        cells = grid.column(position + shift)
+        if together and cells.stored is None:
+            return Cells(cells.written.slice(rows[0], len(rows)))
+        return cells.take(rows)
+
+    return Body(Header(names, located.candidate.hint), column, rows + 1, grid.delimiter)
+
+
+def _data_rows(grid: Grid, extent: Extent, header: int, positions: Sequence[int]) -> np.ndarray:
+    rows = np.flatnonzero(extent.n_filled)
+    if (above := rows[rows < header]).size:
+        note(f"Skipped {_rows(above)}, above the header.")
+    rows = repeats = rows[rows > header]
+    for position in positions:  # files that were joined end to end repeat their header
+        if repeats.size:
+            text = grid.column(position).text
+            repeats = repeats[flags(pc.equal(text, text[header]))[repeats]]
+    rows = _without_footer(grid, extent, rows[~np.isin(rows, repeats)])
+    if not rows.size:
+        raise ValueError("It is empty: it has a header, but no rows.")
+    return rows
+
+
+def _without_footer(grid: Grid, extent: Extent, rows: np.ndarray) -> np.ndarray:
     """Without comments, and without the totals and remarks at the foot."""
+    texts = {0: grid.column(0).text}
 
     def is_footer(row: int) -> bool:
-        first, *rest = cells[row][cells[row] != ""]
-        alone = not rest and cells.shape[1] > 1
-        if not isinstance(first, str) or not (
-            _SUMMARY.fullmatch(first) or (alone and _REMARK.fullmatch(first))
-        ):
+        if (position := int(extent.first[row])) not in texts:
+            texts[position] = grid.column(position).text
+        first = texts[position][row].as_py()
+        alone = extent.n_filled[row] == 1 and grid.width > 1
+        if not (_SUMMARY.fullmatch(first) or (alone and _REMARK.fullmatch(first))):
             return False
         # A word that recurs in its column is a category.
-        return alone or np.sum(cells[rows, np.argmax(cells[row] != "")] == first) == 1
+        return alone or flags(pc.equal(texts[position], first))[rows].sum() == 1
 
     end = len(rows)
     while end and is_footer(rows[end - 1]):
         end -= 1
-    kept = np.array([not str(cell).startswith("# ") for cell in cells[rows, 0]], bool)
-    kept |= (cells[rows, 1:] != "").any(axis=1)
+    kept = ~flags(pc.starts_with(texts[0], "# "))[rows] | (extent.n_filled[rows] > 1)
     kept[end:] = False
     if not kept.all():
-        _note(f"Skipped {_rows(rows[~kept])}, as a total or a remark.")
+        note(f"Skipped {_rows(rows[~kept])}, as a total or a remark.")
     return rows[kept]
 
 
-def _fitted_to_rows(
-    names: list[str], cells: np.ndarray, lengths: np.ndarray, rows: np.ndarray
-) -> list[str]:
-    """The names, once each row's length has been compared with the header's."""
-    overflows = (cells[:, len(names) :] != "").any(axis=1)
+def _has_row_names(
+    grid: Grid, extent: Extent, names: list[str], rows: np.ndarray, keep: Sequence[int] | None
+) -> bool:
+    """Whether rows begin with a cell that the header lacks, as R's write.table has them.
+
+    Any other row whose length is not the header's gets an error or a note.
+    """
+    if extent.lengths is None or extent.reach is None:
+        return False
+    lengths, overflows = extent.lengths[rows], extent.reach[rows] > len(names)
+    if np.all(lengths == len(names) + 1):
+        first = grid.column(0).text.take(rows)
+        numbered = keep is not None and flags(pc.utf8_is_digit(first)).all()
+        if (overflows.any() or numbered) and len(first.unique()) == len(rows):
+            note("Every row has one more cell than the header, so the first is taken as its name.")
+            return True
     if overflows.any():
-        if np.all(lengths == len(names) + 1) and len(set(cells[:, 0])) == len(cells):
-            _note("Every row has one more cell than the header, so the first is taken as its name.")
-            return ["", *names]  # as R's write.table has it
-        first = np.argmax(overflows)
+        index = np.argmax(overflows)
         raise ValueError(
-            f"Row {rows[first] + 1} has {lengths[first]} cells, but the header has {len(names)}. "
+            f"Row {rows[index] + 1} has {lengths[index]} cells, but the header has {len(names)}. "
             "Put quotes around a value that holds the delimiter."
         )
-    named = max(position for position, name in enumerate(names) if name) + 1
+    named = max(keep or [position for position, name in enumerate(names) if name] or [0]) + 1
     if (short := lengths < named).any():
-        _note(f"Fewer cells than the header in {_rows(rows[short])}; the last are taken as gaps.")
-    return names
+        note(f"Fewer cells than the header in {_rows(rows[short])}; the last are taken as gaps.")
+    return False
 
 
 def _rows(rows: np.ndarray) -> str:
     return f"row{'s' * (len(rows) > 1)} {listing((rows + 1).tolist())}"
-
-
-def _note(message: str) -> None:
-    warnings.warn(message, stacklevel=1)

@@ -1,10 +1,13 @@
 """Column names, as they are written and as they are asked for."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Sequence
 
 from lpdjax._base.wording import listing
+
+RUN_ENDING = re.compile(r"(?<=.)\.(raw|d|mzml|mzxml|wiff2?|dia|htrms)$", re.IGNORECASE)
 
 
 def as_text(cell: object) -> str:
@@ -25,7 +28,8 @@ def folded(name: str) -> str:
 class Header:
     """Finds columns by name: exactly if it can, and otherwise in any letter case."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], hint: str = "") -> None:
+        self._hint = hint
         self.names = [tidy(name) for name in names]
         self._positions: dict[str, list[int]] = {}
         for position, name in enumerate(self.names):
@@ -51,4 +55,22 @@ class Header:
             hint = f"The nearest is {self.names[self._positions[near[0]][0]]!r}."
         elif len(self.names) == 1:
             hint += " Separate columns by commas, semicolons or tabs."
+        if self._hint and not all(name.isascii() for name in absent):
+            hint += f" {self._hint}"
         return ValueError(f"It has no column named {listing([repr(n) for n in absent])}. {hint}")
+
+    def require(self, names: Sequence[str]) -> None:
+        if absent := [name for name in names if not self.matches(name)]:
+            raise self.lacks(absent)
+
+    def split(self, name: str) -> list[str]:
+        """The names that are joined by commas in this, unless it is a column's own."""
+        return [name] if self.matches(name) else name.split(",")
+
+    def find(self, name: str) -> list[int]:
+        return [position for part in self.split(name) for position in self.matches(part)]
+
+
+def run_name(path: str) -> str:
+    """An instrument's file, without its folders and its last ending."""
+    return RUN_ENDING.sub("", re.split(r"[\\/]", path.rstrip("\\/"))[-1])

@@ -1,70 +1,31 @@
 """From cells to numbers, with either decimal mark."""
 
-import contextlib
-import math
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from lpdjax._files.grid import TEXT, flags
 from lpdjax._files.layout import Body
+from lpdjax._files.source import Spelling
+from lpdjax._files.styles import STYLES, holds, shows_a_point
 
 _GAPS = frozenset(("", "na", "nan", "n/a", "#n/a", "<na>", "null", "?", "."))
-_WORDS = {"true": 1.0, "false": 0.0} | {
-    sign + word: math.inf for sign in ("", "+", "-") for word in ("inf", "infinity")
-}
-_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
-_GROUPING = "'\N{RIGHT SINGLE QUOTATION MARK}" + _SPACES
-_MINUS = "\N{MINUS SIGN}\N{EN DASH}"
-
-
-class _Style:
-    """A way to write numbers: a decimal mark, with the other mark to group thousands."""
-
-    def __init__(self, mark: str, other: str) -> None:
-        whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+)"
-        self._pattern = re.compile(
-            rf"[-+{_MINUS}]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
-        )
-        self._mark, self._simple = mark, re.compile(rf"[-+0-9eE{mark}\0]+")
-        self._plain = str.maketrans(mark + _MINUS, ".--", other + _GROUPING)
-
-    def read_all(self, cells: np.ndarray) -> np.ndarray:
-        # Most columns hold only plain numbers, which need no look at each cell.
-        with contextlib.suppress(TypeError, ValueError):
-            if self._simple.fullmatch(text := "\0".join(cells)):
-                return np.array(text.replace(self._mark, ".").split("\0"), float)
-        return np.fromiter(map(self.read, cells), float, len(cells))
-
-    def read(self, cell: str | float) -> float:
-        """NaN for what is not a number."""
-        if isinstance(cell, float):
-            return cell
-        if self._pattern.fullmatch(cell):
-            return float(cell.translate(self._plain))
-        return _WORDS.get(cell.lower(), math.nan)
-
-
-_STYLES = {"point": _Style(".", ","), "comma": _Style(",", ".")}
+# A spreadsheet in another language writes its own #N/A.
+_GAPS |= {"#nv", "#n/d", "#n/b", "#i/t", "#saknas!", "#puuttuu!"}
 
 
 class Column(NamedTuple):
     name: str
-    cells: np.ndarray  # those that are not gaps
-    places: np.ndarray  # their positions among the table's rows
-    readings: dict[str, np.ndarray]  # by decimal mark; NaN where a cell is no number with it
+    position: int
+    present: np.ndarray  # for each row, whether its cell is not a gap
+    readings: dict[str, np.ndarray]  # of those cells, by decimal mark; NaN for what is no number
 
     @property
     def is_number(self) -> np.ndarray:
         return np.any([~np.isnan(values) for values in self.readings.values()], axis=0)
-
-    @property
-    def is_text(self) -> bool:
-        """Whether the words are too many, and too varied, to be strays among numbers."""
-        is_number = self.is_number
-        words, numbers = self.cells[~is_number], self.cells[is_number]
-        return len(words) > len(numbers) and len(set(words)) > len(set(numbers))
 
     @property
     def marks(self) -> list[str]:
@@ -76,39 +37,86 @@ class Column(NamedTuple):
 class Reader:
     """Reads the columns of one table, under the user's options."""
 
-    def __init__(self, body: Body, gaps: Sequence[str], decimal: str | None) -> None:
-        self._body = body
-        self._gaps = _GAPS | {gap.strip().lower() for gap in gaps}
-        self._gap_values = [_STYLES["point"].read(gap.replace(",", ".")) for gap in gaps]
-        either = body.delimiter == ";" or any("," in str(cell) for cell in body.cells.flat)
-        self._marks = [decimal] if decimal else list(_STYLES) if either else ["point"]
+    def __init__(self, body: Body, spelling: Spelling) -> None:
+        self.body, self._spelling = body, spelling
+        self._gaps = pa.array(sorted(_GAPS | {gap.strip().lower() for gap in spelling.na}), TEXT)
+        self._gap_values = [STYLES["point"].read(gap.replace(",", ".")) for gap in spelling.na]
+        self._evident: set[str] = set()
 
     def column(self, position: int) -> Column:
-        cells = self._body.cells[:, position]
-        places = np.flatnonzero([str(cell).lower() not in self._gaps for cell in cells])
-        readings = {mark: _STYLES[mark].read_all(cells[places]) for mark in self._marks}
-        return Column(self._body.header.names[position], cells[places], places, readings)
+        text, stored = self.body.column(position)
+        if text is None:
+            assert stored is not None
+            present = ~np.isnan(stored)
+            readings = dict.fromkeys(self._marks(), stored[present])
+        else:
+            present = ~flags(pc.is_in(pc.utf8_lower(text), self._gaps))
+            if stored is None:
+                readings = self._readings(text.filter(present))
+            else:  # a number that a workbook stores has no mark to mistake
+                own = stored[present]
+                readings = self._readings(pc.if_else(np.isnan(own), text.filter(present), "0"))
+                readings = {m: np.where(np.isnan(own), v, own) for m, v in readings.items()}
+        return Column(self.body.header.names[position], position, present, readings)
 
-    def values(self, columns: Sequence[Column]) -> np.ndarray:
+    def _marks(self) -> list[str]:
+        return [self._spelling.decimal] if self._spelling.decimal else list(STYLES)
+
+    def _readings(self, text: Any) -> dict[str, np.ndarray]:
+        first, *others = self._marks()
+        readings = {first: STYLES[first].read_all(text)}
+        if others and not (holds(text, ",") or holds(text, ".")):
+            readings["comma"] = readings["point"]
+        elif others and (holds(text, ",") or not shows_a_point(text)):
+            readings["comma"] = STYLES["comma"].read_all(text)
+        return readings
+
+    def words(self, column: Column) -> np.ndarray:
+        """The text of the cells that are not gaps."""
+        return flags(self.body.column(column.position).text.filter(column.present))
+
+    def is_text(self, column: Column) -> bool:
+        """Whether the words are too many, and too varied, to be strays among numbers."""
+        is_number = column.is_number
+        if 2 * is_number.sum() >= len(is_number):
+            return False
+        cells = self.words(column)
+        return len(set(cells[~is_number])) > len(set(cells[is_number]))
+
+    def learn_mark(self, columns: Iterable[Column]) -> None:
+        self._evident |= {marks[0] for column in columns if len(marks := column.marks) == 1}
+
+    def table(self, columns: Sequence[Column]) -> np.ndarray:
         """The columns side by side, with NaN in the gaps. Any other cell must be a number."""
-        evident = {column.marks[0] for column in columns if len(column.marks) == 1}
-        table = np.full((len(self._body.rows), len(columns)), np.nan)
-        for position, column in enumerate(columns):
-            values = column.readings[self._mark_of(column, evident)]
-            is_gap = np.isin(values, self._gap_values)
-            if (wrong := ~np.isfinite(values) & ~is_gap).any():
-                raise self._not_a_number(column, values, wrong)
-            table[column.places, position] = np.where(is_gap, np.nan, values)
-        return table
+        self.learn_mark(columns)
+        table = np.empty((len(columns), len(self.body.rows)))
+        for index, column in enumerate(columns):
+            table[index] = self.numbers(column)
+        return table.T
 
-    def _mark_of(self, column: Column, evident: set[str]) -> str:
+    def numbers(self, column: Column) -> np.ndarray:
+        values = column.readings[self._mark_of(column)]
+        is_gap = np.isin(values, self._gap_values) if self._gap_values else np.False_
+        if (wrong := ~np.isfinite(values) & ~is_gap).any():
+            raise self._not_a_number(column, values, wrong)
+        numbers = np.full(len(column.present), np.nan)
+        numbers[column.present] = np.where(is_gap, np.nan, values)
+        return numbers
+
+    def _mark_of(self, column: Column) -> str:
         """The mark that the table's columns agree on. Failing that, no cell may depend on it."""
-        if len(evident) == 1:
-            return next(iter(evident))
-        if len(column.readings) > 1:
-            point, comma = column.readings["point"], column.readings["comma"]
-            for index in np.flatnonzero(np.isfinite(point) & np.isfinite(comma) & (point != comma)):
-                if evident or self._body.delimiter == ";" or "," in column.cells[index]:
+        if len(column.readings) == 1:
+            return column.marks[0]
+        if len(self._evident) == 1:
+            return next(iter(self._evident))
+        if not self._evident and self._spelling.usual_decimal in column.marks:
+            return str(self._spelling.usual_decimal)
+        point, comma = column.readings["point"], column.readings["comma"]
+        if point is not comma:
+            differing = np.flatnonzero(np.isfinite(point) & np.isfinite(comma) & (point != comma))
+            words = self.words(column) if differing.size else ()
+            for index in differing:
+                if self._evident or self.body.delimiter == ";" or "," in words[index]:
                     raise ValueError(
                         f"{self._cell(column, index)}, which is {point[index]:.15g} or "
                         f"{comma[index]:.15g}. Pass --decimal point or --decimal comma."
@@ -126,6 +134,11 @@ class Reader:
             "Correct it, pass it to --na if it means a gap, or fit with --drop on that column."
         )
 
+    def place(self, row: int, position: int) -> str:
+        if self.body.place is not None:
+            return self.body.place(row, position)
+        return f"Row {self.body.rows[row]}, column {self.body.header.names[position]!r}"
+
     def _cell(self, column: Column, index: int | np.integer) -> str:
-        row = self._body.rows[column.places[index]]
-        return f"Row {row}, column {column.name!r} holds {str(column.cells[index])[:40]!r}"
+        place = self.place(np.flatnonzero(column.present)[index], column.position)
+        return f"{place} holds {self.words(column)[index][:40]!r}"

@@ -1,111 +1,135 @@
-"""The columns that a fit or a prediction needs, from a file."""
+"""A table once it has been read: samples by features, and what else is known of each sample."""
 
 import contextlib
-import re
-import warnings
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lpdjax._base.wording import listing
-from lpdjax._files.layout import find_table
-from lpdjax._files.names import Header, as_text
-from lpdjax._files.numbers import Column, Reader
-from lpdjax._files.source import candidates_in
-
-# "id" as a word of the name, but not the end of "lipid"; and what pandas and R call a lost index.
-_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|identifier))|.*[a-z](Id|ID)|Unnamed: \d+|\.\.\.1")
-# These mean an identifier only where no value repeats. "NO" is a gas.
-_COUNTER_NAME = re.compile(
-    r"(?i:id[\W_].*|index|idx|(row|record|sample|subject|patient|participant|case|obs)"
-    r"[\W_]?(id|no|nr|num|number)?\.?)|[Nn][or]\.?|#"
-)
+from lpdjax._base.wording import counted, listing
+from lpdjax._files.names import folded, tidy
+from lpdjax._files.notes import FileError, naming, note
+from lpdjax._files.numbers import Reader
 
 
-def read_training(
-    file: str,
-    response: str,
-    drop: Sequence[str] = (),
-    gaps: Sequence[str] = (),
-    decimal: str | None = None,
-) -> tuple[pd.DataFrame, "pd.Series[float]"]:
-    """The predictors and the response. Identifier and text columns are left out, with a note."""
-    with _naming(file):
-        body = find_table(candidates_in(file), [response])
-        reader, target = Reader(body, gaps, decimal), body.header.position(response)
-        dropped = _positions(body.header, drop)
-        if target in dropped:
-            raise ValueError(f"{response!r} is the response, so it cannot be dropped.")
-        predictors, left_out = [], []
-        for position, name in enumerate(body.header.names):
-            if position == target or position in dropped:
-                continue
-            column = reader.column(position)
-            if not (reason := _why_no_predictor(column, position)):
-                body.header.position(name)  # refuses a name that two columns have
-                predictors.append(column)
-            elif name or column.cells.size:
-                left_out.append(f"{name or f'column {position + 1}'} ({reason})")
-        values = reader.values([*predictors, reader.column(target)])
-        if not predictors:
-            raise ValueError("It has no column of numbers besides the response.")
-    if left_out:
-        warnings.warn(f"Left out {listing(left_out, 40)}.", stacklevel=1)
-    X = pd.DataFrame(values[:, :-1], columns=[column.name for column in predictors])
-    return X, pd.Series(values[:, -1], name=body.header.names[target])
+class Annotation(NamedTuple):
+    """A column that is not a feature. Its faults are raised only if it is used."""
+
+    name: str
+    words: np.ndarray  # objects, with None in the gaps
+    values: np.ndarray | None  # if every cell is a number or a gap
+    problem: str  # if not, why not
+    is_text: bool = False
+    n_numbers: int = 0
+    broken: bool = False  # it cannot even be read as words
+
+    def numbers(self) -> np.ndarray:
+        if self.values is None:
+            raise FileError(self.problem)
+        return self.values
+
+    def labels(self) -> np.ndarray:
+        """Words that look alike are one label."""
+        if self.broken:
+            raise FileError(self.problem)
+        return np.array([word and tidy(word) for word in self.words], object)
+
+    def take(self, rows: np.ndarray) -> "Annotation":
+        values = None if self.values is None else self.values[rows]
+        return self._replace(words=self.words[rows], values=values)
 
 
-def read_new_rows(
-    file: str, names: Sequence[str], gaps: Sequence[str] = (), decimal: str | None = None
-) -> pd.DataFrame:
-    """The named columns, indexed by the table's identifier if it has one, or else by row."""
-    with _naming(file):
-        body = find_table(candidates_in(file), names)
-        reader = Reader(body, gaps, decimal)
-        positions = [body.header.position(name) for name in names]
-        if len(set(positions)) < len(positions):
-            raise body.header.lacks([name for name in names if name not in body.header.names])
-        values = reader.values([reader.column(position) for position in positions])
-    index = pd.Index(body.rows, name="row")
-    for position in sorted(set(range(body.cells.shape[1])) - set(positions)):
-        column = reader.column(position)
-        if len(set(column.cells)) == len(body.rows) and _why_no_predictor(column, position):
-            index = pd.Index(map(as_text, column.cells), name=column.name or "id")
-            break
-    return pd.DataFrame(values, index, list(names))
-
-
-@contextlib.contextmanager
-def _naming(file: str) -> Iterator[None]:
+def annotation_at(reader: Reader, position: int, file: str) -> Annotation:
+    name, words = reader.body.header.names[position], np.full(len(reader.body.rows), None, object)
+    found = Annotation(name, words, None, "", broken=True)
     try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{file}: {error}") from error
+        with naming(file):
+            column = reader.column(position)
+            words[column.present] = reader.words(column)
+            found = Annotation(
+                name, words, None, "", reader.is_text(column), column.is_number.sum()
+            )
+            values = reader.numbers(column)
+    except FileError as error:
+        return found._replace(problem=str(error))
+    words[np.isnan(values)] = None
+    return found._replace(values=values)
 
 
-def _positions(header: Header, names: Sequence[str]) -> set[int]:
-    """Every column with one of the names, which may also be joined by commas."""
-    parts = [
-        part for name in names for part in ([name] if header.matches(name) else name.split(","))
-    ]
-    if absent := [part for part in parts if not header.matches(part)]:
-        raise header.lacks(absent)
-    return {position for part in parts for position in header.matches(part)}
+@dataclasses.dataclass(frozen=True)
+class Table:
+    values: np.ndarray  # samples by features, with NaN in the gaps
+    features: list[str]
+    samples: "pd.Index[Any]"
+    annotations: tuple[Annotation, ...] = ()
+    format: str = "table"
+    quantity: str | None = None
+    identifiers: list[str] | None = None  # of an export's features; genes change, these do not
+    is_logged: bool = False
+    transposed: bool = False
+    # Of an ordinary table's columns: why each of these is no feature, and those never read.
+    set_aside: dict[str, str] = dataclasses.field(default_factory=dict)
+    dropped: list[str] = dataclasses.field(default_factory=list)
+
+    def take(self, rows: np.ndarray) -> "Table":
+        return dataclasses.replace(
+            self,
+            values=self.values[rows],
+            samples=self.samples[rows],
+            annotations=tuple(annotation.take(rows) for annotation in self.annotations),
+        )
+
+    def has_annotation(self, name: str) -> bool:
+        return any(folded(annotation.name) == folded(name) for annotation in self.annotations)
+
+    def indicators(self) -> list[str]:
+        """The features that hold 0 and 1 and nothing else, as a category does."""
+        if self.format != "table":
+            return []
+        zero, one = self.values == 0, self.values == 1
+        found = (
+            (zero | one | np.isnan(self.values)).all(axis=0) & zero.any(axis=0) & one.any(axis=0)
+        )
+        return [self.features[position] for position in np.flatnonzero(found)]
+
+    def logged(self, spared: Collection[str] = ()) -> "Table":
+        """On the log2 scale, where a 0 is a gap. The `spared` features stay as they are."""
+        if self.is_logged:
+            note(f"{self.quantity} is on the log2 scale already, so --log changes nothing.")
+            return self
+        taken = np.array([name not in spared for name in self.features], bool)
+        for row, column in np.argwhere((self.values < 0) & taken)[:1]:
+            raise ValueError(
+                f"{self.features[column]!r} is {self.values[row, column]:g} for "
+                f"{self.samples.name} {self.samples[row]}, which has no log. "
+                "If the values are logs already, leave out --log."
+            )
+        zero = (self.values == 0) & taken
+        if zero.any():
+            where = [self.features[position] for position in np.flatnonzero(zero.any(axis=0))]
+            note(
+                f"Took {counted(int(zero.sum()), 'zero')} as gaps for the log, in {listing(where)}."
+            )
+        if spared:
+            note(f"Took no log of {listing(list(spared))}, where the values are 0 and 1.")
+        values = np.where(zero, np.nan, self.values)
+        np.log2(values, out=values, where=taken)
+        return dataclasses.replace(self, values=values, is_logged=True)
+
+    def frame(self) -> pd.DataFrame:
+        """The annotations, then the features."""
+        features = pd.DataFrame(self.values, self.samples, self.features, copy=False)
+        if not self.annotations:
+            return features
+        columns = {each.name: _typed(each) for each in self.annotations}
+        return pd.concat([pd.DataFrame(columns, self.samples), features], axis=1)
 
 
-def _why_no_predictor(column: Column, position: int) -> str | None:
-    if not column.name:
-        return "no name"
-    if not column.cells.size:
-        return None  # the fit reports it, and a later table may have values there
-    if column.is_text:
-        return f"text, as {column.cells[~column.is_number][0][:20]!r}"
-    values = column.readings[column.marks[0]]
-    if np.any(values > np.floor(values)):
-        return None
-    counts_rows = len(values) > 2 and values[0] in (0, 1) and np.all(np.diff(values) == 1)
-    named_counter = _COUNTER_NAME.fullmatch(column.name) and len(set(column.cells)) == len(values)
-    if _ID_NAME.fullmatch(column.name) or named_counter or (position == 0 and counts_rows):
-        return "identifier"
-    return None
+def _typed(annotation: Annotation) -> np.ndarray:
+    with contextlib.suppress(FileError):
+        return annotation.numbers()
+    if not (annotation.is_text or annotation.broken):
+        note(f"{annotation.problem.partition(' Correct it')[0]} The column is kept as text.")
+    return np.where(pd.isna(annotation.labels()), np.nan, annotation.words)

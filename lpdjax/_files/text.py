@@ -1,112 +1,160 @@
-"""Delimited text, in any encoding."""
+"""Delimited text. It is streamed, Arrow splits it, and only the columns asked for are kept."""
 
-import codecs
 import csv
 import functools
 import io
 import itertools
-import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
-import charset_normalizer
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from lpdjax._files import limits
-from lpdjax._files.grid import TOP_ROWS, Candidate, Grid
+from lpdjax._files.encoding import UNREADABLE
+from lpdjax._files.grid import TEXT, Candidate, Cells, Extent, Grid
+
+Lines = Callable[[], Iterator[str]]
 
 _DELIMITERS = "\t;|,"  # the comma loses a tie, since in a table of one column it is a decimal mark
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SAMPLE_BYTES = 1 << 16
-_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+_BLOCK, _LONGEST_ROW = 1 << 18, 1 << 26  # characters
+_BETWEEN = "\0"  # takes the delimiter's place, once quotes have been read
+_BLANK = _BETWEEN + " \t\n\N{NO-BREAK SPACE}"
 
 
-def delimited(data: bytes) -> list[Candidate]:
-    text = _decoded(data).replace("\ufeff", "").rstrip("\x1a\0")
-    text = text.replace("\0", _UNREADABLE)  # pandas would end the cell there
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    csv.field_size_limit(limits.MOST_BYTES)
-    limits.check_shape(text.count("\n"), 1)
-    candidates = []
-    for delimiter in _DELIMITERS:
-        # Counted first, so that no row of absurd width is ever built.
-        top_lines = itertools.islice(_lines(text), TOP_ROWS)
-        limits.check_shape(1, max((line.count(delimiter) for line in top_lines), default=0))
-        top = list(itertools.islice(_rows(text, delimiter), TOP_ROWS))
-        candidates.append(Candidate(top, functools.partial(_grid, text, delimiter)))
-    return candidates
-
-
-def _decoded(data: bytes) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    start = data[:_SAMPLE_BYTES]
-    if marked is None and start.count(0) > len(start) / 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    try:
-        return data.decode(marked or "utf-8")
-    except UnicodeDecodeError as error:
-        if marked or 0 in start:
-            raise ValueError(
-                f"It is damaged at byte {error.start:,}, or is not text. Save it as CSV or xlsx."
-            ) from error
-    encoding = _code_page(data)
-    warnings.warn(
-        f"The table is not valid UTF-8, and was read as {encoding}. If its names look wrong, "
-        "save it as UTF-8.",
-        stacklevel=1,
-    )
-    return data.decode(encoding, errors="replace")
-
-
-def _code_page(data: bytes) -> str:
-    # The detector judges language, which a table's digits would drown.
-    lines = itertools.islice((line for line in data.splitlines() if not line.isascii()), 200)
-    words = [word for line in lines for word in re.split(rb'[\t;,|"]', line) if not word.isascii()]
-    sample = b" ".join(words)[:_SAMPLE_BYTES]
-    # Other encodings seldom form valid UTF-8 by chance, so this is UTF-8 with a stray byte.
-    as_utf8 = sample.decode(errors="replace")
-    if sum(not letter.isascii() for letter in as_utf8) >= 2 * as_utf8.count(_UNREADABLE):
-        return "utf-8"
-    # A few accents fit many code pages equally well, and Windows-1252 is much the commonest.
-    western = sum(byte > 127 for byte in sample) < len(sample) / 2 or len(set(words)) < 2
-    best = None if western else charset_normalizer.from_bytes(sample).best()
-    return "cp1252" if best is None or best.encoding.startswith("utf") else best.encoding
-
-
-def _lines(text: str) -> Iterator[str]:
-    return (match.group() for match in re.finditer(r".+\n?|\n", text))
-
-
-def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
-    return csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
-
-
-def _grid(text: str, delimiter: str) -> Grid:
-    limits.check_shape(text.count("\n"), text.count(delimiter) // (text.count("\n") + 1))
-    # pandas pads a short row without a word, and must be told the length of the longest.
-    lengths = np.fromiter(map(len, _rows(text, delimiter)), int)
-    limits.check_shape(len(lengths), lengths.max())
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=delimiter,
-            header=None,
-            names=range(lengths.max()),
-            dtype=object,
-            na_filter=False,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            low_memory=False,
+def delimited(opener: Callable[[], Any], encoding: str, hint: str) -> list[Candidate]:
+    csv.field_size_limit(max(csv.field_size_limit(), 2 * _LONGEST_ROW))
+    lines = functools.partial(_lines, opener, encoding)
+    return [
+        Candidate(
+            functools.partial(_top, lines, delimiter),
+            functools.partial(_grid, lines, delimiter),
+            hint=hint,
         )
-    except pd.errors.ParserError as error:
-        if "EOF inside string" not in str(error):
-            raise
-        raise ValueError(f"Row {len(lengths)} opens a quotation that never closes.") from error
-    return Grid(np.frompyfunc(str.strip, 1, 1)(frame.to_numpy()), lengths, delimiter)
+        for delimiter in _DELIMITERS
+    ]
+
+
+def _lines(opener: Callable[[], Any], encoding: str) -> Iterator[str]:
+    with io.TextIOWrapper(opener(), encoding, errors="replace", newline="") as stream:
+        while text := stream.read(_BLOCK):
+            text += (rest := stream.readline(_LONGEST_ROW))
+            if len(rest) == _LONGEST_ROW:
+                raise ValueError(f"It has a line of over {len(rest):,} characters. Is it a table?")
+            if not rest.endswith(("\n", "\r")):
+                text = text.rstrip("\x1a\0")
+            text = text.replace("\ufeff", "").replace("\0", UNREADABLE)
+            if "\r" in text:
+                text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            yield from text.removesuffix("\n").split("\n")
+
+
+def _top(lines: Lines, delimiter: str, count: int) -> list[list[str]]:
+    def bounded() -> Iterator[str]:
+        size = 0
+        for line in itertools.islice(lines(), 10 * count):
+            limits.check_shape(1, line.count(delimiter))  # before a row of absurd width is built
+            yield line + "\n"
+            if (size := size + len(line)) > _LONGEST_ROW // 8:
+                return
+
+    rows = csv.reader(bounded(), delimiter=delimiter, skipinitialspace=True)
+    return list(itertools.islice(rows, count))
+
+
+def _records(lines: Iterator[str], delimiter: str, width: int) -> Iterator[str]:
+    """Each row's cells, joined by `_BETWEEN`."""
+    for number, line in enumerate(lines, 1):
+        if '"' in line:
+            yield _BETWEEN.join(_quoted(line, lines, delimiter, width, number))
+        else:
+            yield line.replace(delimiter, _BETWEEN)
+
+
+def _quoted(line: str, lines: Iterator[str], delimiter: str, width: int, number: int) -> list[str]:
+    """The cells of a row with quotes, which may go on over the next lines."""
+
+    def is_row(line: str) -> bool:
+        count = line.count(delimiter) + 1
+        return count == width or count > width > 4
+
+    def parts() -> Iterator[str]:
+        yield line + "\n"
+        n_rows, size = int(is_row(line)), 0
+        for following in lines:
+            n_rows, size = n_rows + is_row(following), size + len(following) + 1
+            if n_rows > 1 or size > _LONGEST_ROW:
+                break
+            yield following + "\n"
+        raise ValueError(
+            f"Row {number} opens a quotation that does not close before the next row. "
+            'Remove the stray ", or double it and put quotes around its cell.'
+        )
+
+    return next(csv.reader(parts(), delimiter=delimiter, skipinitialspace=True))
+
+
+class _Block(NamedTuple):
+    cells: Any  # one Arrow array, a column after a column
+    n_rows: int
+    n_columns: int
+    extent: Extent
+
+
+def _grid(lines: Lines, delimiter: str, width: int, keep: Sequence[int] | None) -> Grid:
+    times = 1 if keep is None else limits.EXPORT_PART
+    blocks: list[_Block] = []
+    n_rows = size = widest = 0
+    for records in _batches(_records(lines(), delimiter, width)):
+        n_rows += len(records)
+        lengths = np.array([record.count(_BETWEEN) + 1 for record in records])
+        widest = max(widest, int(lengths.max()))
+        limits.check_shape(1, widest)
+        limits.check_shape(n_rows, widest if keep is None else len(keep), times)
+        positions = np.arange(lengths.max()) if keep is None else np.array(keep)
+        blocks.append(_split(records, lengths, positions))
+        size += sum(map(len, records)) if keep is None else blocks[-1].cells.buffers()[2].size
+        limits.check_bytes(size, times)
+    slots = {position: slot for slot, position in enumerate(keep or range(widest))}
+
+    def column(position: int) -> Cells:
+        slot = slots.get(position, widest + len(slots))
+        parts = [
+            block.cells.slice(slot * block.n_rows, block.n_rows)
+            if slot < block.n_columns
+            else pa.repeat(pa.scalar("", TEXT), block.n_rows)
+            for block in blocks
+        ]
+        return Cells(pa.concat_arrays(parts))
+
+    extent = map(np.concatenate, zip(*(block.extent for block in blocks), strict=True))
+    return Grid(column, widest, Extent(*extent), delimiter)
+
+
+def _batches(records: Iterator[str]) -> Iterator[list[str]]:
+    batch: list[str] = []
+    size = 0
+    for record in records:
+        batch.append(record)
+        size += len(record) + 8
+        # A batch of few rows would leave each column in too many pieces.
+        if size > (2 * _BLOCK if len(batch) >= 128 else _LONGEST_ROW // 4):
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _split(records: list[str], lengths: np.ndarray, positions: np.ndarray) -> _Block:
+    # The last cell is an empty one, which stands in for those that a short row lacks.
+    cells = pc.split_pattern(pa.array([*records, ""], TEXT), _BETWEEN).values
+    starts = np.cumsum(lengths) - lengths
+    wanted = np.where(positions[:, None] < lengths, positions[:, None] + starts, len(cells) - 1)
+    cells = pc.utf8_trim_whitespace(cells.take(wanted.ravel()))
+    filled = pc.binary_length(cells).to_numpy().reshape(wanted.shape) > 0
+    trailing = [record.count(_BETWEEN, len(record.rstrip(_BLANK))) for record in records]
+    extent = Extent(
+        filled.sum(axis=0), positions[filled.argmax(axis=0)], lengths, lengths - trailing
+    )
+    return _Block(cells, len(records), len(positions), extent)

@@ -1,0 +1,80 @@
+"""The response that the flags describe, and its family."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lpdjax._base.wording import listing
+from lpdjax._files.names import folded
+from lpdjax._files.notes import note
+from lpdjax._files.table import Annotation
+
+
+class Response(NamedTuple):
+    name: str
+    family: str
+    y: Any  # a Series; for survival, the times and the events
+    observed: np.ndarray
+
+
+def response_of(column: Annotation, event: Annotation | None, family: str | None) -> Response:
+    if (family == "cox") != (event is not None) and family is not None:
+        raise ValueError("Survival needs --event NAME, and no other --family takes it.")
+    if event is not None:
+        times, events = column.numbers(), _events(event)
+        observed = ~np.isnan(times + events)
+        y = pd.Series(times, name=column.name), pd.Series(events, name=event.name)
+        return Response(column.name, "cox", y, observed)
+    is_words = column.values is None and not (column.n_numbers or column.broken)
+    if family in ("binomial", "multinomial") or (family is None and is_words):
+        return _classes(column, family)
+    values = column.numbers()
+    observed = ~np.isnan(values)
+    if family is None and set(values[observed]) == {0, 1}:
+        note(f"{column.name!r} is fitted as a number. For two classes, pass --family binomial.")
+    return Response(
+        column.name, family or "gaussian", pd.Series(values, name=column.name), observed
+    )
+
+
+def _events(event: Annotation) -> np.ndarray:
+    codes = set(event.labels()) - {None}
+    if event.values is None and not event.n_numbers and {*map(folded, codes)} <= {"yes", "no"}:
+        return np.array([np.nan if w is None else folded(w) == "yes" for w in event.words], float)
+    if (
+        event.values is None
+        or not np.isin(event.values[event.values == event.values], (0, 1)).all()
+    ):
+        raise ValueError(
+            f"{event.name!r} holds {listing(sorted(codes))}. Write 1 for an event, and 0 for a "
+            "censored time."
+        )
+    return event.values
+
+
+def _classes(column: Annotation, family: str | None) -> Response:
+    y = pd.Series(column.labels() if column.values is None else column.values, name=column.name)
+    if column.values is not None and (y.dropna() % 1 == 0).all() and not y.abs().max() > 2**53:
+        y = y.astype("Int64")  # so that a class is called 1, and not 1.0
+    classes, observed = sorted(set(y.dropna())), y.notna().to_numpy()
+    if len(classes) < 2:
+        raise ValueError(
+            f"{column.name!r} has only one class, {listing(classes)}. A fit needs two."
+        )
+    if family is None and len(classes) > max(2, observed.sum() / 2):
+        raise ValueError(
+            f"{column.name!r} holds {len(classes):,} different words in {observed.sum():,} rows, "
+            f"such as {classes[0][:20]!r}. Choose a response of numbers, or of a few classes."
+        )
+    if family == "binomial" and len(classes) > 2:
+        raise ValueError(
+            f"{column.name!r} has {len(classes)} classes: {listing(classes)}. Pass --family "
+            "multinomial, or pass the classes to leave out to --na."
+        )
+    spellings = [folded(str(label)) for label in classes]
+    if alike := [c for c, own in zip(classes, spellings, strict=True) if spellings.count(own) > 1]:
+        note(f"{listing(alike)} differ only in case or spaces, and are taken as different classes.")
+    return Response(
+        column.name, family or ("multinomial", "binomial")[len(classes) == 2], y, observed
+    )

@@ -1,0 +1,70 @@
+"""Spectronaut's reports: a pivot with a column for each run, or a row for each precursor."""
+
+import re
+
+import pandas as pd
+
+from lpdjax._base.wording import counted
+from lpdjax._files.exports.shapes import long, run_names, wide
+from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
+from lpdjax._files.table import Table
+
+_IDENTIFIERS = ("pg protein groups", "pg protein accessions", "pg uni prot ids")
+_QUANTITIES = ("PG.Quantity", "PG.Log2Quantity", "PG.MS2Quantity", "PG.MS1Quantity")
+_RUNS = ("R.FileName", "R.Raw File Name", "R.Label")
+_GAPS = ("Filtered",)
+
+
+def _recognises(fields: Fields) -> bool:
+    return fields.has(*_RUNS) or bool(fields.matching(r"(.+)[._](PG|PEP|EG|FG)[._].*Quantity.*"))
+
+
+def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> Table:
+    proteins, genes = sheet.need(*_IDENTIFIERS), sheet.find("PG.Genes")
+    run, decoy = sheet.find(*_RUNS), sheet.find("EG.IsDecoy")
+    for quantity in _QUANTITIES if wanted is None else (wanted,):
+        is_logged = "log2" in quantity.lower()
+        if run is not None and (values := sheet.find(quantity)) is not None:
+            sheet.load([proteins, genes, run, decoy, values], _GAPS)
+            if (rows := sheet.is_in(decoy, "true", "1")).any():
+                sheet.remove(rows, counted(int(rows.sum()), "decoy row"))
+            paths = sheet.text(run).unique().tolist()
+            samples = sheet.text(run).map(dict(zip(paths, run_names(paths), strict=True)))
+            identifiers = sheet.text(proteins)
+            return long(sheet, samples, identifiers, sheet.text(genes), values, quantity, is_logged)
+        if found := sheet.matching(rf"(.+)[ ._]{spelt(quantity)}"):
+            sheet.load([proteins, genes, *found], _GAPS)
+            return _pivot(sheet, found, proteins, genes, quantity, is_logged)
+    raise ValueError(
+        f"It has no column of {wanted or 'PG.Quantity'}, and the quantities of precursors are not "
+        "summed here. Add PG.Quantity to the report in Spectronaut, and export it again."
+    )
+
+
+def _pivot(
+    sheet: Sheet,
+    columns: dict[int, str],
+    proteins: int,
+    genes: int | None,
+    quantity: str,
+    is_logged: bool,
+) -> Table:
+    # "[3] " numbers a run, and R makes "X.3.." of it.
+    bare = [re.sub(r"^(\[\d+\][ _]?|X\.\d+\.\.)", "", name) for name in columns.values()]
+    runs = bare if len(set(bare)) == len(bare) else list(columns.values())
+    if "_" in sheet.names[proteins]:  # Parquet has no dots in its names
+        runs = [re.sub(r"_(raw|d|htrms|wiff|mzML)$", r".\1", name) for name in runs]
+    samples = dict(zip(columns, run_names(runs), strict=True))
+    identifiers = sheet.text(proteins)
+    if not identifiers.is_unique:
+        # A pivot of peptides repeats its protein's quantity on each of their rows.
+        values = pd.DataFrame(sheet.numbers(columns).T).assign(protein=identifiers)
+        repeats = values.duplicated().to_numpy(bool)
+        sheet.remove(
+            repeats, f"{counted(int(repeats.sum()), 'row')} that repeat a protein's values"
+        )
+    names = sheet.text(proteins).tolist()
+    return wide(sheet, samples, names, sheet.text(genes).tolist(), quantity, is_logged)
+
+
+FORMAT = Format("spectronaut", "Spectronaut", _IDENTIFIERS, _recognises, _read)

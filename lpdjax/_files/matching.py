@@ -1,0 +1,61 @@
+"""Telling that two spellings are one sample's name, after R, Excel or an instrument has had it."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from lpdjax._files.names import RUN_ENDING, folded, run_name, tidy
+
+
+def rows_of(names: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
+    """Exact matches first. What they leave over is matched more and more loosely."""
+    found: list[list[int]] = [[] for _ in names]
+    free = {row for row, key in enumerate(keys) if key}
+    for spell_key, spell_name in _SPELLINGS:
+        if all(found) or not free:
+            break
+        rows: dict[str, list[int]] = {}
+        for row in sorted(free):
+            rows.setdefault(spell_key(keys[row]), []).append(row)
+        for index, name in enumerate(names):
+            if not found[index]:
+                found[index] = next((rows[form] for form in spell_name(name) if form in rows), [])
+        free -= {row for own in found for row in own}
+    return found
+
+
+def _as_r_spells(name: str) -> str:
+    return re.sub(r"^(?=[\d_]|\.\d)", "X", re.sub(r"[^\w.]", ".", tidy(name)))
+
+
+def _loosely(name: str) -> str:
+    """Without what R, Excel or an instrument may have changed."""
+    plain = re.sub(r"[\W_]", ".", folded(run_name(name)))
+    return re.sub(r"^x(?=[\d.])", "", plain) if not plain.isdigit() else plain.lstrip("0") or "0"
+
+
+def _path_ends(name: str) -> list[str]:
+    """R writes a path's slashes as dots, so its file's name may begin after any of them."""
+    if not re.match(r"[A-Z]\.\.|X\.", name):
+        return []
+    return [_loosely(name[dot.end() :]) for dot in re.finditer(r"\.", name)]
+
+
+def _whole_path(name: str) -> str:
+    return RUN_ENDING.sub("", tidy(name)).replace("\\", "/")
+
+
+_SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], list[str]]]] = [
+    (tidy, lambda name: [tidy(name)]),
+    # Runs of one name keep their folder.
+    (lambda key: "/".join(_whole_path(key).split("/")[-2:]), lambda name: [_whole_path(name)]),
+    (lambda key: _as_r_spells(run_name(key)), lambda name: [_as_r_spells(name)]),
+    (_loosely, lambda name: [_loosely(name), *_path_ends(name)]),
+]
+
+
+def restored(name: str, key: str) -> str:
+    """The design's spelling of a name that R has changed."""
+    own = run_name(tidy(key))
+    dotted = re.sub(r"[^\w.]", ".", own)
+    is_path = bool(_path_ends(name)) and name.endswith(f".{dotted}")
+    return own if name in (dotted, _as_r_spells(own)) or is_path else name

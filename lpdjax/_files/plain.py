@@ -1,0 +1,149 @@
+"""An ordinary table: a row for each sample or, transposed, for each feature."""
+
+import contextlib
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from lpdjax._base.wording import listing
+from lpdjax._files.grid import Cells, flags
+from lpdjax._files.layout import Body
+from lpdjax._files.names import Header
+from lpdjax._files.notes import note
+from lpdjax._files.numbers import Column, Reader
+from lpdjax._files.source import Spelling
+from lpdjax._files.table import Table, annotation_at
+
+# "id" as a word of the name, but not the end of "lipid"; and what pandas and R call a lost index.
+_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|identifier))|.*[a-z](Id|ID)|Unnamed: \d+|\.\.\.1")
+# These mean an identifier only where no value repeats. "NO" is a gas.
+_COUNTER_NAME = re.compile(
+    r"(?i:id[\W_].*|index|idx|(row|record|sample|subject|patient|participant|case|obs)"
+    r"[\W_]?(id|no|nr|num|number)?\.?)|[Nn][or]\.?|#"
+)
+
+
+def plain_table(
+    reader: Reader, file: str, apart: Collection[int] = (), dropped: Collection[int | None] = ()
+) -> tuple[Table, dict[int, str]]:
+    """The columns of numbers as features, and why each other column is none.
+
+    Those `apart` become annotations. The rows are named by their numbers.
+    """
+    header = reader.body.header
+    features, others = [], {}
+    for position in range(len(header.names)):
+        if position in apart or position in dropped:
+            continue
+        column = reader.column(position)
+        if not (reason := why_no_feature(reader, column)):
+            header.position(column.name)  # refuses a name that two columns have
+            features.append(column)
+        elif column.name or column.present.any():
+            others[position] = reason
+    reader.learn_mark(c for c in map(reader.column, apart) if not reader.is_text(c))
+    values = reader.table(features)
+    annotations = tuple(annotation_at(reader, position, file) for position in sorted(apart))
+    names = [column.name for column in features]
+    return Table(values, names, row_numbers(reader), annotations), others
+
+
+def chosen_table(reader: Reader, file: str, names: Sequence[str], apart: Collection[int]) -> Table:
+    """Only these features, under these spellings, and the annotations `apart`."""
+    header = reader.body.header
+    header.require(names)
+    positions = [header.position(name) for name in names]
+    if len(set(positions)) < len(positions):
+        raise header.lacks([name for name in names if name not in header.names])
+    values = reader.table([reader.column(position) for position in positions])
+    annotations = tuple(annotation_at(reader, position, file) for position in sorted(apart))
+    return Table(values, list(names), row_numbers(reader), annotations)
+
+
+def row_numbers(reader: Reader) -> "pd.Index[int]":
+    return pd.Index(reader.body.rows, name="row")
+
+
+def identifier(reader: Reader, positions: Sequence[int], worded_first: bool = False) -> int | None:
+    """The first of these columns that gives each row a name of its own."""
+    if worded_first:  # R and pandas put row numbers before the names
+        unnamed = [position for position in positions if not reader.body.header.names[position]]
+        numbered = [position for position in unnamed if not reader.is_text(reader.column(position))]
+        positions = sorted(positions, key=numbered.__contains__)
+    for position in positions:
+        with contextlib.suppress(ValueError):  # a formula with no value names nothing
+            column = reader.column(position)
+            if not (column.present.all() and why_no_feature(reader, column)):
+                continue
+            if len(set(words := reader.words(column))) == len(words):
+                return position
+    return None
+
+
+def note_left_out(reasons: dict[str, str]) -> None:
+    if reasons:
+        note(f"Left out {listing([f'{name} ({why})' for name, why in reasons.items()])}.")
+
+
+def transposed(body: Body, spelling: Spelling) -> Body:
+    """The table with its columns as rows. Their names become its first column."""
+    reader, names = Reader(body, spelling), body.header.names
+    columns = map(reader.column, range(len(names)))
+    reasons = {c.position: why_no_feature(reader, c) for c in columns if c.name or c.present.any()}
+    samples = [position for position, reason in reasons.items() if not reason]
+    others = {position: reason for position, reason in reasons.items() if reason}
+    if not others or not samples:
+        raise ValueError(
+            "--transpose needs a column that names the features, and a column of numbers for "
+            "each sample."
+        )
+    if (key := identifier(reader, list(others), worded_first=True)) is None:
+        key = min(others)
+    features = flags(body.column(key).text).tolist()
+    for index in np.flatnonzero(pd.Index(features).duplicated() | (pd.Index(features) == ""))[:1]:
+        raise ValueError(
+            f"{reader.place(index, key)} holds {features[index][:40]!r}, which does not name one "
+            "feature. Give each row a name of its own."
+        )
+    note_left_out({names[j] or f"column {j + 1}": why for j, why in others.items() if j != key})
+    cells = [body.column(position) for position in samples]
+    text = pa.concat_arrays([each.text for each in cells])
+    stored = None
+    if any(each.stored is not None for each in cells):
+        none = np.full(len(features), np.nan)
+        stored = np.array([none if each.stored is None else each.stored for each in cells])
+
+    def column(position: int) -> Cells:
+        if position == 0:
+            return Cells(pa.array([names[j] for j in samples], text.type))
+        own = text.take(np.arange(position - 1, len(text), len(features)))
+        return Cells(own, None if stored is None else stored[:, position - 1])
+
+    def place(row: int, position: int) -> str:
+        return reader.place(position - 1, samples[row])
+
+    return Body(Header(["", *features]), column, np.array(samples) + 1, body.delimiter, place)
+
+
+def why_no_feature(reader: Reader, column: Column) -> str | None:
+    if not column.name:
+        return "no name"
+    if not column.present.any():
+        return None  # the fit reports it, and a later table may have values there
+    if reader.is_text(column):
+        return f"text, as {reader.words(column)[~column.is_number][0][:20]!r}"
+    named = _ID_NAME.fullmatch(column.name)
+    if not (named or _COUNTER_NAME.fullmatch(column.name) or column.position == 0):
+        return None
+    values = column.readings[column.marks[0]]
+    if np.any(values > np.floor(values)):
+        return None
+    with np.errstate(invalid="ignore"):
+        counts_rows = len(values) > 2 and values[0] in (0, 1) and np.all(np.diff(values) == 1)
+    distinct = len(set(reader.words(column))) == len(values)
+    if named or (_COUNTER_NAME.fullmatch(column.name) and distinct):
+        return "identifier"
+    return "identifier" if column.position == 0 and counts_rows else None
