@@ -5,7 +5,7 @@ import warnings
 
 import lpdjax
 from benchmarks import hardware
-from benchmarks.speed import fits, many_fits, overheads, peers, processes, stages
+from benchmarks.speed import fits, many_fits, overheads, peers, processes, reading, stages
 
 # The processes come first: once this one has used a GPU, it holds most of its memory.
 _SECTIONS = {
@@ -15,6 +15,7 @@ _SECTIONS = {
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),
     "overheads": ("What the options cost", overheads.report),
+    "reading": ("Reading an export", reading.report),
 }
 
 
