@@ -16,6 +16,7 @@ nav:
       - Tall, wide and distributed data: scale.md
       - scikit-learn: sklearn.md
       - Plots: plots.md
+      - Lab exports and reports: exports.md
       - Command line: command-line.md
       - Saved models: files.md
       - Coming from R: coming-from-r.md
