@@ -1,11 +1,11 @@
 """Each column's coefficient, freed of the pilot's bias, with its standard error."""
 
-import enum
 from typing import Any
 
 import numpy as np
 from jax import Array
 
+from lpdjax._infer.flags import Flag, flags_of
 from lpdjax._infer.nodewise import directions
 from lpdjax._infer.pilot import Pilot
 from lpdjax._infer.sample import Grams, Sample
@@ -17,19 +17,7 @@ from lpdjax._running.record import Record
 from lpdjax._solve.path import Stopping
 from lpdjax._solve.status import Status
 
-BATCH = 128  # columns, whose working sets then stay in cache
-_MOST_LEAK = 0.8  # of another column's coefficient, that may show in this one's estimate
-_LEAST_OWN_VARIANCE = 1e-4
-_FEWEST_DEGREES = 2
-
-
-class Flag(enum.IntEnum):
-    """Why a column's interval is infinite."""
-
-    NONE = 0
-    UNSEEN = 1
-    FEW_ROWS = 2
-    COLLINEAR = 3
+_BATCH = 128  # columns, whose working sets then stay in cache
 
 
 class Estimates(Record):
@@ -59,7 +47,7 @@ def debias(
     stopping: Stopping,
     batching: Batching,
 ) -> Estimates:
-    n_batches = -(-len(columns) // BATCH)
+    n_batches = -(-len(columns) // _BATCH)
     padded = np.pad(columns, (0, -len(columns) % n_batches), mode="edge")
     batches: Any = padded.reshape(n_batches, -1).astype(np.int32)
     pilot = pilot._replace(influence=_leveraged(sample, pilot))
@@ -108,7 +96,6 @@ def _estimates(
     direction = add_at(direction, np.s_[:, pilot.support], step)
     products = products + matmul(step, pilot.gram_rows)
     own_variance = products[each, columns]
-    leak = xp.max(xp.abs(add_at(products, (each, columns), -own_variance)), axis=1)
 
     slopes = sample.rho - matmul(pilot.coef, pilot.gram_rows)
     first = matmul(in_support, pilot.coef)
@@ -119,10 +106,7 @@ def _estimates(
     loads = divide(loads, xp.sum(loads, axis=0, keepdims=True))
     df = divide(xp.ones_like(se), xp.sum(loads**2, axis=0)) - 1
 
-    distinct = (own_variance > _LEAST_OWN_VARIANCE) & (leak < _MOST_LEAK * own_variance)
-    flag = xp.where(df < _FEWEST_DEGREES, Flag.FEW_ROWS.value, Flag.NONE.value)
-    flag = xp.where(distinct, flag, Flag.COLLINEAR.value)
-    flag = xp.where(take(sample.scaling.live, columns), flag, Flag.UNSEEN.value)
+    flag = flags_of(sample, pilot, columns, direction, products, df)
     unit, sound = sample.y_scale / take(sample.scaling.scale, columns), flag == Flag.NONE.value
     status = xp.where(solved, Status.CONVERGED.value, Status.MAX_ITER.value).astype(np.int32)
     status = xp.where(pilot.status == Status.CONVERGED.value, status, pilot.status)

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._infer.sample import Grams, Sample, influence
-from lpdjax._running.arrays import largest_positions, namespace, take
+from lpdjax._running.arrays import largest_positions, namespace, put, take
 from lpdjax._running.executor import always_compiles, stage
 from lpdjax._running.linalg import eigh, matmul
 from lpdjax._running.loops import fori_loop
@@ -20,6 +20,7 @@ from lpdjax._solve.status import unless_repaired
 _ROUNDS = 4  # of the lasso and its noise, which settle by then
 _LARGEST_SUPPORT = 256
 _ROWS_PER_COLUMN = 5  # with so many, and few gaps, no column need be left out
+_EIGENVALUE_FLOOR = 0.4  # of the gaps' noise
 _LEAST_LAMBDA = 1e-3  # where y is fitted exactly, the noise is no guide
 
 
@@ -58,13 +59,10 @@ def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
 def _affords_all(sample: Sample, grams: Grams) -> Array:
     """Whether A is known well enough to invert, so that no sparsity need be assumed."""
     xp, live = namespace(sample.z), sample.scaling.live
-    share = xp.min(xp.where(live, sample.shares, 1)) ** 2
-    load = xp.sum(live, dtype=share.dtype) / (share * sample.n_effective)
-    gap_noise = 2 * xp.sqrt(load * xp.maximum(1 - share, 0))  # about its spectral norm
-    known = (grams.shrinkage.min_eigenvalue > gap_noise) | (share > 1 - 1e-5)
-    return (
-        (_ROWS_PER_COLUMN * load <= 1.001) & known & (len(sample.y) >= _ROWS_PER_COLUMN * len(live))
-    )
+    rows = sample.n_effective * xp.min(xp.where(live, sample.shares, 1))
+    plenty = _ROWS_PER_COLUMN * xp.sum(live, dtype=rows.dtype) < rows + 0.5
+    steady = grams.shrinkage.min_eigenvalue >= 3 * sample.gap_noise(live)
+    return plenty & steady & (len(sample.y) >= _ROWS_PER_COLUMN * len(live))
 
 
 @stage(products=True)
@@ -90,7 +88,9 @@ def _refit(
     gram_rows, both = grams.unbiased.rows(support), kept[:, None] & kept[None]
     identity = xp.eye(capacity, dtype=sizes.dtype)
     values, vectors = eigh(xp.where(both, take(gram_rows, support, axis=1), identity))
-    floor = 10 * np.finfo(sizes.dtype).eps * values[-1] + 0.05 * grams.shrinkage.ridge
+    # An eigenvalue that the gaps' noise could have made is not believed.
+    noise = sample.gap_noise(put(xp.zeros_like(live), support, kept))
+    floor = 10 * np.finfo(sizes.dtype).eps * values[-1] + _EIGENVALUE_FLOOR * noise
     inverse = xp.where(
         both, matmul(vectors / xp.maximum(xp.abs(values), floor)[None], vectors.T), 0
     )

@@ -18,7 +18,7 @@ FEWEST_ROWS = 10  # a column seen in fewer is left out, since its moments would 
 
 
 class Sample(Record):
-    """The columns and y have mean 0 and variance 1, and hold 0 wherever they are not read."""
+    """The columns and y, centred and scaled, with 0 wherever they are not read."""
 
     z: Array  # (n, p)
     observed: Array  # (n, p): 1 or 0
@@ -26,6 +26,7 @@ class Sample(Record):
     weights: Array  # (n,), adding up to 1
     groups: Array | None  # (n,), each below n
     shares: Array  # (p,): of the weight, in which each column is observed
+    spread: Array  # (p,): each column's standard deviation, 1 unless it is seldom seen
     rho: Array
     scaling: Scaling
     y_scale: Array
@@ -34,6 +35,14 @@ class Sample(Record):
     def n_effective(self) -> Array:
         """The number of equal rows that would tell as much (Kish)."""
         return 1 / matmul(self.weights, self.weights)
+
+    def gap_noise(self, flags: Array) -> Array:
+        """About half the spectral norm of the error that the gaps put in a block of A."""
+        xp, variance = namespace(self.z), self.spread**2
+        gaps = matmul(self.weights, 1 - self.observed)  # exactly 0 on complete data
+        added = mean_of(divide(variance, self.shares) * gaps, flags)
+        excess = added * (added + 2 * mean_of(variance, flags))
+        return xp.sqrt(xp.sum(flags, dtype=excess.dtype) * excess / self.n_effective)
 
     def by_group(self, values: Array) -> Array:
         """The sums, along the first axis, over the rows that are not independent of each other."""
@@ -50,31 +59,36 @@ class Grams(Record):
 
 def sample_of(rows: Rows, groups: Array | None) -> tuple[Sample, Grams]:
     """From rows with one response, and weight 0 where it is missing."""
-    rows, method = rows._replace(x=_without_rare_columns(rows.x, rows.weights)), LPD()
-    covariance = rows.covariance(Averaging())
-    definite, shrinkage = method._repair(covariance, rows, held_out=False)
-    sample = _standardised(rows, groups, covariance.scaling)
+    sample = _standardised(rows, groups)
+    covariance = rows.covariance(Averaging(), sample.scaling)
+    definite, shrinkage = LPD()._repair(covariance, rows, held_out=False)
     return sample, Grams(covariance.gram, definite, shrinkage)
 
 
 @stage(products=True)
-def _without_rare_columns(x: Array, weights: Array) -> Array:
-    xp = namespace(x)
-    counts = xp.sum(~xp.isnan(x) & (weights > 0)[:, None], axis=0, dtype=np.int32)
-    return xp.where((counts >= FEWEST_ROWS)[None], x, np.nan)
-
-
-@stage(products=True)
-def _standardised(rows: Rows, groups: Array | None, scaling: Scaling) -> Sample:
+def _standardised(rows: Rows, groups: Array | None) -> Sample:
     xp, used = namespace(rows.x), rows.weights > 0
     # Under jit nothing can be raised: NaN takes a negative weight to the status.
     weights = xp.where(xp.all(rows.weights >= 0), rows.weights / xp.sum(rows.weights), np.nan)
-    y_scaling = scaling_for(describe(rows.y, rows.weights), center=True, standardize=True)
-    z, y = scaling.apply(rows.x, used), y_scaling.apply(rows.y, used)[:, 0]
-    observed = (~xp.isnan(rows.x) & used[:, None]).astype(z.dtype)
+    seen = ~xp.isnan(rows.x) & used[:, None]
+    scaling, y_scaling = (
+        scaling_for(describe(v, rows.weights), True, True) for v in (rows.x, rows.y)
+    )
+    live = scaling.live & (xp.sum(seen, axis=0, dtype=np.int32) >= FEWEST_ROWS)
+    observed = seen.astype(weights.dtype)
     shares = matmul(weights, observed)
+    # A column that is seen less than most is scaled down, so that every moment is about as noisy.
+    # It then neither enters a lasso by chance nor makes the shrink heavy.
+    spread = xp.where(live, xp.sqrt(xp.minimum(shares / mean_of(shares, live), 1)), 1)
+    scaling = scaling._replace(scale=scaling.scale / spread, live=live)
+    z, y = scaling.apply(rows.x, used), y_scaling.apply(rows.y, used)[:, 0]
     rho = divide(matmul(weights * y, z), shares)
-    return Sample(z, observed, y, weights, groups, shares, rho, scaling, y_scaling.scale[0])
+    return Sample(z, observed, y, weights, groups, shares, spread, rho, scaling, y_scaling.scale[0])
+
+
+def mean_of(values: Array, flags: Array) -> Array:
+    xp = namespace(values)
+    return divide(xp.sum(xp.where(flags, values, 0)), xp.sum(flags, dtype=values.dtype))
 
 
 def influence(sample: Sample, support: Array, coef: Array, gram_rows: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.wording import Names, counted, labels
-from lpdjax._infer.debias import Flag
+from lpdjax._infer.flags import Flag
 from lpdjax._results.summaries import batch_of, span, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.record import Record, static
