@@ -27,11 +27,13 @@ from lpdjax._results.selection import Bolasso, reaches
 from lpdjax._running.arrays import index_leaves, namespace, put
 from lpdjax._running.checks import check_choice, check_count, check_range
 from lpdjax._running.delivery import deliver
+from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
 
+@not_differentiable
 def bolasso(
     X: Any,
     mask: Any,

@@ -8,8 +8,10 @@ from lpdjax._input.data import check_enough_responses
 from lpdjax._input.resampling import read_folds
 from lpdjax._results.cv_path import CVPath
 from lpdjax._running.delivery import deliver
+from lpdjax._running.derivatives import not_differentiable
 
 
+@not_differentiable
 def cv_path(
     X: Any,
     mask: Any,

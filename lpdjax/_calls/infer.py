@@ -19,6 +19,7 @@ from lpdjax._results.intervals import Intervals
 from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import check_range, read_named
 from lpdjax._running.delivery import deliver
+from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import is_eager
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
@@ -26,6 +27,7 @@ from lpdjax._solve.families.gaussian import Gaussian
 _FEWEST_GROUPS = 4
 
 
+@not_differentiable
 def infer(
     X: Any,
     mask: Any,

@@ -18,10 +18,12 @@ from lpdjax._results.notices import warn_of_data, warn_of_status
 from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import check_count, check_range
 from lpdjax._running.delivery import deliver
+from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
 
+@not_differentiable
 def cv_ncl(
     X: Any,
     mask: Any,

@@ -19,6 +19,7 @@ from lpdjax._results.selection import Stability, check_cutoff, reaches, top_freq
 from lpdjax._running.arrays import index_leaves
 from lpdjax._running.checks import check_choice, check_count, check_positive
 from lpdjax._running.delivery import deliver
+from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import run_jobs
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.group import GroupLasso
@@ -26,6 +27,7 @@ from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
 
 
+@not_differentiable
 def stability_selection(
     X: Any,
     mask: Any,

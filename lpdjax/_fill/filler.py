@@ -7,8 +7,9 @@ from lpdjax._fill.conditional import Precision, conditional_means
 from lpdjax._moments.gram import FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import namespace
+from lpdjax._running.derivatives import Along, with_derivative
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import inverse_cholesky, matmul
+from lpdjax._running.linalg import conjugate_gradients, inverse_cholesky, matmul
 from lpdjax._running.record import Record
 
 
@@ -31,13 +32,8 @@ class Filler(Record):
         if self.covariance is not None:
             # Clipped both ways, one outlier cannot spread along its row.
             z = xp.where(gaps, 0, xp.clip(z, self.low[None], self.high[None]))
-            # Solved to rounding error, a row's answer cannot depend on its batch.
-            tolerance = 8 * float(np.finfo(z.dtype).eps) ** 0.95
-            means, converged = conditional_means(
-                _precision(self.covariance, self.ridge),
-                z,
-                gaps & self.scaling.live[None],
-                tolerance,
+            means, converged = _solved(
+                self.covariance, self.ridge, z, gaps & self.scaling.live[None]
             )
             means = xp.clip(means, self.low[None], self.high[None])
         filled = self.scaling.center[None] + self.scaling.scale[None] * (
@@ -51,6 +47,27 @@ class Filler(Record):
         return self._replace(
             lowering=xp.where(self.scaling.live, xp.asarray(shift, self.low.dtype), 0)
         )
+
+
+def _change_of_fill(
+    result: tuple[Array, Array], along: Along, covariance: Gram, ridge: Array, _: Array, gaps: Array
+) -> tuple[Array, Array]:
+    """In the rows alone: a fill is linear in the rest of its row. The covariance is held fixed."""
+    xp, apply = namespace(gaps), _precision(covariance, ridge).apply
+    moved = xp.where(gaps, 0, along(lambda covariance, ridge, z, gaps: z))
+
+    def among_gaps(rows: Array) -> Array:
+        return xp.where(gaps, apply(xp.where(gaps, rows, 0)), 0)
+
+    pulled = conjugate_gradients(among_gaps, xp.where(gaps, apply(moved), 0))
+    return moved - xp.where(gaps, pulled, 0), result[1]
+
+
+@with_derivative(_change_of_fill)
+def _solved(covariance: Gram, ridge: Array, z: Array, gaps: Array) -> tuple[Array, Array]:
+    # Solved to rounding error, a row's answer cannot depend on its batch.
+    tolerance = 8 * float(np.finfo(z.dtype).eps) ** 0.95
+    return conditional_means(_precision(covariance, ridge), z, gaps, tolerance)
 
 
 def _precision(covariance: Gram, ridge: Array) -> Precision:

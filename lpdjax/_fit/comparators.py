@@ -10,6 +10,7 @@ from lpdjax._moments.observations import Covariance, Observations
 from lpdjax._repair.admm import Distance, MaxNorm, WeightedFrobenius, nearest
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._running.checks import check_count, check_positive, check_range
+from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.executor import stage
 from lpdjax._running.tracing import is_traced
 
@@ -37,14 +38,17 @@ class _Projection(Repair):
     def _repair(
         self, covariance: Covariance, observations: Observations, held_out: bool
     ) -> tuple[Gram, Shrinkage]:
+        what = f"the repair of {type(self).__name__}"
+        posed = self, covariance, self._distance(observations)
+        own, covariance, distance = refuse_derivatives(posed, what, "Use LPD or Mean.")
         found = nearest(
             _dense(covariance.gram),
             covariance.scaling.live,
             covariance.semidefinite,
-            self._distance(observations),
-            eps=self.eps,
-            tol=self.tol,
-            max_iter=self.max_iter,
+            distance,
+            eps=own.eps,
+            tol=own.tol,
+            max_iter=own.max_iter,
         )
         return DenseGram(found.matrix), found.shrinkage
 

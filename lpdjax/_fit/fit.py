@@ -18,6 +18,7 @@ from lpdjax._repair.lpd import Shrinkage
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching
+from lpdjax._running.linalg import square_root
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import fetch, is_eager
@@ -202,7 +203,7 @@ def _grid_after(
     null: Array | None, loss: Loss, posed: Posed, grid: Grid, n_outputs: int, uneven: bool
 ) -> Array:
     gradient = loss.gradient_at_zero() if null is None else loss.gradient(null)
-    spread = namespace(gradient).sqrt(loss.diagonal()) if uneven else None
+    spread = square_root(loss.diagonal()) if uneven else None
     tall = posed.response.n_rows > gradient.shape[1] // n_outputs
     return lambdas_for(grid, gradient, posed.penalty, spread, tall)
 

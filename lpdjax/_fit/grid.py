@@ -32,7 +32,7 @@ def lambdas_for(
         ratio = xp.where(tall, 1e-4, 1e-2).astype(dtype)
         if spread is not None:
             lead = divide(top, _ordinary_lambda_max(gradient, penalty, spread))
-            ratio = xp.where(lead > _FAR_AHEAD, ratio / lead, ratio)
+            ratio = ratio / xp.where(lead > _FAR_AHEAD, lead, 1)
     return top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)
 
 
@@ -42,4 +42,6 @@ def _ordinary_lambda_max(gradient: Array, penalty: Penalty, spread: Array) -> Ar
     burden = divide(penalty._level(xp.ones_like(gradient)), spread[None])[0]
     counted = (burden > 0) & xp.isfinite(burden)
     typical = xp.sort(xp.where(counted, burden, np.inf))[xp.sum(counted, dtype=np.int32) // 2]
-    return penalty._lambda_max(gradient * xp.where(burden < typical, burden / typical, 1)[None])
+    lighter = counted & (burden < typical)
+    share = xp.where(lighter, burden, 0) / xp.where(lighter, typical, 1)
+    return penalty._lambda_max(gradient * xp.where(burden < typical, share, 1)[None])

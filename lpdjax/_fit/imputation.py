@@ -16,6 +16,7 @@ from lpdjax._moments.sums import RunningSums
 from lpdjax._repair.lpd import no_shrinkage
 from lpdjax._running.arrays import cast_floats, namespace
 from lpdjax._running.checks import check_choice, check_range
+from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.executor import stage
 from lpdjax._running.record import static
 from lpdjax._running.tracing import fetch, surely
@@ -92,6 +93,9 @@ class ConditionalFill(Imputation):
         return 0.0
 
     def _learn(self, rows: Rows) -> Rows:
+        what = f"the fill of {type(self).__name__} with respect to X or the weights"
+        x, weights = refuse_derivatives((rows.x, rows.weights), what, 'Use method="mean" or LPD.')
+        rows = rows._replace(x=x, weights=weights)
         if rows.calibration is None and surely(_is_complete(rows.x, rows.weights)):
             # How to fill can then wait for a new row with a gap.
             nothing = Calibration(mean_filler(rows.x, rows.weights), rows.x, np.True_)  # type: ignore[arg-type]

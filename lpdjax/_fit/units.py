@@ -10,7 +10,8 @@ from lpdjax._moments.observations import Observations
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._running.arrays import index_leaves, namespace
+from lpdjax._running.arrays import index_leaves, namespace, stop_gradient
+from lpdjax._running.derivatives import derivative_only_if, refuse_derivatives
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching
 from lpdjax._running.linalg import matmul
@@ -49,16 +50,14 @@ def to_user_units(scaled: ScaledPath, penalty: Penalty, gamma: Array | None = No
     solution, level = scaled.relaxed(getattr(penalty, "gamma", None) if gamma is None else gamma)
     coef = solution.coef.reshape(-1, len(scaling.scale)) / scaling.scale[None]
     # Dividing by the scale can round a coefficient past its bound.
-    coef = penalty._scaled(xp.ones_like(scaling.scale))._clip(coef)
+    coef = coef + stop_gradient(penalty._scaled(xp.ones_like(scaling.scale))._clip(coef) - coef)
     intercept = level - matmul(coef, scaling.center).reshape(level.shape)
     overflowed = solution.converged & ~xp.all(xp.isfinite(intercept), axis=1)
     status = unless_repaired(solution.status, scaled.shrinkage.converged)
     status = xp.where(overflowed, Status.INVALID_INPUT.value, status)
-    solution = solution._replace(
-        coef=coef.reshape(*level.shape, -1),
-        status=status,
-        converged=status == Status.CONVERGED.value,
-    )
+    converged, coef = status == Status.CONVERGED.value, coef.reshape(*level.shape, -1)
+    coef, intercept, level = derivative_only_if(converged, (coef, intercept, level))
+    solution = solution._replace(coef=coef, status=status, converged=converged)
     return UnscaledPath(
         scaled.lambdas,
         solution,
@@ -73,5 +72,6 @@ def to_user_units(scaled: ScaledPath, penalty: Penalty, gamma: Array | None = No
 
 def fit_sums(sums: Observations, options: FitOptions, warm_start: Array | None) -> UnscaledPath:
     """As `fit_rows`, for sums, which hold one response."""
+    sums = refuse_derivatives(sums, "Sums", "Use fit_path.")
     scaled = solve(predictors_of(sums, options), options, None, warm_start)
     return index_leaves(to_user_units(scaled, options.penalty), None)

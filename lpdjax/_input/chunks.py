@@ -14,6 +14,7 @@ from lpdjax._input.data import Data
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import MAX_CHUNK_ROWS, RunningSums, sums_of
 from lpdjax._running.arrays import namespace
+from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.jobs import Batching
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.tracing import is_traced
@@ -60,6 +61,7 @@ def _sums_of_chunk(data: Data, size: int, drop_missing_y: bool, mesh: Mesh | Non
         return namespace(values).pad(values, widths) if padding else values
 
     rows = Rows(padded(x), padded(y), padded(weights))
+    rows = refuse_derivatives(rows, "Sums, or rows spread over a mesh", "Use fit_path alone.")
     offset: Any = np.hstack([terms.offset, terms.y_offset]).astype(data.dtype)
     if mesh is None:
         return sums_of(rows, offset, None)

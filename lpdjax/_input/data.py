@@ -146,6 +146,7 @@ def _read_weights(weights: Any, n: int) -> tuple[Any, Any]:
     check_range("weights", weights, lambda v: (v >= 0) & (v < np.inf), "finite and not negative", 1)
     xp = namespace(weights)
     weights = xp.asarray(weights, float)
+    weights = xp.where(weights == 0, 0, weights)  # a row that is never read has no derivative
     exponent = xp.frexp(stop_gradient(xp.max(weights, initial=0)))[1].astype(np.int32)
     exponent = xp.where(xp.abs(exponent) > _ORDINARY_WEIGHT, exponent, 0)
     return xp.ldexp(weights, -exponent), exponent

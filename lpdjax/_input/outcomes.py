@@ -11,6 +11,7 @@ from lpdjax._input.tables import as_array
 from lpdjax._moments.rows import Annotations
 from lpdjax._running.arrays import namespace
 from lpdjax._running.checks import read_named
+from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.tracing import is_traced, surely
 from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox
@@ -83,7 +84,8 @@ def _refuse(rule: str, values: Any, is_wrong: Callable[[Any], Any], used: Any) -
 def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
     if is_traced(y):  # the status refuses any other code
         count = 2 if isinstance(family, Binomial) else family._n_outputs
-        return ReadOutcome(as_array(y, "y"), OutcomeTerms(family, tuple(range(count))))
+        codes = refuse_derivatives(as_array(y, "y"), "with respect to class labels")
+        return ReadOutcome(codes, OutcomeTerms(family, tuple(range(count))))
     distinct, codes = read_labels(y, "y", used)
     classes = tuple(label.item() if isinstance(label, np.generic) else label for label in distinct)
     if len(classes) < 2:
@@ -137,6 +139,7 @@ def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
     _refuse(rule, event, lambda v: (v != 0) & (v != 1) & (v == v), used)
     xp = namespace(time, event)
     time, event = xp.asarray(time, float), xp.asarray(event, float)
+    event = refuse_derivatives(event, "with respect to event indicators")
     time = xp.where(xp.isnan(event), np.nan, time)
     event = xp.where(xp.isnan(time) if used is None else xp.isnan(time) | ~used, 0, event)
     if surely(event == 0):

@@ -117,7 +117,7 @@ def _warn_of_fill_values(table: Table, x: np.ndarray) -> None:
 def _traced_with_gaps(table: Table, offset: Any) -> Any:
     x = jnp.asarray(table.values).astype(offset.dtype) - offset[:1] - offset[1:]
     if table.observed is None:
-        return x
+        return jnp.where(jnp.isnan(x), jnp.nan, x)  # so that no derivative reaches a gap
     # Nothing can be raised here: infinity takes bad input to the status.
     mask = jnp.asarray(table.observed)
     observed = mask.astype(bool)

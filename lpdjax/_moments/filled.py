@@ -9,7 +9,7 @@ from lpdjax._moments.rows import Annotations, compacted, response_moments
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import contiguous, namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.linalg import divide, matmul, square_root
 
 
 class FilledRows(Observations):
@@ -34,7 +34,7 @@ class FilledRows(Observations):
 @stage()
 def _gram(z: Array, weights: Array) -> Gram:
     xp = namespace(z)
-    rows = z * xp.sqrt(xp.maximum(weights, 0) / xp.sum(weights))[:, None]
+    rows = z * square_root(xp.maximum(weights, 0) / xp.sum(weights))[:, None]
     if len(z) < z.shape[1]:
         return FactoredGram(contiguous(rows.T), xp.zeros_like(z[0]))
     return DenseGram(matmul(rows.T, rows))

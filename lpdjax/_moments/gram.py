@@ -38,7 +38,7 @@ class Gram(Record):
 
     def dense(self) -> Array:
         xp = namespace(self)
-        return self.rows(xp.arange(self.diagonal().shape[0]))
+        return self.rows(xp.arange(self.diagonal().shape[0], dtype=np.int32))
 
     def low_rank_part(self) -> Array | None:
         """R, of shape (n, p), with R'R near the matrix; None unless `is_wide(n, p)`."""

@@ -12,7 +12,7 @@ from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._running.arrays import contiguous, namespace
 from lpdjax._running.executor import always_compiles, stage
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager
 
@@ -126,7 +126,7 @@ def _covariance(
     if scaling is None:
         scaling = scaling_for(describe(x, weights), averaging.center, averaging.standardize)
     count = matmul(weights, observed.astype(x.dtype))
-    z = scaling.apply(x, used) * xp.sqrt(xp.where(used, weights, 0))[:, None]
+    z = scaling.apply(x, used) * square_root(xp.where(used, weights, 0))[:, None]
     gram: Gram
     shares = averaging.column_counts(count, total) / total
     inflation = divide(1 / xp.sqrt(total), shares)[None]

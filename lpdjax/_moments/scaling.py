@@ -3,8 +3,8 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import namespace
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.arrays import namespace, stop_gradient
+from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record
 
 
@@ -48,14 +48,15 @@ def describe(x: Array, weights: Array) -> Columns:
     xp = namespace(x)
     observed = ~xp.isnan(x) & (weights > 0)[:, None]
     count = matmul(weights, observed.astype(x.dtype))
-    low = xp.where(count > 0, xp.min(xp.where(observed, x, np.inf), axis=0), 0)
-    high = xp.where(count > 0, xp.max(xp.where(observed, x, -np.inf), axis=0), 0)
+    fixed = stop_gradient(x)  # the range cancels from the mean and the sd
+    low = xp.where(count > 0, xp.min(xp.where(observed, fixed, np.inf), axis=0), 0)
+    high = xp.where(count > 0, xp.max(xp.where(observed, fixed, -np.inf), axis=0), 0)
     # Inside [-1, 1], no unit or offset can overflow a square or cancel a sum.
     origin, width = xp.minimum(xp.maximum(low, 0), high), high - low
     unit = xp.where(observed, (x - origin[None]) * (1 / xp.where(width == 0, 1, width))[None], 0)
     unit_mean = divide(matmul(weights, unit), count)
     deviations = xp.where(observed, unit - unit_mean[None], 0)
-    sd = width * xp.sqrt(divide(matmul(weights, deviations**2), count))
+    sd = width * square_root(divide(matmul(weights, deviations**2), count))
     return Columns(count, origin + width * unit_mean, sd, low, high)
 
 

@@ -59,7 +59,7 @@ def davidson(
         ritz_vectors = matmul(chosen, basis)
         residuals = matmul(chosen, products) - values[:, None] * ritz_vectors
         sizes = xp.linalg.norm(residuals, axis=1)
-        found = judge(values, sizes, ritz_vectors[0], tolerance, sign_matters)
+        found = judge(values, sizes, ritz_vectors[::2], tolerance, sign_matters)
         found = found._replace(converged=found.converged & (now.steps >= _MIN_STEPS))
         return _Search(
             basis,

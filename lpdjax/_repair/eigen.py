@@ -1,5 +1,7 @@
 """The two extreme eigenvalues of a symmetric matrix, by the quickest way for its shape."""
 
+from typing import Any
+
 from jax import Array
 
 from lpdjax._moments.gram import Gram
@@ -7,11 +9,24 @@ from lpdjax._repair.davidson import davidson
 from lpdjax._repair.lanczos import lanczos
 from lpdjax._repair.ritz import Extremes
 from lpdjax._running.arrays import namespace
+from lpdjax._running.derivatives import Along, nan_where, with_derivative
 from lpdjax._running.linalg import eigh
 
 _MAX_DIRECT = 96
 
 
+def _change_of_extremes(found: Extremes, along: Along, *_: Any) -> Extremes:
+    """An eigenvalue changes as `v' A v` does with its vector held fixed. The vector's is NaN."""
+
+    def quotients(gram: Gram, unit: Array, *_: Any) -> Array:
+        return (gram.apply(found.vectors) * found.vectors).sum(axis=1) / unit
+
+    change = along(quotients)
+    unknown = namespace(change).broadcast_to(change[:, None], found.vectors.shape)
+    return found._replace(low=change[0], high=change[1], vectors=nan_where(True, unknown))
+
+
+@with_derivative(_change_of_extremes)
 def extreme_eigenvalues(gram: Gram, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """The extremes of `gram / unit`.
 
@@ -22,7 +37,9 @@ def extreme_eigenvalues(gram: Gram, unit: Array, tolerance: Array, sign_matters:
     p = gram.diagonal().shape[0]
     if p <= _MAX_DIRECT:
         values, vectors = eigh(gram.dense() / unit)
-        return Extremes(values[0], values[-1], vectors[:, 0], xp.asarray(True))
+        return Extremes(
+            values[0], values[-1], xp.stack([vectors[:, 0], vectors[:, -1]]), xp.asarray(True)
+        )
     if (rows := gram.low_rank_part()) is not None:
         return davidson(gram, rows, unit, tolerance, sign_matters)
     return lanczos(gram, p, unit, tolerance, sign_matters)

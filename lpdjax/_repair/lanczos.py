@@ -59,7 +59,8 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         residuals = xp.linalg.norm(matmul(vectors[:, -block:], krylov.remainder), axis=1)
         basis = matmul(xp.pad(vectors, ((0, size - kept), (0, 0))), krylov.basis)
         restarted = _Krylov(basis, xp.diag(xp.pad(values, (0, size - kept))), krylov.remainder)
-        return restarts + 1, restarted, judge(values, residuals, basis[0], tolerance, sign_matters)
+        ends = basis[: kept : kept - 1]
+        return restarts + 1, restarted, judge(values, residuals, ends, tolerance, sign_matters)
 
     def unfinished(state: tuple[Array, _Krylov, Extremes]) -> Array:
         restarts, _, extremes = state

@@ -7,6 +7,7 @@ from lpdjax._moments.gram import Gram
 from lpdjax._repair.eigen import extreme_eigenvalues
 from lpdjax._repair.ritz import Extremes, round_off
 from lpdjax._running.arrays import namespace
+from lpdjax._running.derivatives import derivative_only_if
 from lpdjax._running.executor import stage
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record
@@ -87,18 +88,20 @@ def shrink(
     else:
         toward = xp.asarray(mu, dtype) / unit
     toward = xp.maximum(toward, 2 * target)
-    moved = xp.where(needed, (target - low) / (toward - low), 0)
+    moved = xp.where(needed, (target - low) / xp.where(needed, toward - low, 1), 0)
     # Under jit nothing can be raised: NaN takes an option out of range to the status.
     positive = [xp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
     moved = xp.where(xp.all(xp.stack(positive)) & xp.isfinite(low), moved, np.nan)
+    lift, converged = xp.where(needed, target - low, 0), extremes.converged | known
+    moved, toward, low, lift = derivative_only_if(converged, (moved, toward, low, lift))
     return Shrinkage(
         alpha=1 - moved,
         mu=toward * unit,
         ridge=moved * toward * unit,
         min_eigenvalue=low * unit,
-        eigenvector=extremes.low_vector,
-        lift=xp.where(needed, target - low, 0),
-        converged=extremes.converged | known,
+        eigenvector=extremes.vectors[0],
+        lift=lift,
+        converged=converged,
     )
 
 
@@ -110,7 +113,8 @@ def _best_mu(norm: str, gram: Gram, unit: Array, live: Array, extremes: Extremes
         trace = xp.sum(diagonal)
         spread = trace - xp.sum(live, dtype=trace.dtype) * low
         flat = spread <= 1e-3 * xp.abs(trace)  # a multiple of the identity gives 0 / 0
-        frobenius = xp.where(flat, low, (gram.sum_of_squares(unit) - low * trace) / spread)
+        moment = gram.sum_of_squares(unit) - low * trace
+        frobenius = xp.where(flat, low, moment / xp.where(flat, 1, spread))
         middle = (low + extremes.high) / 2
         return frobenius if norm == "frobenius" else xp.maximum(middle, frobenius)
 

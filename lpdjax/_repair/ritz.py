@@ -12,14 +12,14 @@ MAX_RESTARTS = 60
 class Extremes(Record):
     low: Array  # errs downward
     high: Array
-    low_vector: Array
+    vectors: Array  # (2, p): of the lowest and of the highest
     converged: Array
 
     @classmethod
     def unknown(cls, p: int, unit: Array) -> "Extremes":
         xp = namespace(unit)
         zero = xp.zeros_like(unit)
-        return cls(zero, zero, xp.zeros(p, unit.dtype), xp.asarray(False))
+        return cls(zero, zero, xp.zeros((2, p), unit.dtype), xp.asarray(False))
 
     @property
     def unfinished(self) -> Array:
@@ -46,7 +46,7 @@ def rounding_noise(block: int, p: int, size: int, unit: Array) -> Array:
 
 
 def judge(
-    values: Array, residuals: Array, low_vector: Array, tolerance: Array, sign_matters: Array
+    values: Array, residuals: Array, vectors: Array, tolerance: Array, sign_matters: Array
 ) -> Extremes:
     """The verdict on ascending Ritz values, of which it reads the first two and the last."""
     xp = namespace(values)
@@ -60,4 +60,4 @@ def judge(
     # once it has parted from the next eigenvalue (Kato and Temple).
     gap = values[1] - residuals[1] - low
     error = xp.where(gap > residual, residual**2 / gap, residual)
-    return Extremes(low - error, high, low_vector, converged)
+    return Extremes(low - error, high, vectors, converged)

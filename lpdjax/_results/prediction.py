@@ -9,21 +9,24 @@ import numpy as np
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
 from lpdjax._base.wording import Names, listing
 from lpdjax._fill.filler import Filler
-from lpdjax._fit.fill_basis import FillBasis
+from lpdjax._fit.fill_basis import FillBasis, MeanBasis
 from lpdjax._input.data import in_row_order
 from lpdjax._input.frames import as_frame, index_of
 from lpdjax._input.labels import read_row_labels
 from lpdjax._input.outcomes import OutcomeTerms, check_offset, read_offset
 from lpdjax._input.tables import Table
 from lpdjax._input.values import offset_value, with_gaps
-from lpdjax._running.arrays import cast_floats, namespace
+from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
 from lpdjax._running.checks import check_choice
+from lpdjax._running.derivatives import refuse_derivatives, unknown_derivative
 from lpdjax._running.executor import on_cpu
 from lpdjax._running.loops import cond
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import fetch, is_eager, is_traced
 
 _MOST_ROWS = 1024
+_LEARNED_FILL = "the fill of new rows' gaps with respect to the training X or weights"
+_FILL_REMEDY = 'Predict on complete rows, or use method="mean".'
 
 
 class PredictionRule(Record):
@@ -49,17 +52,33 @@ class PredictionRule(Record):
                 x[gappy] = _filled(x[gappy], filler()._replace(lowering=self.lowering))
             return x - np.asarray(self.center, float)
 
-        def fill(x: Any) -> Any:
-            learned = cast_floats(self.filler()._replace(lowering=self.lowering), x.dtype)
-            filled, converged = learned.fill(x)
-            return jnp.where(converged | ~jnp.isnan(x), filled, jnp.nan)  # no warning can be raised
-
         x = jnp.asarray(with_gaps(table, self.offset))
-        return cond(jnp.any(jnp.isnan(x)), lambda: fill(x), lambda: x) - self.center[None]
+        gaps = _gaps_of(table, x)
+        filled = cond(gaps.any(), lambda: self._traced_fill(x, gaps), lambda: x)
+        return filled - self.center[None]
+
+    def _traced_fill(self, x: Any, gaps: Any) -> Any:
+        # The means are all that a fill can be differentiated in: learning more is not smooth.
+        learned = None if isinstance(self.basis, MeanBasis) else self.basis
+        if not is_traced(gaps):
+            learned = refuse_derivatives(learned, _LEARNED_FILL, _FILL_REMEDY)
+        basis = self.basis if learned is None else stop_gradient(learned)
+        filler = cast_floats(basis.filler(self.center)._replace(lowering=self.lowering), x.dtype)
+        filled, converged = filler.fill(x)
+        filled = unknown_derivative(gaps, filled, learned)
+        return jnp.where(converged | ~gaps, filled, jnp.nan)  # no warning can be raised
 
     def origin(self) -> Any:
         """The centre, in the user's units."""
         return offset_value(self.offset) + self.center
+
+
+def _gaps_of(table: Table, x: Any) -> Any:
+    """From the caller's own arrays if they can be read, as they can when `jit` closes over them."""
+    marks = table.values if table.observed is None else table.observed
+    if is_traced(marks):
+        return jnp.isnan(x)
+    return np.isnan(marks) if table.observed is None else np.asarray(marks) == 0
 
 
 def _filled(x: np.ndarray, filler: Filler) -> np.ndarray:

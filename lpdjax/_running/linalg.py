@@ -12,6 +12,7 @@ from lpdjax._running.arrays import contiguous, namespace
 from lpdjax._running.loops import fori_loop, while_loop
 
 _SMALL_TRIANGLE = 48
+_MOST_PRODUCTS = 5000
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -25,6 +26,25 @@ def divide(numerator: Array, denominator: Array) -> Array:
     if xp is np and not np.any(empty):
         return numerator / denominator
     return xp.where(empty, 0, numerator / xp.where(empty, 1, denominator))
+
+
+def square_root(values: Array) -> Array:
+    """With a derivative of 0 at 0, where an infinite one would turn its neighbours to NaN."""
+    if (xp := namespace(values)) is np:
+        return xp.sqrt(values)
+    return xp.where(values == 0, 0, xp.sqrt(xp.where(values == 0, 1, values)))
+
+
+def conjugate_gradients(product: Callable[[Array], Array], side: Array) -> Array:
+    """Solve a definite system from its products, for a derivative. JAX can transpose it."""
+    from jax.scipy.sparse.linalg import cg
+
+    def solve(product: Callable[[Array], Array], side: Array) -> Array:
+        size = jnp.max(jnp.abs(side))
+        tolerance = float(np.finfo(side.dtype).eps) ** 0.75
+        return size * cg(product, divide(side, size), tol=tolerance, maxiter=_MOST_PRODUCTS)[0]
+
+    return lax.custom_linear_solve(product, side, solve, symmetric=True)
 
 
 def _unbatched_on_cpu(function: Callable[[Array], Any], matrix: Array) -> Any:

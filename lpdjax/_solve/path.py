@@ -9,6 +9,7 @@ from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_eager, surely
 from lpdjax._solve.accuracy import Accuracy
+from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.loss import Loss
 from lpdjax._solve.penalty import Penalty
@@ -101,6 +102,7 @@ def _free_on(supports: Array) -> Array:
     return xp.where(supports.astype(bool), 0, np.inf).astype(supports.dtype)
 
 
+@differentiated_implicitly
 def _follow(
     loss: Loss,
     lambdas: Array,

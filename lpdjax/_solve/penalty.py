@@ -11,6 +11,7 @@ from lpdjax._base.wording import Names
 from lpdjax._running.arrays import namespace, take
 from lpdjax._running.checks import check_range
 from lpdjax._running.labelled import Keys, in_order, split_labelled
+from lpdjax._running.linalg import divide
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
 
@@ -154,6 +155,11 @@ class Separable(Penalty):
         def row(values: Array | None, default: float) -> Array:
             return xp.broadcast_to(default if values is None else values, scale.shape)[None]
 
+        def bound(values: Array | None, default: float) -> Array:
+            values = row(values, default)
+            absent = xp.isinf(values)  # times the scale, it would make the scale's derivative NaN
+            return xp.where(absent, values, xp.where(absent, 0, values) * scale[None])
+
         if self.factors is None and self.lower is None and self.upper is None:
             return typed
         factors = row(typed.factors, 1.0).astype(scale.dtype)
@@ -161,8 +167,8 @@ class Separable(Penalty):
         excluded = xp.isposinf(factors)
         return typed._replace(
             factors=None if self.factors is None else xp.where(excluded, 1, factors),
-            lower=xp.where(excluded, 0, row(typed.lower, -np.inf) * scale[None]),
-            upper=xp.where(excluded, 0, row(typed.upper, np.inf) * scale[None]),
+            lower=xp.where(excluded, 0, bound(typed.lower, -np.inf)),
+            upper=xp.where(excluded, 0, bound(typed.upper, np.inf)),
         )
 
     def _valid(self) -> Array:
@@ -195,7 +201,7 @@ class Separable(Penalty):
         xp = namespace(gradient)
         zero = xp.zeros_like(gradient)
         pull, slope = self._excess(zero, gradient, zero), self._slope(zero, self._level(zero + 1))
-        return xp.max(xp.where(slope > 0, pull / slope, 0), initial=0)
+        return xp.max(divide(xp.maximum(pull, 0), slope), initial=0)
 
     def _unpenalised(self) -> Array | None:
         return None if self.factors is None else self.factors == 0
