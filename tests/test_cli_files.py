@@ -129,6 +129,7 @@ REFUSED = {
         'x,y,note\n1,2,"odd\n3,4,ok\n5,6,tube 5"\n7,8,ok\n',
         "Row 2 opens a quotation",
     ),
+    "quote over a row of gaps": ('x,y,note\n1,2,"odd\nnull,NA,5"\n7,8,ok\n', "Row 2 opens"),
     "repeated name": (CLEAN.replace("Größe", "dose"), "Columns 1, 2 are all named 'dose'"),
     "no response": (CLEAN.replace(",y", ",yy"), "no column named 'y'. The nearest is 'yy'"),
     "spaces as delimiter": ("x y\n1 2\n", "commas, semicolons or tabs"),
@@ -184,6 +185,8 @@ def test_a_guessed_code_page_is_said_to_be_one(read, encoding, name):
 
 def test_a_quoted_cell_may_span_lines(read):
     assert list(read('x,y,note\n5,2,"first, and\nsecond"\n3,4,ok\n')["x"]) == [5, 3]
+    prose = 'x,y,note\n5,2,"first\nthen one, another, a third"\n3,4,ok\n'
+    assert list(read(prose)["x"]) == [5, 3]
 
 
 @pytest.mark.parametrize("value", [0, ""])

@@ -108,6 +108,11 @@ def test_a_corrected_score_is_no_error_rate(data, text_of):
     assert "is no error rate" in text and "squared" not in text and "lasso" not in text
 
 
+def test_a_table_without_gaps_is_not_said_to_be_filled(data, text_of):
+    text = text_of(lpdjax.cv_path(data[0].fillna(0), None, data[1], method="auto", **OPTIONS))
+    assert "has no gaps" in text and "filled" not in text
+
+
 def test_curves_need_the_arguments_that_made_the_result(data, text_of):
     X, y = data
     weights = pd.Series(np.where(y > 1, 9.0, 1))[::-1]

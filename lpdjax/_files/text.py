@@ -4,6 +4,7 @@ import csv
 import functools
 import io
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ Lines = Callable[[], Iterator[str]]
 _DELIMITERS = "\t;|,"  # the comma loses a tie, since in a table of one column it is a decimal mark
 _BLOCK, _LONGEST_ROW = 1 << 18, 1 << 26  # characters
 _BETWEEN = "\0"  # takes the delimiter's place, once quotes have been read
+_NUMBER, _PROSE = re.compile(r"\s*-?\d[\d.,]*\s*"), re.compile(r"[^\W\d]{5}|[^\W\d] [^\W\d]")
 _BLANK = _BETWEEN + " \t\n\N{NO-BREAK SPACE}"
 
 
@@ -75,9 +77,14 @@ def _records(lines: Iterator[str], delimiter: str, width: int) -> Iterator[str]:
 def _quoted(line: str, lines: Iterator[str], delimiter: str, width: int, number: int) -> list[str]:
     """The cells of a row with quotes, which may go on over the next lines."""
 
-    def is_row(line: str) -> bool:
-        count = line.count(delimiter) + 1
-        return count == width or count > width > 4
+    def is_row(other: str) -> bool:
+        cells = other.split(delimiter)
+        if not (len(cells) == width or len(cells) > width > 4):
+            return False
+        # Prose may have as many commas as a row, but has words where this row has its numbers.
+        pairs = zip(line.split(delimiter), cells, strict=False)
+        below = [cell for own, cell in pairs if _NUMBER.fullmatch(own)]
+        return not (below and all(map(_PROSE.search, below)))
 
     def parts() -> Iterator[str]:
         yield line + "\n"

@@ -10,8 +10,10 @@ from lpdjax._base.wording import counted
 from lpdjax._report.contents import Contents
 from lpdjax._report.held_out import Cohort
 from lpdjax._report.pictures import Picture, drawn
+from lpdjax.plot._axes import shown_names
 
 _MOST_ROWS = 2000  # a picture has no more rows of pixels than that
+_MOST_NAMES = 40
 _MANY_COLUMNS = 50  # so many are likely to share a unit
 
 
@@ -43,15 +45,23 @@ def data_section(contents: Contents) -> dict[str, Any] | None:
         )
     if contents.response is not None:
         rows["Response"] = _response(cohort, contents.classes)
-    return {"rows": rows, "pictures": _pictures(X, gaps), "preparation": contents.preparation}
+    pictures = _pictures(X, gaps, tuple(contents.names))
+    return {"rows": rows, "pictures": pictures, "preparation": contents.preparation}
 
 
-def _pictures(X: np.ndarray, gaps: Any) -> list[Picture]:
+def _pictures(X: np.ndarray, gaps: Any, names: tuple[str, ...]) -> list[Picture]:
     if not gaps.missing:
         return []
     step = len(X) // _MOST_ROWS + 1
+
+    def draw(ax: Any) -> None:
+        plot.gaps(X[::step], ax=ax)
+        if len(names) <= _MOST_NAMES:
+            shown = shown_names(names, columns := range(len(names)))
+            ax.set_xticks(columns, shown, rotation=90, fontsize="small", parse_math=False)
+
     caption = f"Where the gaps are, in black{f', in one row of {step}' * (step > 1)}."
-    found = [drawn(caption, lambda ax: plot.gaps(X[::step], ax=ax), 4.6)]
+    found = [drawn(caption, draw, 4.6)]
     if X.shape[1] >= _MANY_COLUMNS:
         caption = "If the columns share a unit, a falling trend suggests a detection limit."
         found.append(drawn(caption, lambda ax: plot.abundance(gaps, ax=ax), 4.6))

@@ -96,10 +96,10 @@ def _of_model(contents: Contents) -> list[str]:
         sentences.append(f"Of these, {listing(contents.kept, 20)} {verb} not penalised.")
     if cv is None:
         return [*sentences, f"At lambda = {lam:.3g}, the model kept {counted(chosen, 'column')}."]
-    several, folds = len(cv.candidate_scores) > 1, len(np.asarray(cv.fold_scores))
-    how = method_in_words(cv.method)
+    has_gaps, folds = bool(float(path.missing)), len(np.asarray(cv.fold_scores))
+    several, how = has_gaps and len(cv.candidate_scores) > 1, method_in_words(cv.method)
     sentences += [
-        f"{how[0].upper()}{how[1:]}.",
+        f"{how[0].upper()}{how[1:]}." * has_gaps,
         (f"That method, out of {len(cv.candidate_scores)}, and the" if several else "The")
         + f" penalty's strength (lambda = {lam:.3g}) {'were' if several else 'was'} chosen by "
         f"the {score_name(contents)} in {folds}-fold cross-validation"

@@ -116,6 +116,7 @@ def _method(contents: Contents) -> dict[str, Any] | None:
     scores = {name: float(score) for name, score in cv.candidate_scores.items()}
     return {
         "name": cv.method,
+        "is_complete": not float(cv.path.missing),
         "meaning": prose.method_in_words(cv.method),
         "score_name": "mean squared error" if contents.family == "gaussian" else "deviance",
         "candidates": [
