@@ -21,9 +21,18 @@ def shared_compilations(tmp_path_factory, worker_id):
 
 
 @pytest.fixture(autouse=True)
-def first_call(monkeypatch):
-    """Each test starts as a new process does, with no work counted toward compiling."""
+def first_call(monkeypatch, request):
+    """Each test starts as a new process does. Only with `compiling` does repeated work move."""
     monkeypatch.setattr(executor, "_ledger", executor._Ledger())
+    if "compiling" not in request.fixturenames:
+        monkeypatch.setattr(executor, "_STEPS_TO_COMPILE", 10**12)
+
+
+@pytest.fixture
+def compiling(caplog):
+    """Counts the programs that have been compiled since the test began."""
+    with jax.log_compiles():
+        yield lambda: sum(record.message.startswith("Compiling") for record in caplog.records)
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Simulated problems. Tests keep to these few shapes, since each new one is compiled."""
+"""Simulated problems. Tests that compile keep to these few shapes."""
 
 import numpy as np
 

@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose
 
 import lpdjax
 from tests import reference
-from tests.samples import N, P, complete, gappy
+from tests.samples import N, P, complete, gappy, wide
 
 
 def fit_and_warnings(*args, **options):
@@ -198,3 +199,40 @@ def test_bad_input_is_named(changes, message):
 def test_an_oversized_gram_matrix_is_refused_before_it_is_made():
     with pytest.raises(MemoryError, match='probabilities="independent"'):
         lpdjax.fit_path(np.broadcast_to(1.0, (3, 10**7)), None, [1, 2, 3])
+
+
+def test_a_sparse_matrix_is_its_dense_form_within_the_memory_limit():
+    X, y = gappy()
+    X = np.nan_to_num(X)
+    path = lpdjax.fit_path(scipy.sparse.csr_matrix(X), None, y)
+    assert np.array_equal(
+        path.predict(scipy.sparse.coo_array(X)), lpdjax.fit_path(X, None, y).predict(X)
+    )
+    with pytest.raises(MemoryError, match="is sparse"):
+        lpdjax.fit_path(scipy.sparse.coo_array((10**7, 10**6)), None, y)
+
+
+@pytest.mark.parametrize("sample", [gappy, wide])
+def test_zero_as_sas_stores_it(sample):
+    X, y = sample()
+    X[:, 0], X[:, 2], X[-1, 2] = 0, 0, 1
+    stored = np.where((X == 0) & (np.arange(len(X)) % 3 > 0)[:, None], 2.0**-260, X)
+    assert np.array_equal(lpdjax.fit_path(stored, None, y).coef, lpdjax.fit_path(X, None, y).coef)
+
+
+@pytest.mark.parametrize("method", ["lpd", "mean", "calibrated"])
+def test_a_column_of_ones_stands_in_for_the_intercept(method):
+    X, y = complete()
+    ones = np.c_[np.ones(N), X]
+    path = lpdjax.fit_path(ones, None, y + 10, lambdas=[0], fit_intercept=False, method=method)
+    assert_allclose(path.coef[0], np.linalg.lstsq(ones, y + 10)[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("fill", [9.96921e36, -1e20, 2147483647])
+def test_a_fill_value_is_named(fill):
+    X, y = gappy()
+    with pytest.warns(lpdjax.DataWarning, match="y holds .* at row 17"):
+        lpdjax.fit_path(X, None, np.where(np.arange(N) == 17, fill, y))
+    X[5, 2] = fill
+    with pytest.warns(lpdjax.DataWarning, match="X holds .* at row 5, column 2"):
+        lpdjax.fit_path(X, None, y)

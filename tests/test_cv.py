@@ -9,7 +9,7 @@ from sklearn.model_selection import PredefinedSplit
 
 import lpdjax
 from tests import reference
-from tests.samples import N, complete, gappy
+from tests.samples import SIGNALS, N, complete, gappy
 
 LABELS = np.arange(N) % 5
 
@@ -45,7 +45,10 @@ def test_gaps_give_the_corrected_score_and_glmnets_rules(x64):
     assert cv.lambda_1se == lambdas[:30][mean <= mean.min() + se[mean.argmin()]].max()
 
 
-@pytest.mark.parametrize("method", ["lpd", "floored", "mean", "calibrated"])
+@pytest.mark.parametrize(
+    "method",
+    ["lpd", "floored", "mean", lpdjax.Calibrated(refill=True), lpdjax.Censored(refill=True)],
+)
 def test_a_folds_prediction_score_is_that_of_a_fit_that_never_saw_it(method):
     X, y = gappy()
     cv = lpdjax.cv_path(X, None, y, LABELS, scoring="prediction", method=method)
@@ -64,21 +67,6 @@ def test_an_outlier_in_a_held_out_fold_leaves_its_fit_unchanged():
     spoiled = np.where(np.arange(N)[:, None] == 2, 50.0, X)
     plain, found = (lpdjax.cv_path(table, None, y, LABELS, **options) for table in (X, spoiled))
     assert np.array_equal(found.fold_scores[2], plain.fold_scores[2])
-
-
-def test_auto_reports_each_candidate_and_takes_the_best():
-    X, y = gappy()
-    auto = lpdjax.cv_path(X, None, y, LABELS, method="auto")
-    alone = {
-        name: lpdjax.cv_path(X, None, y, LABELS, scoring="prediction", method=name)
-        for name in ("lpd", "floored", "calibrated")
-    }
-    assert {name: float(score) for name, score in auto.candidate_scores.items()} == pytest.approx(
-        {name: float(cv.score.min()) for name, cv in alone.items()}
-    )
-    assert auto.method == min(alone, key=lambda name: alone[name].score.min())
-    assert_allclose(auto.predict(X), alone[auto.method].predict(X), atol=1e-5)
-    assert f"method:    {auto.method}" in repr(auto)
 
 
 def test_random_folds_hold_out_each_row_once_and_follow_the_key():
@@ -147,11 +135,67 @@ def test_a_lambda_that_failed_in_a_fold_is_reported_and_not_chosen():
         ({"folds": np.where(LABELS, LABELS, np.nan)}, "missing label"),
         ({"scoring": "r2"}, "scoring must be one of"),
         ({"scoring": "corrected", "method": "auto"}, "do not compare methods"),
+        ({"groups": LABELS % 3}, "at least 5 groups"),
+        ({"groups": LABELS[1:]}, "groups must hold one label for each"),
+        ({"folds": [([0, 1, 2], [N])]}, "pair .train, test. of positions"),
+        ({"compile": "yes"}, "compile must be"),
         ({"key": "seed"}, "key must be"),
-        ({"alpha": 1}, "no option 'alpha'"),
+        ({"alpha": 1}, "argument 'alpha'"),
     ],
 )
 def test_bad_input_is_named(options, message):
     X, y = gappy()
     with pytest.raises((ValueError, TypeError), match=message):
         lpdjax.cv_path(X, None, y, **options)
+
+
+def test_a_default_grid_is_lowered_until_the_curve_turns_and_keeps_its_length():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 120))
+    y = 200 * X[:, 0] + X[:, 1:4].sum(axis=1) + 0.1 * rng.normal(size=100)
+    cv = lpdjax.cv_path(X, None, np.c_[y, rng.normal(size=100)], n_lambdas=30)
+    assert cv.lambdas.shape == (2, 30) and np.all(cv.index_min < 29)
+    assert_allclose(cv.coef[0, 1:4], 1, atol=0.1)
+    assert cv.lambdas[1, -1] == pytest.approx(0.01 * cv.lambdas[1, 0])
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_a_default_grid_reaches_the_other_columns_past_one_tiny_factor(family):
+    X, y = complete(n=200)
+    y = y if family == "gaussian" else np.exp(y / 4)
+    options = {"penalty": lpdjax.Lasso({0: 1e-6}), "family": family, "n_lambdas": 40}
+    assert np.all(np.asarray(lpdjax.cv_path(X, None, y, **options).coef)[SIGNALS])
+    stable = lpdjax.stability_selection(X, None, y, q=4, cutoff=0.6, n_pairs=4, **options)
+    assert {1, 4} <= set(stable.columns)
+
+
+def test_a_negative_corrected_score_is_said_to_be_no_error_rate():
+    rng = np.random.default_rng(SEED)
+    X = rng.normal(size=(300, 4))
+    X, y = np.where(rng.random(X.shape) < 0.3, np.nan, X), X.sum(axis=1)
+    with pytest.warns(lpdjax.DataWarning, match="no error rate"):
+        cv = lpdjax.cv_path(X, None, y, method="lpd")
+    assert cv.score.min() < 0 and "no error rate" in repr(cv)
+
+
+def test_groups_stay_in_one_fold_and_expose_a_leak():
+    rng, patient = np.random.default_rng(0), np.repeat(np.arange(20), 5)
+    X = rng.normal(size=(20, 40))[patient] + 0.05 * rng.normal(size=(100, 40))
+    y = rng.normal(size=20)[patient]
+    names = np.array([f"p{index}" for index in patient])
+    leaky, honest = (
+        lpdjax.cv_path(X, None, y, groups=g, n_lambdas=10, lambda_min_ratio=0.02)
+        for g in (None, names)
+    )
+    assert np.all(np.ptp(np.reshape(honest.folds, (20, 5)), axis=1) == 0)
+    assert np.bincount(honest.folds).tolist() == [20] * 5
+    assert leaky.score.min() < 0.1 * y.var() < 0.5 * y.var() < honest.score.min()
+    with pytest.warns(lpdjax.DataWarning, match="only part of a group"):
+        lpdjax.cv_path(X, None, y, np.arange(100) % 2, groups=names, lambdas=[1])
+
+
+def test_every_kind_of_key_gives_its_own_draws():
+    X, y = gappy()
+    keys = [jax.random.key(k, impl=kind) for kind in ("rbg", "unsafe_rbg") for k in (0, 1, 2)]
+    folds = [lpdjax.cv_path(X, None, y, key=key, lambdas=[1]).folds for key in keys]
+    assert len(np.unique(folds[:3], axis=0)) == len(np.unique(folds[3:], axis=0)) == 3

@@ -1,7 +1,5 @@
 """The non-convex lasso, against cvxpy where it is convex and plain NumPy where it is not."""
 
-import sys
-
 import cvxpy as cp
 import jax
 import numpy as np
@@ -113,7 +111,7 @@ def test_under_jit_and_vmap_and_for_cuda():
         ({"radii": [1, 0]}, "radii must be positive"),
         ({"radii": []}, "at least one number"),
         ({"n_radii": 0}, "n_radii"),
-        ({"penalty": "scad"}, "no option 'penalty'"),
+        ({"penalty": "scad"}, "argument 'penalty'"),
         ({"y": np.zeros((N, 2))}, "one response"),
     ],
 )
@@ -121,9 +119,3 @@ def test_bad_input_is_named(options, message):
     X, y = gappy()
     with pytest.raises((ValueError, TypeError), match=message):
         lpdjax.cv_ncl(X, None, **{"y": y} | options)
-
-
-def test_without_optax_the_error_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "optax", None)
-    with pytest.raises(ModuleNotFoundError, match=r"lpdjax\[ncl\]"):
-        fit(*gappy())

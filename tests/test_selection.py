@@ -9,7 +9,7 @@ import lpdjax
 from lpdjax._input.arguments import progress_bar
 from lpdjax._input.resampling import read_seed
 from lpdjax._resample.bounds import complete_triple, error_bound
-from lpdjax._resample.draws import bootstrap_sample, half_sample
+from lpdjax._resample.draws import Draws, bootstrap_sample, half_sample
 from lpdjax._running.jobs import Batching, run_jobs
 from tests.samples import SIGNALS, N, complete, gappy
 
@@ -17,7 +17,9 @@ ONES = np.ones(N, np.float32)
 
 
 def draws(sample, count, key=None):
-    return np.array([sample(read_seed(key), np.int32(index), ONES) for index in range(count)])
+    return np.array(
+        [sample(Draws(read_seed(key)), np.int32(index), ONES) for index in range(count)]
+    )
 
 
 def test_the_bounds_match_the_r_package_stabs():
@@ -46,7 +48,7 @@ def test_bootstrap_weights_are_multinomial():
     assert_allclose(np.mean(weights == 0), (1 - 1 / N) ** N, atol=0.01)
 
 
-@pytest.mark.parametrize("method", ["lpd", "calibrated"])
+@pytest.mark.parametrize("method", ["lpd", lpdjax.Calibrated(refill=True)])
 def test_bolasso_equals_a_loop_over_the_same_weights(method):
     X, y = gappy()
     found = lpdjax.bolasso(X, None, y, 3, 10, method=method)
@@ -63,24 +65,28 @@ def test_bolasso_equals_a_loop_over_the_same_weights(method):
 
 
 @pytest.mark.parametrize("method", ["lpd", "floored", "mean"])
-def test_stability_counts_the_last_support_within_q_whatever_its_signs(method):
+def test_stability_counts_the_first_q_columns_whatever_their_signs(method):
     X, y = gappy()
     # On so coarse a grid, supports jump past q.
     options = {"lambda_min_ratio": 1e-20, "method": method}
     found = lpdjax.stability_selection(X, None, y, q=3, cutoff=0.6, n_pairs=5, **options)
     supports = []
     for weights in draws(half_sample, 10):
-        active = np.asarray(lpdjax.fit_path(X, None, y, weights=weights, **options).coef) != 0
-        supports.append(active[np.argmax(active.sum(axis=1) > 3) - 1])
+        coef = np.asarray(lpdjax.fit_path(X, None, y, weights=weights, **options).coef)
+        past = np.argmax(np.count_nonzero(coef, axis=1) > 3)
+        own = X[weights > 0]
+        spread = np.nanstd(own, axis=0) * np.mean(own == own, axis=0) ** (0.5 * (method == "mean"))
+        sizes = np.where(coef[past - 1] != 0, np.inf, np.abs(coef[past]) * spread)
+        supports.append(np.isin(np.arange(len(sizes)), np.argsort(-sizes)[:3]))
     assert_allclose(found.frequency, np.mean(supports, axis=0), atol=1e-6)
     assert found.frequency[4] > 0  # a negative coefficient
-    assert found.frequency.sum() < 3
+    assert found.frequency.sum() == pytest.approx(3)
 
 
 def test_the_chunk_size_and_the_count_do_not_change_a_replicate():
     X, y = gappy()
     threads, chunks = (
-        lpdjax.bolasso(X, None, y, 1, n, lam=0.3, chunk_size=size)
+        lpdjax.bolasso(X, None, y, 1, n, lambdas=[0.3], chunk_size=size)
         for n, size in ((10, None), (7, 3))
     )
     assert_allclose(chunks.coefs, threads.coefs[:7], atol=1e-3)
@@ -195,3 +201,45 @@ def test_bad_settings_are_named(options, message):
     X, y = gappy()
     with pytest.raises(ValueError, match=message):
         lpdjax.stability_selection(X, None, y, **options)
+
+
+def test_signals_that_enter_together_are_not_lost():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 12))
+    found = lpdjax.stability_selection(X, None, X[:, :6].sum(axis=1), q=5, cutoff=0.6, n_pairs=3)
+    assert found.frequency[:6].sum() == pytest.approx(5)
+
+
+def test_a_group_larger_than_q_is_named():
+    X, y = gappy()
+    penalty = lpdjax.GroupLasso(["big"] * 5 + list("abcdefg"))
+    with pytest.warns(lpdjax.DataWarning, match=r"q=4 .* big \(5 columns\)"):
+        found = lpdjax.stability_selection(X, None, y, q=4, cutoff=0.6, n_pairs=2, penalty=penalty)
+    assert not found.frequency[:5].any()
+    with pytest.warns(lpdjax.DataWarning, match="1 unpenalised column, which leaves no room"):
+        lpdjax.stability_selection(
+            X, None, y, q=1, cutoff=1, n_pairs=1, penalty=lpdjax.Lasso({0: 0})
+        )
+
+
+def test_groups_are_drawn_whole():
+    groups = Draws(read_seed(0), np.arange(N, dtype=np.int32) // 3)
+    for sample, total in ((half_sample, N // 2), (bootstrap_sample, N)):
+        weights = sample(groups, np.int32(1), ONES)
+        assert weights.sum() == total and not np.ptp(weights.reshape(-1, 3), axis=1).any()
+
+
+def test_groups_keep_the_bound_on_repeated_measurements():
+    rng, patient = np.random.default_rng(0), np.repeat(np.arange(30), 6)
+    X = rng.normal(size=(30, 100))[patient] + 0.1 * rng.normal(size=(180, 100))
+    y, options = rng.normal(size=30)[patient], {"cutoff": 0.75, "pfer": 1, "n_pairs": 10}
+    assert lpdjax.stability_selection(X, None, y, **options).selected.sum() > 2
+    assert lpdjax.stability_selection(X, None, y, groups=patient, **options).selected.sum() <= 1
+    with pytest.raises(ValueError, match="independent rows"):
+        lpdjax.bolasso(X, None, y, bootstrap="residual", groups=patient)
+
+
+def test_a_response_of_one_column_is_one_response():
+    X, y = gappy()
+    found, expected = (lpdjax.bolasso(X, None, v, n_boot=3, lambdas=[0.3]) for v in (y[:, None], y))
+    assert np.array_equal(found.coefs, expected.coefs)

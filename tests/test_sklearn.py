@@ -5,36 +5,62 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import Lasso
-from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit
+import sklearn
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    KFold,
+    RepeatedKFold,
+    TimeSeriesSplit,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.util import Surv
 
 import lpdjax
-from lpdjax.sklearn import LPDLasso, LPDLassoCV, StabilitySelector
+from lpdjax._running import executor
+from lpdjax.sklearn import (
+    CoxLasso,
+    CoxLassoCV,
+    LogisticLasso,
+    LogisticLassoCV,
+    LPDLasso,
+    LPDLassoCV,
+    PoissonLasso,
+    PoissonLassoCV,
+    StabilitySelector,
+)
 from tests import samples
 
 NAMES = [f"x{j}" for j in range(samples.P)]
 
 
-@pytest.fixture(scope="module", autouse=True)
-def quick_compilation():
-    """These tables are so small that optimising their programs is most of the time."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-    jax.clear_caches()
+def small(estimator):
+    return estimator(cv=3, alphas=8, alpha_min_ratio=0.01)
 
 
-# The checks use a dozen shapes, and "auto" would compile three methods for each.
 @estimator_checks.parametrize_with_checks(
-    [LPDLasso(), LPDLassoCV(method="lpd", cv=3), StabilitySelector(n_pairs=5)]
+    [
+        *(LPDLasso(), LogisticLasso(), PoissonLasso(), StabilitySelector(n_pairs=2)),
+        *map(small, (LPDLassoCV, LogisticLassoCV, PoissonLassoCV)),
+    ]
 )
 def test_scikit_learns_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # without which one check skips itself
     check(estimator)
+
+
+def test_a_refit_passes_the_checks_across_the_move_to_xla(monkeypatch):
+    monkeypatch.setattr(
+        executor._Ledger, "add", lambda self, steps: setattr(self, "paid", frozenset(dict(steps)))
+    )
+    estimator_checks.check_fit_idempotent("LPDLasso", LPDLasso(0.01))
 
 
 def test_on_complete_data_it_is_scikit_learns_lasso():
@@ -61,6 +87,7 @@ def test_masked_arrays_and_nulls_are_gaps():
     for table in (
         np.ma.array(np.nan_to_num(X, nan=99), mask=np.isnan(X)),
         pd.DataFrame(X, columns=NAMES).astype("Float64"),
+        pd.DataFrame(X).astype("Float64").to_numpy(object),
         pl.DataFrame(X, NAMES).fill_nan(None),
     ):
         np.testing.assert_allclose(LPDLasso(0.1).fit(table, y).coef_, expected, atol=1e-12)
@@ -130,12 +157,110 @@ def test_cv_is_cv_path_with_auto(x64):
     assert model.mse_path_.shape == (100, 5)
 
 
-def test_cv_takes_a_splitter_that_partitions_the_rows():
+def test_cv_takes_any_splitter():
     X, y = samples.gappy()
     model = LPDLassoCV(cv=KFold(5), method="lpd").fit(X, y)
     np.testing.assert_array_equal(model.result_.folds, np.repeat(range(5), 12))
-    with pytest.raises(ValueError, match="hold out each row once"):
-        LPDLassoCV(cv=TimeSeriesSplit()).fit(X, y)
+    groups, options = np.arange(len(y)) // 4, {"alphas": [0.3, 0.1], "method": "mean"}
+    for splitter in (
+        GroupKFold(3),
+        TimeSeriesSplit(2),
+        RepeatedKFold(n_splits=2, n_repeats=2, random_state=0),
+    ):
+        own = groups if isinstance(splitter, GroupKFold) else None
+        search = GridSearchCV(
+            LPDLasso(method="mean"),
+            {"alpha": [0.3, 0.1]},
+            cv=splitter,
+            scoring="neg_mean_squared_error",
+        )
+        results = search.fit(X, y, groups=own).cv_results_
+        expected = [-results[f"split{k}_test_score"] for k in range(search.n_splits_)]
+        found = LPDLassoCV(cv=splitter, **options).fit(X, y, groups=own).mse_path_
+        np.testing.assert_allclose(found.T, expected, rtol=1e-4)
+
+
+def test_groups_are_routed_and_keep_rows_together():
+    X, y = samples.gappy()
+    groups = np.arange(len(y)) // 6
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(StandardScaler(), small(LPDLassoCV)).fit(X, y, groups=groups)
+    assert np.ptp(pipeline[-1].result_.folds.reshape(-1, 6), axis=1).max() == 0
+
+
+def test_one_weight_for_all_and_weights_by_index():
+    X, y = samples.gappy()
+    frame, weights = pd.DataFrame(X), pd.Series(np.arange(len(y)) % 3)
+    fit = LPDLasso(0.1).fit
+    np.testing.assert_allclose(fit(X, y, 2.5).coef_, fit(X, y).coef_, atol=1e-9)
+    np.testing.assert_array_equal(
+        fit(frame, y, weights[::-1]).coef_, fit(X, y, weights.to_numpy()).coef_
+    )
+
+
+def test_nested_parameters_replace_the_penalty_and_the_method():
+    given = lpdjax.ElasticNet(factors={"x0": 0})
+    model = clone(LPDLasso(penalty=given)).set_params(penalty__l1_ratio=0.9, method__min_prob=0.5)
+    assert (given.l1_ratio, model.get_params()["penalty__l1_ratio"]) == (0.5, 0.9)
+    assert model.method == lpdjax.LPD(min_prob=0.5)
+    X, y = samples.gappy()
+    assert np.flatnonzero(
+        model.set_params(alpha=100).fit(pd.DataFrame(X[:, ::-1], columns=NAMES[::-1]), y).coef_
+    ) == [11]
+    with pytest.raises(ValueError, match="l1_ratio must be"):
+        model.set_params(penalty__l1_ratio=2)
+    with pytest.raises(ValueError, match="Invalid parameter 'gamma'"):
+        model.set_params(penalty__gamma=2)
+
+
+@pytest.mark.parametrize("category", [ConvergenceWarning, lpdjax.ConvergenceWarning])
+def test_either_librarys_filter_matches_the_warning(category):
+    with pytest.warns(category):
+        LPDLasso(1e-3, max_iter=1).fit(*samples.gappy())
+
+
+def test_the_classifier_is_logistic_regression_and_skips_missing_labels():
+    X, y = samples.complete()
+    for labels in (np.where(y > 1, "ill", "well"), np.array(list("abc"))[np.digitize(y, [0, 2])]):
+        ours = LogisticLasso(0.02, standardize=False, tol=1e-9)
+        ours.fit(np.r_[X, X[:2]], [*labels, None, None])
+        theirs = LogisticRegression(
+            C=1 / (0.02 * len(y)), l1_ratio=1, solver="saga", tol=1e-10, max_iter=10**5
+        ).fit(X, labels)
+        np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
+        assert ours.score(X, labels) == theirs.score(X, labels)
+
+
+def test_the_cox_estimators_take_and_score_scikit_survivals_records():
+    X, risk = samples.complete()
+    rng = np.random.default_rng(0)
+    y = Surv.from_arrays(rng.random(len(X)) < 0.8, rng.exponential(np.exp(-risk / 3)))
+    ours, theirs = CoxLasso(0, tol=1e-9).fit(X, y), CoxPHSurvivalAnalysis().fit(X, y)
+    np.testing.assert_allclose(ours.coef_, theirs.coef_, atol=1e-5)
+    assert ours.score(X, y) == pytest.approx(theirs.score(X, y))
+    curves = [curve([0.2, 1]) for curve in theirs.predict_survival_function(X[:3])]
+    np.testing.assert_allclose(ours.predict_survival(X[:3], [0.2, 1]), curves, atol=1e-4)
+    assert cross_val_score(small(CoxLassoCV), X, y, cv=2).mean() > 0.6
+    assert (
+        StabilitySelector(q=3, n_pairs=5, family="cox").fit(X, y).frequency_.argmax()
+        in samples.SIGNALS
+    )
+
+
+def test_the_selector_draws_different_people_with_equal_rows_apart():
+    rng = np.random.default_rng(0)
+    X = (rng.random((2000, 5)) < 0.5).astype(float)
+    y = rng.random(2000) < 0.35 + 0.3 * X[:, 2]
+    assert StabilitySelector(q=1, cutoff=0.9, n_pairs=10).fit(X, y).frequency_[2] == 1
+
+
+def test_the_selector_keeps_a_masked_arrays_gaps_and_says_when_it_keeps_nothing():
+    X, y = samples.gappy()
+    masked = np.ma.array(np.nan_to_num(X, nan=-999), mask=np.isnan(X))
+    selector = StabilitySelector(q=3, cutoff=0.6, n_pairs=5).fit(masked, y)
+    np.testing.assert_array_equal(selector.transform(masked), X[:, selector.get_support()])
+    with pytest.warns(lpdjax.DataWarning, match="Raise q or pfer"):
+        StabilitySelector(q=1, cutoff=1, n_pairs=10).fit(X, y[::-1])
 
 
 def test_grid_search_over_a_pipeline_with_gaps_in_x_and_y():

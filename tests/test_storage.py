@@ -37,6 +37,8 @@ def from_sums(X, mask, y):
         (named, lpdjax.cv_path, {"penalty": "relaxedlasso"}),
         (many, lpdjax.cv_path, {"method": "auto"}),
         (gappy, lpdjax.fit_path, {"method": "mean"}),
+        (gappy, lpdjax.cv_path, {"method": lpdjax.Censored(1.5), "n_lambdas": 9}),
+        (gappy, lpdjax.cv_ncl, {"n_radii": 4}),
         (gappy, from_sums, {}),
         (far_from_zero, lpdjax.fit_path, {}),
         (wide, lpdjax.fit_path, {}),
@@ -131,7 +133,7 @@ def test_damage_anywhere_is_an_error_or_changes_nothing(saved):
     [
         (
             lambda old: {
-                "header.json": old["header.json"].replace(b'"version": 1', b'"version": 9')
+                "header.json": old["header.json"].replace(b'"version": 2', b'"version": 9')
             },
             "newer lpdjax",
         ),

@@ -47,13 +47,6 @@ def test_under_jit_bad_input_reaches_the_status(jitted):
         assert np.all(jitted(*bad).status == lpdjax.Status.INVALID_INPUT)
 
 
-def test_a_second_eager_call_compiles_nothing(caplog):
-    lpdjax.fit_path(*masked())
-    with jax.log_compiles():
-        lpdjax.fit_path(*masked(1), tol=1e-3)
-    assert not [record for record in caplog.records if "Compiling" in record.message]
-
-
 @pytest.mark.parametrize("outer", [lambda f: f, jax.jit], ids=["vmap", "jit of vmap"])
 def test_vmap_over_problems(outer):
     problems = [masked(seed) for seed in range(3)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lpdjax._base.warning import DataWarning, warn
-from lpdjax._base.wording import labels, listing
+from lpdjax._base.wording import counted, labels, listing
 from lpdjax._calls.replicates import read_replicated
 from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
@@ -21,7 +21,7 @@ from lpdjax._running.checks import check_choice, check_count, check_positive
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import run_jobs
-from lpdjax._running.tracing import fetch, is_traced
+from lpdjax._running.tracing import fetch, if_concrete, is_traced
 from lpdjax._solve.group import GroupLasso
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
@@ -103,7 +103,7 @@ def stability_selection(
     data, draws = read_replicated("stability_selection", arguments, X, mask, y, key, groups)
     q, cutoff, pfer = _read_triple(q, cutoff, pfer, data.x.values.shape[1], n_pairs, assumption)
     options = arguments.options_for(data)
-    _warn_of_large_groups(options.penalty, q)
+    _warn_of_no_room(options.penalty, q, data.x.values.shape[1])
     stopping = options.stopping._replace(
         max_features=q * options.family._n_outputs, keep_overshoot=True
     )
@@ -125,8 +125,16 @@ def stability_selection(
     return deliver(result)
 
 
-def _warn_of_large_groups(penalty: Penalty, q: int) -> None:
-    if not isinstance(penalty, GroupLasso) or is_traced(penalty):
+@if_concrete
+def _warn_of_no_room(penalty: Penalty, q: int, p: int) -> None:
+    free = fetch(penalty)._scaled(np.ones(p))._unpenalised()
+    if free is not None and q <= (n_free := np.count_nonzero(free)) < p:
+        warn(
+            f"q={q} counts the {counted(int(n_free), 'unpenalised column')}, which leaves no room "
+            "for another. Raise q.",
+            DataWarning,
+        )
+    if not isinstance(penalty, GroupLasso):
         return
     sizes = np.bincount(penalty.groups)
     if large := [

@@ -167,10 +167,15 @@ def _result(
 
 
 def _warn_of_curve(path: Path, curve: Curve, in_folds: Any, scoring: str) -> None:
+    warn_of_status(standing_status(path.status), "lambda")
     # That a path saturates matters only if the best lambda is the last one before it does.
     following = at_lambda(path.status, np.minimum(curve.index_min + 1, path.status.shape[1] - 1))
-    at_the_end = (following == Status.SATURATED)[:, None]
-    warn_of_status(np.where(at_the_end, path.status, standing_status(path.status)), "lambda")
+    if np.any(following == Status.SATURATED):
+        warn(
+            "The best lambda is the last before the fit explains 99.9% of the deviance, where the "
+            "path ends. Check that no column gives the response away.",
+            DataWarning,
+        )
     failed_in_folds_alone = np.where(path.converged, in_folds, Status.CONVERGED.value)
     warn_of_status(
         failed_in_folds_alone, "lambda", " That was in a fold, and such a lambda is not chosen."

@@ -40,13 +40,13 @@ from lpdjax._solve.lasso import ElasticNet, Lasso, RelaxedLasso
 from lpdjax._solve.path import Stopping
 from lpdjax._solve.penalty import Penalty
 
-_METHODS: dict[str, Method] = {
+METHODS: dict[str, Method] = {
     **CANDIDATES,
     "mean": Mean(),
     "coco": CoCo(),
     "hm": HM(),
 }
-_PENALTIES: dict[str, Penalty] = {
+PENALTIES: dict[str, Penalty] = {
     cls.__name__.lower(): cls() for cls in (Lasso, ElasticNet, SCAD, MCP, RelaxedLasso)
 }
 
@@ -142,7 +142,7 @@ class Arguments:
         else:
             hint = " Only cv_path takes 'auto'; pass on its result's method."
             method = read_named(
-                "method", self.method, Method, _METHODS, hint * (str(self.method) == "auto")
+                "method", self.method, Method, METHODS, hint * (str(self.method) == "auto")
             )
         if numeric:
             return method
@@ -185,7 +185,7 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
 
 
 def read_penalty(value: Any, names: Names, p: int, chooses_gamma: bool = False) -> Penalty:
-    penalty: Penalty = read_named("penalty", value, Penalty, _PENALTIES)._for_columns(names, p)
+    penalty: Penalty = read_named("penalty", value, Penalty, PENALTIES)._for_columns(names, p)
     if isinstance(penalty, RelaxedLasso) and np.ndim(penalty.gamma) > 0 and not chooses_gamma:
         raise ValueError(
             "Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5)."

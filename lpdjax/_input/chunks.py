@@ -11,6 +11,7 @@ from jax.sharding import Mesh, PartitionSpec
 from lpdjax._fit.responses import weights_for
 from lpdjax._input.arguments import check_gram_fits
 from lpdjax._input.data import Data
+from lpdjax._input.values import with_gaps
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.sums import MAX_CHUNK_ROWS, RunningSums, sums_of
 from lpdjax._running.arrays import namespace
@@ -52,8 +53,11 @@ def _power_of_two(number: int) -> int:
 
 def _sums_of_chunk(data: Data, size: int, drop_missing_y: bool, mesh: Mesh | None) -> RunningSums:
     terms = data.terms(center=True)
-    given = data.rows(terms)
-    x, y, weights = given.x, given.y, weights_for(given, drop_missing_y)[0]
+    x, y = (
+        with_gaps(data.x, terms.offset, data.dtype),
+        with_gaps(data.y, terms.y_offset, data.dtype),
+    )
+    weights = weights_for(Rows(x, y, data.weights.astype(data.dtype)), drop_missing_y)[0]
     padding = size + (0 if mesh is None else -size % mesh.size) - len(x)
 
     def padded(values: Any) -> Any:

@@ -1,6 +1,7 @@
 """How rows are to be drawn: the key, the groups and the folds."""
 
 import numbers
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -68,7 +69,9 @@ def read_folds(folds: Any, key: Any, groups: Any, data: Data) -> Folds:
     codes = read_groups(groups, data, 2, "Cross-validation")
     draws = Draws(read_seed(key), codes)
     if hasattr(folds, "split") and not isinstance(folds, str):
-        folds = folds.split(data.x.values, _splitting_target(data), codes)
+        with warnings.catch_warnings():  # a splitter that ignores the groups gets our own warning
+            warnings.filterwarnings("ignore", "The groups parameter is ignored")
+            folds = list(folds.split(data.x.values, _splitting_target(data), codes))
     if isinstance(folds, Iterator):
         folds = list(folds)
     if isinstance(folds, list | tuple) and folds and isinstance(folds[0], list | tuple):

@@ -16,6 +16,7 @@ from lpdjax._input.frames import (
     index_of,
     is_frame_or_series,
 )
+from lpdjax._running.mesh import replicated
 from lpdjax._running.tracing import is_traced
 
 
@@ -59,7 +60,7 @@ def as_array(value: Any, what: str, wanted: Sequence[Hashable] | None = None) ->
     array: Any
     value = dense(as_frame(value), what)
     if is_traced(value):
-        array = jnp.asarray(value)
+        array = replicated(jnp.asarray(value))
     elif is_frame_or_series(value):
         array = frame_values(value, what, wanted)
     else:

@@ -22,7 +22,7 @@ from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
 from lpdjax._running.arrays import index_leaves, namespace
-from lpdjax._running.delivery import Unrounded, deliver
+from lpdjax._running.delivery import Unrounded, narrowed
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import map_rows
@@ -92,7 +92,7 @@ def make_path(
     center, level = unscaled.scaling.center, unscaled.level
     if center.dtype != offset.dtype and not is_traced((center, level)):
         # The centre will be rounded, which large opposed coefficients would turn into a bias.
-        rounded = np.asarray(deliver(center, offset.dtype), center.dtype)
+        rounded = narrowed(center).astype(center.dtype)
         level = level + matmul(unscaled.solution.coef, (rounded - center)[:, None, :, None])[..., 0]
     rule = PredictionRule(center, offset[None], y_offset.T[:, :, None], unscaled.lowering, basis)
     family, solution = terms.outcome.family, unscaled.solution
@@ -120,6 +120,7 @@ def _intercept(unscaled: UnscaledPath, offset: Any, y_offset: Any) -> Any:
     coef = unscaled.solution.coef
     if not is_traced((offset, y_offset)) and not (offset.any() or y_offset.any()):
         return unscaled.intercept
+    coef = coef if offset.dtype == coef.dtype else narrowed(coef)  # as the caller will have them
     moved = offset_value(y_offset)[:, None, None] - matmul(coef, offset_value(offset))
     exact = unscaled.intercept + moved
     if is_traced(exact):

@@ -25,7 +25,7 @@ def deliver(result: Any, dtype: Any = None, single: bool = False) -> Any:
     leaves, structure = jax.tree.flatten(result)
     rounded = [dtype == np.float32 and not isinstance(leaf, Unrounded) for leaf in leaves]
     leaves = index_leaves(leaves, 0 if single else ...)
-    leaves = [_narrowed(leaf) if flag else leaf for leaf, flag in zip(leaves, rounded, strict=True)]
+    leaves = [narrowed(leaf) if flag else leaf for leaf, flag in zip(leaves, rounded, strict=True)]
     if is_forked():  # JAX's threads did not come along
         return jax.tree.unflatten(structure, leaves)
 
@@ -36,7 +36,8 @@ def deliver(result: Any, dtype: Any = None, single: bool = False) -> Any:
     return jax.tree.unflatten(structure, map(place, leaves))
 
 
-def _narrowed(leaf: Any) -> Any:
+def narrowed(leaf: Any) -> Any:
+    """In float32, unless that would overflow or vanish."""
     if leaf.dtype != np.float64 or is_traced(leaf):
         return leaf
     leaf = np.asarray(leaf)

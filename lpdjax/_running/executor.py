@@ -19,6 +19,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
+from lpdjax._running.mesh import without_ambient_mesh
 from lpdjax._running.tracing import fetch, is_eager, is_transformed
 
 P = ParamSpec("P")
@@ -132,7 +133,8 @@ def executing(
     choice = _Choice(compile, _ledger.paid, shape, n_fits)
     token = _choice.set(choice)
     try:
-        yield
+        with without_ambient_mesh():
+            yield
     finally:
         _choice.reset(token)
     if compile is None:

@@ -1,12 +1,13 @@
 """Moving arrays onto a mesh of devices, which may span processes, and back."""
 
+import contextlib
 from typing import Any
 
 import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import is_traced, is_transformed
 
 
 def read_mesh(mesh: Any) -> Mesh | None:
@@ -15,6 +16,8 @@ def read_mesh(mesh: Any) -> Mesh | None:
         return None
     if not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, got {type(mesh).__name__}.")
+    if is_transformed() and not jax.sharding.get_abstract_mesh().empty:
+        raise ValueError("Inside jit, mesh= cannot be combined with jax.set_mesh. Use one of them.")
     return Mesh(mesh.devices.ravel(), ("lpdjax",), axis_types=(AxisType.Auto,))
 
 
@@ -42,3 +45,16 @@ def local_copy(tree: Any) -> Any:
         ),
         tree,
     )
+
+
+def without_ambient_mesh() -> contextlib.AbstractContextManager[Any]:
+    """Set aside the caller's `jax.set_mesh`, which worker threads would not share."""
+    if is_transformed() or jax.sharding.get_abstract_mesh().empty:
+        return contextlib.nullcontext()
+    return jax.set_mesh(None)
+
+
+def replicated(array: Any) -> Any:
+    """A traced array, whole on each device. The kernels cannot follow an explicit sharding."""
+    split = any(axis is not None for axis in jax.typeof(array).sharding.spec)
+    return jax.sharding.reshard(array, PartitionSpec()) if split else array

@@ -50,6 +50,10 @@ class Record:
             for name, value in fields_of(self).items()
         }
 
+    def _changed(self, **changes: Any) -> Self:
+        """A copy whose new values are read and checked, as the constructor's are."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
+
     def _replace(self, **changes: Any) -> Self:
         record = object.__new__(type(self))
         record.__dict__.update(fields_of(self), **changes)

@@ -55,6 +55,10 @@ class GroupLasso(Penalty):
             )
         vars(self).update(groups=ranks.astype(np.int32), factors=factors, _keys=keys, _labels=names)
 
+    def _changed(self, **changes: Any) -> Self:
+        forgotten = {"_keys": None, "_labels": None} if "groups" in changes else {}
+        return super()._changed(**changes, **forgotten)
+
     def _for_columns(self, names: Names, p: int) -> Self:
         groups = in_order(self.groups, self._keys, names, p, "groups")
         if len(groups) != p:

@@ -134,6 +134,11 @@ class Separable(Penalty):
         for name in _DEFAULTS:
             object.__setattr__(self, name, own_copy(getattr(self, name)))
 
+    def _changed(self, **changes: Any) -> Self:
+        pairs = zip(_DEFAULTS, self._keys, strict=True)
+        keys = tuple(None if name in changes else own for name, own in pairs)
+        return super()._changed(**changes, _keys=keys)
+
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         """The proximal map on |coefficient|. `level` is lambda times the column's factor."""
         raise NotImplementedError

@@ -4,8 +4,20 @@ from lpdjax._base.extras import require
 
 require("sklearn", "sklearn", "lpdjax.sklearn")
 
-from lpdjax.sklearn._cv import LPDLassoCV  # noqa: E402
-from lpdjax.sklearn._lasso import LPDLasso  # noqa: E402
+from lpdjax.sklearn._cox import CoxLasso, CoxLassoCV  # noqa: E402
+from lpdjax.sklearn._lasso import LPDLasso, LPDLassoCV  # noqa: E402
+from lpdjax.sklearn._logistic import LogisticLasso, LogisticLassoCV  # noqa: E402
+from lpdjax.sklearn._poisson import PoissonLasso, PoissonLassoCV  # noqa: E402
 from lpdjax.sklearn._selector import StabilitySelector  # noqa: E402
 
-__all__ = ["LPDLasso", "LPDLassoCV", "StabilitySelector"]
+__all__ = [
+    "CoxLasso",
+    "CoxLassoCV",
+    "LPDLasso",
+    "LPDLassoCV",
+    "LogisticLasso",
+    "LogisticLassoCV",
+    "PoissonLasso",
+    "PoissonLassoCV",
+    "StabilitySelector",
+]

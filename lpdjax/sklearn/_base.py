@@ -1,21 +1,22 @@
-"""What the estimators share: scikit-learn's input conventions, and prediction."""
+"""What the estimators share: scikit-learn's conventions for input, parameters and warnings."""
 
 import contextlib
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Self
 
 import jax
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import r2_score
-from sklearn.utils.validation import (
-    check_consistent_length,
-    check_is_fitted,
-    column_or_1d,
-    validate_data,
-)
+from sklearn import exceptions
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import column_or_1d, validate_data
 
-from lpdjax._input.frames import is_frame_or_series
+from lpdjax._base import warning
+from lpdjax._input.arguments import METHODS, PENALTIES
+from lpdjax._input.data import in_row_order
+from lpdjax._input.frames import as_frame, dense, index_of, is_frame_or_series
+from lpdjax._input.outcomes import FAMILIES
 from lpdjax._input.tables import as_array, check_same_index
+from lpdjax._running.record import Record, fields_of
 
 _OPTIONS = (
     "method",
@@ -26,50 +27,84 @@ _OPTIONS = (
     "probabilities",
     "tol",
     "max_iter",
+    "compile",
 )
+_NAMED: dict[str, Any] = {"method": METHODS, "penalty": PENALTIES, "family": FAMILIES}
 _MOST_CELLS_IN_FLOAT64 = 10_000
+
+
+class ConvergenceWarning(warning.ConvergenceWarning, exceptions.ConvergenceWarning):
+    """What the estimators raise, so that either library's filter matches it."""
 
 
 class GapAwareEstimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "result_")
 
-    def __getstate__(self) -> dict[str, Any]:
-        # As NumPy arrays, since JAX rounds its own to float32 when it unpickles them.
-        return {
-            name: jax.device_get(value) if name.endswith("_") else value
-            for name, value in super().__getstate__().items()
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; if `deep`, those of a penalty or method too, as `penalty__l1_ratio`."""
+        own = super().get_params(deep)
+        nested = {
+            f"{owner}__{name}": value
+            for owner, record in own.items()
+            if deep and isinstance(record, Record)
+            for name, value in _public_fields(record).items()
         }
+        return own | nested
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. One such as `penalty__l1_ratio` replaces the penalty with a copy."""
+        nested: dict[str, dict[str, Any]] = {}
+        for key in [key for key in params if key.partition("__")[0] in _NAMED and "__" in key]:
+            owner, _, name = key.partition("__")
+            nested.setdefault(owner, {})[name] = params.pop(key)
+        super().set_params(**params)
+        for owner, changes in nested.items():
+            record = getattr(self, owner, None)
+            if isinstance(record, str):
+                record = _NAMED[owner].get(record.lower().replace("_", ""), record)
+            known = _public_fields(record) if isinstance(record, Record) else {}
+            if unknown := [name for name in changes if name not in known]:
+                raise ValueError(
+                    f"Invalid parameter {unknown[0]!r} for {owner}={record!r}. "
+                    f"Valid parameters are: {list(known)}."
+                )
+            setattr(self, owner, record._changed(**changes))  # type: ignore[union-attr]
+        return self
 
     def _options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _OPTIONS if hasattr(self, name)}
 
     def _read_x(self, X: Any, reset: bool, **least: int) -> Any:
         """Check X without reading its values, which the wrapped function does in one pass."""
-        if isinstance(X, np.ma.MaskedArray):
-            X = as_array(X, "X")  # scikit-learn would drop the mask
+        X = with_nan_gaps(dense(as_frame(X), "X"))
         # These go on whole: a frame for its names and nulls, and a mapped file to stay on disk.
         whole = (is_frame_or_series(X) or isinstance(X, np.memmap)) and len(X.shape) == 2
         return validate_data(
             self, X, reset=reset, skip_check_array=whole, ensure_all_finite=False, **least
         )
 
+    def _read_y(self, y: Any) -> Any:
+        return column_or_1d(as_array(y, "y"), warn=True)
+
     def _read(
         self, X: Any, y: Any, sample_weight: Any, reset: bool, **least: int
-    ) -> tuple[Any, np.ndarray, np.ndarray | None]:
+    ) -> tuple[Any, Any, Any]:
         if y is None:
             name = type(self).__name__
             raise ValueError(f"{name} requires y to be passed, but the target y is None.")
-        check_same_index(X=X, y=y, sample_weight=sample_weight)
         X = self._read_x(X, reset, **least)
-        weights = None if sample_weight is None else as_array(sample_weight, "sample_weight")
-        return X, column_or_1d(as_array(y, "y"), warn=True), weights
+        check_same_index(X=X, y=y)
+        index = index_of(y) if index_of(X) is None else index_of(X)
+        weights = in_row_order(sample_weight, index, X.shape[0], "sample_weight")
+        if weights is not None and (weights := as_array(weights, "sample_weight")).ndim == 0:
+            weights = np.full(X.shape[0], weights)
+        return X, self._read_y(y), weights
 
     def _start(self, X: Any, y: Any, sample_weight: Any, **least: int) -> tuple[Any, Any, Any]:
         """Forget any earlier fit, and read the rows of a new one."""
@@ -81,34 +116,26 @@ class GapAwareEstimator(BaseEstimator):
         self._x64 = bool(jax.enable_x64.value) or max(n, p) * p <= _MOST_CELLS_IN_FLOAT64
         return X, y, weights
 
-    def _precision(self) -> contextlib.AbstractContextManager[Any]:
-        return jax.enable_x64(self._x64)
+    @contextlib.contextmanager
+    def _fitting(self) -> Iterator[None]:
+        token = warning.convergence_category.set(ConvergenceWarning)
+        try:
+            with jax.enable_x64(self._x64):
+                yield
+        finally:
+            warning.convergence_category.reset(token)
 
 
-class Regressor(RegressorMixin, GapAwareEstimator):
-    def predict(self, X: Any) -> np.ndarray:
-        """One prediction a row. A gap is filled from the rest of its row, as in `Path.predict`."""
-        check_is_fitted(self)
-        return np.array(self._predict(self._read_x(X, reset=False)))
+def _public_fields(record: Record) -> dict[str, Any]:
+    return {name: value for name, value in fields_of(record).items() if not name.startswith("_")}
 
-    def _predict(self, X: Any) -> Any:
-        raise NotImplementedError
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R squared, on the rows that have a response."""
-        check_is_fitted(self)
-        _, y, weights = self._read(X, y, sample_weight, reset=False)
-        predictions, known = self.predict(X), ~np.isnan(y)
-        check_consistent_length(predictions, y, weights)
-        weights = None if weights is None else weights[known]
-        return float(r2_score(y[known], predictions[known], sample_weight=weights))
-
-    def _keep(self, result: Any, path: Any, index: int) -> None:
-        self.result_ = result
-        self.coef_ = np.array(np.asarray(path.coef)[index])
-        self.intercept_ = float(np.asarray(path.intercept)[index])
-        # scikit-learn counts from 1, even where the start was already the answer.
-        self.n_iter_ = max(1, int(np.asarray(path.n_iter)[index]))
+def with_nan_gaps(X: Any) -> Any:
+    """scikit-learn would drop the mask of a `numpy.ma` array, and refuse `pd.NA`."""
+    if isinstance(X, np.ndarray) and (X.dtype == object or isinstance(X, np.ma.MaskedArray)):
+        with contextlib.suppress(TypeError):  # its own message follows
+            return as_array(X, "X")
+    return X
 
 
 def check_some_weight(weights: np.ndarray | None) -> None:

@@ -1,20 +1,30 @@
 """`StabilitySelector`."""
 
-from typing import Any, Self
+import dataclasses
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted
 
 from lpdjax._calls.stability import stability_selection
-from lpdjax._input.data import read_data
-from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of
+from lpdjax._input.data import Data, read_data
+from lpdjax._input.frames import as_frame
+from lpdjax._input.outcomes import FAMILIES, survival_parts
+from lpdjax._running.checks import read_named
+from lpdjax._solve.families.binomial import Binomial
+from lpdjax._solve.families.cox import Cox
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.multinomial import Multinomial
+from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of, with_nan_gaps
+from lpdjax.sklearn._logistic import read_classes
 
 _DEFAULTS = {"cutoff": 0.75, "pfer": 1.0}
+_FEWEST_MEASUREMENTS = 8
 
 
+@dataclasses.dataclass(eq=False, repr=False, kw_only=True)
 class StabilitySelector(SelectorMixin, GapAwareEstimator):
     """Keep the columns that `stability_selection` selects. `transform` leaves their gaps alone.
 
@@ -23,7 +33,7 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
 
     Args:
         q: The most columns that one half-sample selects.
-        cutoff: The share of the half-samples that must select a column; above 0.5.
+        cutoff: The share of the half-samples that must select a column.
         pfer: The most false selections to expect.
         n_pairs: As in `stability_selection`.
         assumption: As in `stability_selection`.
@@ -35,62 +45,66 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
         missing_y: As in `fit_path`.
         probabilities: As in `fit_path`.
         tol: As in `fit_path`.
+        family: As in `fit_path`.
+        compile: As in `fit_path`.
 
     Attributes:
         frequency_: Shape (p,), the share of the half-samples that selected each column.
         result_: The `Stability`, with the `q`, `cutoff` and `pfer` that were used.
     """
 
-    def __init__(
-        self,
-        *,
-        q: int | None = None,
-        cutoff: float | None = None,
-        pfer: float | None = None,
-        n_pairs: int = 50,
-        assumption: str = "none",
-        random_state: Any = None,
-        method: Any = "lpd",
-        penalty: Any = "lasso",
-        standardize: bool = True,
-        fit_intercept: bool = True,
-        missing_y: str = "drop",
-        probabilities: Any = None,
-        tol: float = 1e-4,
-    ) -> None:
-        self.q = q
-        self.cutoff = cutoff
-        self.pfer = pfer
-        self.n_pairs = n_pairs
-        self.assumption = assumption
-        self.random_state = random_state
-        self.method = method
-        self.penalty = penalty
-        self.standardize = standardize
-        self.fit_intercept = fit_intercept
-        self.missing_y = missing_y
-        self.probabilities = probabilities
-        self.tol = tol
+    q: int | None = None
+    cutoff: float | None = None
+    pfer: float | None = None
+    n_pairs: int = 50
+    assumption: str = "none"
+    random_state: Any = None
+    method: Any = None
+    penalty: Any = "lasso"
+    standardize: bool = True
+    fit_intercept: bool = True
+    missing_y: str = "drop"
+    probabilities: Any = None
+    tol: float = 1e-4
+    family: Any = "gaussian"
+    compile: bool | None = None
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Find the selection frequencies.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
-        A row enters a half-sample with all its weight, and with its exact copies. So a whole
-        weight acts as repeated rows, and the order of the rows plays no part.
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
+    ) -> Self:
+        """Find the selection frequencies. Rows with one label in `groups` stay in one half.
+
+        Without groups the order of the rows plays no part. Exact copies of a row then stay
+        together too, if the table has measurements that two samples would not share.
         """
         X, y, weights = self._start(
             X, y, sample_weight, ensure_min_samples=2, ensure_min_features=2
         )
         check_some_weight(weights)
         options = self._options() | self._two_of_three()
-        options.update(n_pairs=self.n_pairs, assumption=self.assumption)
+        options.update(n_pairs=self.n_pairs, assumption=self.assumption, family=self.family)
         key = key_of(self.random_state)
-        with self._precision():
-            X, y, weights = _distinct_rows(X, y, weights)
-            result = stability_selection(X, None, y, key, weights=weights, **options)
+        with self._fitting():
+            if groups is None:
+                groups = _units(read_data(X, None, y, weights, self.family, offset))
+            result = stability_selection(
+                X, None, y, key, weights=weights, groups=groups, offset=offset, **options
+            )
         self.result_ = jax.device_get(result)
         self.frequency_ = np.array(result.frequency)
         return self
+
+    def transform(self, X: Any) -> Any:
+        """The selected columns, with their gaps."""
+        return super().transform(with_nan_gaps(as_frame(X)))
+
+    def _read_y(self, y: Any) -> Any:
+        family = read_named("family", self.family, Family, FAMILIES)
+        if isinstance(family, Binomial | Multinomial):
+            return read_classes(y)
+        return survival_parts(y) if isinstance(family, Cox) else super()._read_y(y)
 
     def _two_of_three(self) -> dict[str, Any]:
         settings = {"q": self.q, "cutoff": self.cutoff, "pfer": self.pfer}
@@ -110,15 +124,26 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
         return tags
 
 
-def _distinct_rows(X: Any, y: np.ndarray, weights: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-    """Each row once, with the weight of all its copies, in an order that its values decide."""
-    data = read_data(X, None, y, weights)
-    data.rows(data.terms(center=True))  # so that an error gives the caller's row number
-    _, rank, counts = np.unique(y, return_inverse=True, return_counts=True)
+def _units(data: Data) -> np.ndarray:
+    """What is drawn together, numbered in an order that the rows' values decide."""
+    _, rank, counts = np.unique(data.y.values[:, 0], return_inverse=True, return_counts=True)
     # Only rows that share a response need their columns compared.
-    tied, tiebreak = counts[rank] > 1, np.zeros(len(y), int)
+    tied, tiebreak = counts[rank] > 1, np.zeros(len(rank), int)
     values = np.nan_to_num(data.x.values[tied].astype(float, order="C"), nan=np.inf) + 0.0
     as_bytes = values.view(f"V{8 * values.shape[1]}")[:, 0]
     tiebreak[tied] = np.unique(as_bytes, return_inverse=True)[1]
-    _, first, copy_of = np.unique(rank * len(y) + tiebreak, return_index=True, return_inverse=True)
-    return _safe_indexing(X, first), y[first], np.bincount(copy_of, data.weights)
+    _, first, copy_of = np.unique(
+        rank * len(rank) + tiebreak, return_index=True, return_inverse=True
+    )
+    if len(first) == len(rank) or _is_measured(data.x.values[first]):
+        return copy_of
+    return np.argsort(np.argsort(copy_of, kind="stable"))
+
+
+def _is_measured(distinct_rows: np.ndarray) -> bool:
+    """Whether some column tells nearly all these rows apart, and holds more than whole numbers."""
+    for column in distinct_rows.astype(float).T:
+        seen = column[np.isfinite(column)]
+        if len(np.unique(seen)) >= max(0.9 * len(seen), _FEWEST_MEASUREMENTS) and np.any(seen % 1):
+            return True
+    return False
