@@ -170,7 +170,7 @@ def test_a_default_grid_reaches_the_other_columns_past_one_tiny_factor(family):
 
 
 def test_a_negative_corrected_score_is_said_to_be_no_error_rate():
-    rng = np.random.default_rng(SEED)
+    rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 4))
     X, y = np.where(rng.random(X.shape) < 0.3, np.nan, X), X.sum(axis=1)
     with pytest.warns(lpdjax.DataWarning, match="no error rate"):
