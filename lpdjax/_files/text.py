@@ -1,4 +1,4 @@
-"""Delimited text. It is streamed, Arrow splits it, and only the columns asked for are kept."""
+"""Delimited text. It is streamed, and only the columns asked for become Arrow arrays."""
 
 import csv
 import functools
@@ -115,12 +115,12 @@ def _grid(lines: Lines, delimiter: str, width: int, keep: Sequence[int] | None) 
     n_rows = size = widest = 0
     for records in _batches(_records(lines(), delimiter, width)):
         n_rows += len(records)
-        lengths = np.array([record.count(_BETWEEN) + 1 for record in records])
+        data, ends, lengths = _cell_ends(records)
         widest = max(widest, int(lengths.max()))
         limits.check_shape(1, widest)
         limits.check_shape(n_rows, widest if keep is None else len(keep), times)
         positions = np.arange(lengths.max()) if keep is None else np.array(keep)
-        blocks.append(_split(records, lengths, positions))
+        blocks.append(_block(records, _cells(data, ends, lengths, positions), lengths, positions))
         size += sum(map(len, records)) if keep is None else blocks[-1].cells.buffers()[2].size
         limits.check_bytes(size, times)
     slots = {position: slot for slot, position in enumerate(keep or range(widest))}
@@ -153,13 +153,33 @@ def _batches(records: Iterator[str]) -> Iterator[list[str]]:
         yield batch
 
 
-def _split(records: list[str], lengths: np.ndarray, positions: np.ndarray) -> _Block:
-    # The last cell is an empty one, which stands in for those that a short row lacks.
-    cells = pc.split_pattern(pa.array([*records, ""], TEXT), _BETWEEN).values
-    starts = np.cumsum(lengths) - lengths
-    wanted = np.where(positions[:, None] < lengths, positions[:, None] + starts, len(cells) - 1)
-    cells = pc.utf8_trim_whitespace(cells.take(wanted.ravel()))
-    filled = pc.binary_length(cells).to_numpy().reshape(wanted.shape) > 0
+def _cell_ends(records: list[str]) -> tuple[bytes, np.ndarray, np.ndarray]:
+    """The rows' bytes, the place where each cell ends in them, and each row's count of cells."""
+    rows = [record.encode() for record in records]
+    data = _BETWEEN.encode().join([*rows, b""])
+    is_end = np.frombuffer(data, np.uint8) == ord(_BETWEEN)
+    limits.check_shape(1, int(np.count_nonzero(is_end)) // len(rows))
+    ends = np.flatnonzero(is_end)
+    so_far = np.searchsorted(ends, np.cumsum([len(row) + 1 for row in rows]))
+    return data, ends, np.diff(so_far, prepend=0)
+
+
+def _cells(data: bytes, ends: np.ndarray, lengths: np.ndarray, positions: np.ndarray) -> Any:
+    """The cells at these rising positions, column after column. A short row's last are empty."""
+    lengths = lengths[:, None]
+    index = np.cumsum(lengths)[:, None] - lengths + np.minimum(positions, lengths - 1)
+    stops = ends[index]
+    starts = np.where(positions < lengths, np.r_[-1, ends][index] + 1, stops)
+    # A view of the bytes, in which every other entry is what lies between two wanted cells.
+    offsets = np.stack([starts, stops], axis=-1).ravel().astype(np.int64, copy=False)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    view = pa.Array.from_buffers(TEXT, len(offsets) - 1, buffers)
+    wanted = np.arange(0, len(offsets), 2).reshape(index.shape).T.ravel()
+    return pc.utf8_trim_whitespace(view.take(wanted))
+
+
+def _block(records: list[str], cells: Any, lengths: np.ndarray, positions: np.ndarray) -> _Block:
+    filled = pc.binary_length(cells).to_numpy().reshape(len(positions), -1) > 0
     trailing = [record.count(_BETWEEN, len(record.rstrip(_BLANK))) for record in records]
     extent = Extent(
         filled.sum(axis=0), positions[filled.argmax(axis=0)], lengths, lengths - trailing
