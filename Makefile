@@ -2,14 +2,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint docs notebooks bench accuracy reproduce
+.PHONY: demo test test-newest lint docs notebooks bench accuracy reproduce
 
 demo: $(VENV)/.all
 	$(BIN)/lpdjax demo
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest $(PYTEST) $(ARGS)
+
+# The newest JAX needs a newer Python than the oldest that we support.
+NEWEST_PYTHON ?= python3.13
+test-newest:
+	$(NEWEST_PYTHON) -m venv $(VENV)-newest
+	$(VENV)-newest/bin/python -m pip install --quiet --upgrade jax jaxlib --editable ".[test]"
+	$(VENV)-newest/bin/python -m pytest $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Running the repetitions, a vmapped batch at a time, and keeping each batch on disk."""
 
+import functools
 import json
 import re
 import zlib
@@ -16,7 +17,6 @@ from benchmarks.paper.plan import Cell, Setting
 from lpdjax import simulate
 from lpdjax._base.writing import replacing
 from lpdjax._running.arrays import index_leaves
-from lpdjax._running.executor import stage
 
 Results = dict[tuple[Setting, str], pd.DataFrame]  # a row to a repetition
 
@@ -61,7 +61,7 @@ def _repetitions(cell: Cell, numbers: np.ndarray) -> list[dict[str, float]]:
     return pd.DataFrame(found).to_dict("records")
 
 
-@stage("setting")
+@functools.partial(jax.jit, static_argnames="setting")
 def draw(setting: Setting, numbers: np.ndarray) -> simulate.Sample:
     """Repetition i of a setting is the same data for every estimator, in any batch."""
     key = jax.random.key(zlib.crc32(str(setting).encode()))
@@ -70,9 +70,9 @@ def draw(setting: Setting, numbers: np.ndarray) -> simulate.Sample:
     )
 
 
-@stage("estimator")
+@functools.partial(jax.jit, static_argnames="estimator")
 def _pose(estimator: str, samples: simulate.Sample) -> Call:
     return jax.vmap(ESTIMATORS[estimator])(samples)
 
 
-_assess = stage()(jax.vmap(assess))
+_assess = jax.jit(jax.vmap(assess))

@@ -16,7 +16,6 @@ from benchmarks.markdown import table
 from benchmarks.paper import numpy_repairs
 from benchmarks.paper.estimators import AS_IN_PAPER, COCO_EPS
 from lpdjax._repair.admm import MaxNorm, nearest
-from lpdjax._running.executor import stage
 
 SIZES = (200, 500, 1000)
 PUBLISHED = {
@@ -33,19 +32,19 @@ _COCO = lpdjax.CoCo(COCO_EPS)
 _ENOUGH_SECONDS = 0.5  # a quick step is repeated for this long
 
 
-@stage()
+@jax.jit
 def _lpd(gram: Array) -> tuple[Array, Array]:
     shrunk = lpdjax.lpd_shrink(gram, "inf")
     return shrunk.matrix, shrunk.converged
 
 
-@stage()
+@jax.jit
 def _coco(gram: Array) -> tuple[Array, Array]:
     found = nearest(gram, jnp.ones(len(gram), bool), False, MaxNorm(), **vars(_COCO))
     return found.matrix, found.shrinkage.converged
 
 
-@stage()
+@jax.jit
 def _lasso(gram: Array, rho: Array, lam: Array) -> tuple[Array, Array]:
     solution = lpdjax.lasso_path(gram, rho, lam)
     return solution.coef, solution.converged.all()
@@ -67,7 +66,7 @@ def _typical_seconds(function: Callable[..., Any], *args: Any) -> tuple[float, A
 
 
 def _time_one_data_set(p: int, seed: int) -> list[dict[str, Any]]:
-    sample = lpdjax.simulate.draw(seed, p=p)
+    sample = jax.device_get(lpdjax.simulate.draw(seed, p=p))
     moments = lpdjax.ipw_moments(sample.X, sample.mask, sample.y, **AS_IN_PAPER)
     # The middle of the default grid, which runs from lambda_max to a hundredth of it.
     lam = 0.1 * np.abs(moments.rho).max(keepdims=True)

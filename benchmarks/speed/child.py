@@ -15,7 +15,8 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int) -> None:
+def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int, drop: int) -> None:
+    """Each repeat has `drop` rows fewer than the call before it."""
     start = time.perf_counter()
     import jax
 
@@ -27,13 +28,12 @@ def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int)
     jax.config.update("jax_enable_compilation_cache", False)
     warnings.simplefilter("error", lpdjax.ConvergenceWarning)
     call = getattr(lpdjax, function)
-    jax.block_until_ready(jax.numpy.zeros(1) + 1)
     idle = _peak_bytes()
     X, y = np.load(folder / "X.npy", mmap_mode="r" if mapped else None), np.load(folder / "y.npy")
     times, peaks = [], []
-    for _ in range(1 + repeats):
+    for turn in range(1 + repeats):
         start = time.perf_counter()
-        jax.block_until_ready(call(X, None, y, **options))
+        jax.block_until_ready(call(X[turn * drop :], None, y[turn * drop :], **options))
         times.append(time.perf_counter() - start)
         peaks.append(_peak_bytes())
     warm = float(np.median(times[1:] or times))

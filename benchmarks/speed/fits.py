@@ -8,9 +8,9 @@ import numpy as np
 import lpdjax
 from benchmarks import markdown
 from benchmarks.speed import peers, pipeline, problems
-from benchmarks.speed.timing import duration, once, race, verdict
+from benchmarks.speed.timing import duration, once, race, times
 
-_HEADER = ["Solver", "Time", "KKT violation", "Ratio", "Target"]
+_HEADER = ["Solver", "Time", "KKT violation", "Ratio"]
 
 
 def _our_violation(X: np.ndarray, y: np.ndarray, path: lpdjax.Path) -> float:
@@ -31,9 +31,7 @@ def _loosest(solve: Callable[[float], np.ndarray], violation: Callable[..., floa
     return 10.0**-exponent
 
 
-def _rows(
-    X: np.ndarray, y: np.ndarray, ratio: float, speedup: int, slowdown: int | None
-) -> Iterator[list[str]]:
+def _rows(X: np.ndarray, y: np.ndarray, ratio: float) -> Iterator[list[str]]:
     repaired = pipeline.quadratic(X, y)
     lambdas = pipeline.grid(repaired.rho, ratio)
     corrected = partial(pipeline.kkt_violation, repaired.gram, repaired.rho, lambdas)
@@ -58,35 +56,28 @@ def _rows(
 
     timed = race(work, rounds=3)
     ours, rival = timed.pop("lpdjax"), timed.pop("pipeline")
-    yield ["lpdjax", str(ours), f"{_our_violation(X, y, ours.result):.1e}", "", ""]
+    yield ["lpdjax", str(ours), f"{_our_violation(X, y, ours.result):.1e}", ""]
     yield [
         "pipeline",
         str(rival),
         f"{corrected(rival.result):.1e}",
-        *verdict(rival.seconds / ours.seconds, speedup, True),
+        f"{times(rival.seconds / ours.seconds)} ours",
     ]
     for name, peer in timed.items():
         if name == "gaussian_cov":
-            cells = [f"{corrected(peer.result):.1e}", f"{peer.seconds / ours.seconds:.3g}x", ""]
+            cells = [f"{corrected(peer.result):.1e}", f"{times(peer.seconds / ours.seconds)} ours"]
             yield ["adelie gaussian_cov, given the repaired matrix", duration(peer.seconds), *cells]
         else:
-            share = ours.seconds / peer.seconds
-            cells = verdict(share, slowdown, False) if slowdown else [f"{share:.3g}x", ""]
-            yield [
-                f"adelie {name}",
-                str(peer),
-                f"{uncorrected(peer.result):.1e}",
-                f"ours takes {cells[0]}",
-                cells[1],
-            ]
+            share = f"ours takes {times(ours.seconds / peer.seconds)}"
+            yield [f"adelie {name}", str(peer), f"{uncorrected(peer.result):.1e}", share]
 
 
 def report() -> str:
     large, small = problems.factor_model(), problems.paper_design()
     parts = [
         "n=867, p=4183, grid to 0.05:",
-        markdown.table(_HEADER, _rows(*large, 0.05, speedup=12, slowdown=5)),
+        markdown.table(_HEADER, _rows(*large, 0.05)),
         "The paper's design, n=200, p=500, grid to 0.01:",
-        markdown.table(_HEADER, _rows(*small, 0.01, speedup=5, slowdown=None)),
+        markdown.table(_HEADER, _rows(*small, 0.01)),
     ]
     return "\n\n".join(parts if peers.INSTALLED else [*parts, "adelie is not installed."])

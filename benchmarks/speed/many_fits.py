@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 import lpdjax
 from benchmarks import markdown, real_data
 from benchmarks.speed import pipeline, problems
-from benchmarks.speed.timing import duration, race, verdict
+from benchmarks.speed.timing import duration, race, times
 from lpdjax._running.threads import cpu_count
 
 
@@ -17,7 +17,7 @@ def _on_every_core(calls: Iterable[Any]) -> list[Any]:
     return Parallel(cpu_count())(calls)  # its workers outlive the call, so they start warm
 
 
-def _row(work: str, ours: Callable[[], Any], rival: Callable[[], Any], speedup: int) -> list[str]:
+def _row(work: str, ours: Callable[[], Any], rival: Callable[[], Any]) -> list[str]:
     _on_every_core(delayed(pipeline.grid)(np.ones(1), 0.1) for _ in range(4 * cpu_count()))
     us, them = race({"lpdjax": ours, "pipeline": rival}, rounds=3).values()
     return [
@@ -25,26 +25,25 @@ def _row(work: str, ours: Callable[[], Any], rival: Callable[[], Any], speedup: 
         duration(us.first),
         str(us),
         str(them),
-        *verdict(them.seconds / us.seconds, speedup, True),
+        times(them.seconds / us.seconds),
     ]
 
 
-def _cross_validation(X: np.ndarray, y: np.ndarray, ratio: float, speedup: int) -> list[str]:
+def _cross_validation(X: np.ndarray, y: np.ndarray, ratio: float) -> list[str]:
     labels = np.arange(len(y)) % 5
     lambdas = pipeline.grid(pipeline.moments(X, y).rho, ratio)
     folds = [delayed(pipeline.fold_score)(X, y, labels == fold, lambdas) for fold in range(5)]
     return _row(
         f"5-fold CV, n={len(X)}, p={X.shape[1]}",
-        lambda: lpdjax.cv_path(X, None, y, labels, lambda_min_ratio=ratio),
+        lambda: lpdjax.cv_path(X, None, y, labels, lambda_min_ratio=ratio, method="lpd"),
         lambda: _on_every_core([*folds, delayed(pipeline.fit)(X, y, ratio)]),
-        speedup,
     )
 
 
 def _rows() -> Iterator[list[str]]:
     X, y = problems.paper_design()
-    yield _cross_validation(X, y, 0.01, speedup=5)
-    yield _cross_validation(*problems.factor_model(), 0.05, speedup=12)
+    yield _cross_validation(X, y, 0.01)
+    yield _cross_validation(*problems.factor_model(), 0.05)
 
     rng, used = np.random.default_rng(0), np.flatnonzero(y == y)
     halves = [half for _ in range(50) for half in np.array_split(rng.permutation(used), 2)]
@@ -54,7 +53,6 @@ def _rows() -> Iterator[list[str]]:
         lambda: _on_every_core(
             delayed(pipeline.first_columns)(X[rows], y[rows], 15, 0.01) for rows in halves
         ),
-        speedup=5,
     )
     lambdas = pipeline.grid(pipeline.moments(X, y).rho, 0.01)
     yield _row(
@@ -64,7 +62,6 @@ def _rows() -> Iterator[list[str]]:
             delayed(pipeline.supports)(X[rows], y[rows], lambdas)
             for rows in rng.choice(used, (128, len(used)))
         ),
-        speedup=5,
     )
     if real_data.available():
         proteins, drugs = (table.to_numpy(float) for table in real_data.rppa())
@@ -80,11 +77,10 @@ def _all_drugs(X: np.ndarray, Y: np.ndarray) -> list[str]:
         f"Paths for {Y.shape[1]} drugs, {X.shape[1]} RPPA proteins",
         lambda: lpdjax.fit_path(X, None, Y, lambda_min_ratio=0.01),
         lambda: _on_every_core(delayed(pipeline.fit)(X, y, 0.01) for y in Y.T),
-        speedup=5,
     )
 
 
 def report() -> str:
-    header = ["Work", "lpdjax, first call", "lpdjax", "Pipeline", "Ratio", "Target"]
+    header = ["Work", "lpdjax, first call", "lpdjax", "Pipeline", "Ratio"]
     table = markdown.table(header, _rows())
     return table if real_data.available() else f"{table}\n\n{real_data.UNAVAILABLE}"

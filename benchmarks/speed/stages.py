@@ -1,13 +1,12 @@
 """The stages of the n=867, p=4183 fit, each beside what the hardware allows."""
 
 import numpy as np
-from scipy.linalg.blas import ssyrk
 
 import lpdjax
 from benchmarks import markdown
 from benchmarks.speed import problems
 from benchmarks.speed.timing import duration, race
-from lpdjax._fit.fit import solve
+from lpdjax._fit.fit import predictors_of, solve
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import read_data
 
@@ -15,20 +14,17 @@ from lpdjax._input.data import read_data
 def report() -> str:
     X, y = problems.factor_model()
     data = read_data(X, None, y, None)
-    options = Arguments(lambda_min_ratio=0.05).options(*X.shape, data.x.dtype)
+    options = Arguments(lambda_min_ratio=0.05).options_for(data)
     rows = data.rows(data.terms(center=True))
-    covariance, predictors = (
-        rows.covariance(options.averaging),
-        options.method._predictors(rows, options.averaging),
-    )
+    covariance, predictors = rows.covariance(options.averaging), predictors_of(rows, options)
     z, gram = np.nan_to_num(X).astype(np.float32), np.array(covariance.gram.dense())
     whole, moments, shrink, path, symmetric, reads = race(
         {
             "lpdjax": lambda: lpdjax.fit_path(X, None, y, lambda_min_ratio=0.05),
             "moments": lambda: rows.covariance(options.averaging),
             "shrink": lambda: options.method._repair(covariance, rows, held_out=False),
-            "path": lambda: solve(predictors, options, np.int32(0)),
-            "syrk": lambda: ssyrk(1.0, z.T),
+            "path": lambda: solve(predictors, options, rows.y),
+            "syrk": lambda: z.T @ z,
             "gemv": lambda: [gram @ gram[0] for _ in range(20)],
         }
     ).values()
@@ -43,7 +39,7 @@ def report() -> str:
             [
                 "Scaling, Gram matrix and pair counts",
                 moments,
-                f"BLAS's `ssyrk`, the products alone: {symmetric}",
+                f"NumPy's `z.T @ z` alone: {symmetric}",
             ],
             [
                 "Extreme eigenvalues and mu",
@@ -53,7 +49,7 @@ def report() -> str:
             [
                 "Path",
                 path,
-                f"{steps} FISTA steps on blocks of 8 lambdas; {path.seconds / read:.0f} reads",
+                f"{steps} steps on blocks of 8 lambdas; {path.seconds / read:.0f} reads",
             ],
             ["Checks, the cast to float32 and the rest", duration(max(rest, 0)), ""],
             ["The whole fit", whole, ""],

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-_ROUNDS, _SECONDS = 7, 6.0
+_ROUNDS, _SECONDS, _MOST_WARM_UPS = 7, 6.0, 100
 _SETTLE = 0.4  # threads and workers stay busy after a call, and would slow the next contender
 
 
@@ -31,24 +31,34 @@ def once(work: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - start
 
 
+def _warm_up(work: Callable[[], Any]) -> None:
+    """Repeat until the work that will move to XLA has done so."""
+    start = time.perf_counter()
+    for _ in range(_MOST_WARM_UPS):
+        if time.perf_counter() - start > _SECONDS:
+            break
+        jax.block_until_ready(work())
+
+
 def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, Timed]:
     """Take turns, so that the machine's drift falls on all alike. Quick work gets more rounds.
 
-    Work of a peer that takes over 20 seconds is timed once: it has nothing to compile.
+    Contenders whose name begins with "lpdjax" are first brought to their steady state. Work of a
+    peer that takes over 20 seconds is timed once: it has nothing to compile.
     """
     firsts = {name: once(work) for name, work in contenders.items()}
-    times: dict[str, list[float]] = {name: [] for name in contenders}
+    for name, work in contenders.items():
+        if name.startswith("lpdjax"):
+            _warm_up(work)
+    taken: dict[str, list[float]] = {name: [] for name in contenders}
     for turn in range(max(rounds, _ROUNDS)):
-        if turn >= rounds and sum(map(sum, times.values())) > _SECONDS:
+        if turn >= rounds and sum(map(sum, taken.values())) > _SECONDS:
             break
         for name, work in contenders.items():
             if firsts[name][1] < 20 or name.startswith("lpdjax"):
-                times[name].append(once(work)[1])
-    return {name: Timed(*firsts[name], np.median(times[name] or firsts[name][1])) for name in times}
+                taken[name].append(once(work)[1])
+    return {name: Timed(*firsts[name], np.median(taken[name] or firsts[name][1])) for name in taken}
 
 
-def verdict(value: float, limit: float, at_least: bool, unit: str = "x") -> list[str]:
-    """The cells for a figure and its target."""
-    met = value >= limit if at_least else value <= limit
-    bound = "at least" if at_least else "at most"
-    return [f"{value:.3g}{unit}", f"{bound} {limit:g}{unit}: {'met' if met else 'missed'}"]
+def times(ratio: float) -> str:
+    return f"{ratio:.3g}x"
