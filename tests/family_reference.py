@@ -71,3 +71,44 @@ def concordance(eta, y, weights, event, strata):
     comparable = (y[:, None] < y) | ((y[:, None] == y) & (event == 0))
     pairs = comparable * (strata[:, None] == strata) * np.outer(weights * event, weights)
     return np.sum(pairs * (np.sign(eta[:, None] - eta) + 1) / 2) / pairs.sum()
+
+
+FAMILIES = ["binomial", "multinomial", "poisson", "cox"]
+
+
+def response(family, signal, seed=1):
+    """As a user would pass it, drawn from the standardised signal."""
+    rng, n = np.random.default_rng(seed), len(signal)
+    signal = (signal - signal.mean()) / signal.std()
+    if family == "binomial":
+        return (rng.logistic(size=n) < 2 * signal).astype(int)
+    if family == "multinomial":
+        return np.argmax(np.outer(signal, [2, -1, 0]) + rng.gumbel(size=(n, 3)), axis=1)
+    if family == "poisson":
+        return rng.poisson(np.exp(0.7 * signal + 1))
+    death, censoring = rng.exponential(np.exp(-1.5 * signal)), rng.exponential(3, n)
+    return np.minimum(death, censoring), death <= censoring
+
+
+def table(family, n=120, p=6, missing=0.0):
+    """Columns in assorted units, of which the first two matter."""
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=(n, p)) + 0.5 * rng.normal(size=(n, 1))
+    X = z * rng.uniform(0.5, 3, p) + rng.normal(size=p)
+    return np.where(rng.random(X.shape) < missing, np.nan, X), response(family, z[:, 0] - z[:, 1])
+
+
+def rows_of(y, rows):
+    return tuple(part[rows] for part in y) if isinstance(y, tuple) else y[rows]
+
+
+def path_gradient(path, at, X, y, weights=None, offset=None):
+    """Shape (K, p), in the user's units, at the path's own coefficients and intercepts."""
+    fields = {"weights": np.ones(len(X)) if weights is None else weights}
+    parts = y if isinstance(y, tuple) else (y,)
+    fields |= dict(zip(("y", "event", "strata"), (1.0 * part for part in parts), strict=False))
+    if offset is not None:
+        fields["offset"] = offset.reshape(len(X), -1)
+    coef, intercept = np.asarray(path.coef)[at], np.asarray(path.intercept)[at]
+    name = getattr(path.family, "ties", path.family.name)
+    return gradient(name, X, fields, coef, intercept).reshape(-1, X.shape[1])
