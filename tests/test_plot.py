@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 import lpdjax
 from lpdjax import plot
-from tests import samples
+from lpdjax._results.ncl_path import ncl_path_of
+from tests import family_reference, samples
 
 matplotlib.use("agg")
 
@@ -89,6 +90,48 @@ def test_cv_shows_the_scores_their_errors_and_both_lambdas(cv, ax):
     assert [line.get_xdata()[0] for line in ax.lines[-2:]] == [cv.lambda_min, cv.lambda_1se]
 
 
+def test_a_multinomial_shows_one_class_or_each_columns_strongest(ax):
+    X, y = family_reference.table("multinomial")
+    labels = np.array(["a", "b", "$c^$"])[y]
+    path = lpdjax.fit_path(X, None, labels, family="multinomial", lambdas=[0.2, 0.05])
+    coef = np.asarray(path.coef)[:, 1]  # the classes are sorted, and the signal is strongest in "a"
+    np.testing.assert_array_equal(named_lines(plot.path(path, ax))["0 (a)"].get_ydata(), coef[:, 0])
+    ax.clear()
+    lines = named_lines(plot.path(path, ax, of_class="a"))
+    np.testing.assert_array_equal(lines["1"].get_ydata(), coef[:, 1])
+    assert "of class $c^$" in plot.path(path, ax, of_class="$c^$").get_ylabel()
+    with pytest.raises(ValueError, match="of_class must be one of"):
+        plot.path(path, ax, of_class=0)
+
+
+@pytest.mark.parametrize(
+    ("family", "scoring", "label"),
+    [
+        ("gaussian", "corrected", "corrected score"),
+        ("gaussian", "prediction", "held-out squared error"),
+        ("poisson", None, "held-out deviance"),
+        ("binomial", "auc", "held-out AUC"),
+        ("binomial", "class", "held-out share misclassified"),
+        ("cox", "C", "held-out concordance"),
+    ],
+)
+def test_each_score_is_named_for_what_it_is(family, scoring, label):
+    X, y = family_reference.table("poisson" if family == "gaussian" else family)
+    cv = lpdjax.cv_path(X, None, y, 2, scoring=scoring, family=family, lambdas=[0.2, 0.1])
+    assert plot.cv(cv, Figure().add_subplot()).get_ylabel() == label
+
+
+def test_ncl_is_drawn_against_its_rising_radii(cv, ax):
+    radii = np.geomspace(0.1, 10, 100)
+    path = cv.path._replace(lambdas=radii)
+    ncl = ncl_path_of(path, cv.converged, cv.score, cv.se, np.array(60), np.array(40))
+    np.testing.assert_array_equal(named_lines(plot.path(ncl, ax))["_hidden"].get_xdata(), radii)
+    curve = plot.cv(ncl, Figure().add_subplot())
+    assert (curve.get_xlabel(), curve.get_ylabel()) == ("radius", "corrected score")
+    assert [line.get_xdata()[0] for line in curve.lines[-2:]] == [radii[60], radii[40]]
+    assert not ax.xaxis_inverted() and not curve.xaxis_inverted()
+
+
 def test_one_of_many_responses(cv, ax):
     many = jax.tree.map(lambda leaf: np.stack([np.zeros_like(leaf), leaf]), cv)
     many = many._replace(path=many.path._replace(response_names=("a", "b")))
@@ -139,7 +182,7 @@ def test_gaps_on_new_or_freely_placed_axes(data):
 
 
 def test_the_wrong_kind_of_result_is_named(cv):
-    with pytest.raises(TypeError, match="result of cv_path, got Path"):
+    with pytest.raises(TypeError, match="result of cv_path or cv_ncl, got Path"):
         plot.cv(cv.path)
     with pytest.raises(TypeError, match="bolasso or stability_selection, got CVPath"):
         plot.frequencies(cv)
