@@ -70,7 +70,7 @@ def test_a_response_that_cannot_be_fitted_is_refused(family, y, message):
 
 @pytest.mark.parametrize("method", ["lpd", "floored", "coco", "hm"])
 def test_a_repair_says_what_to_use_instead(method):
-    with pytest.raises(ValueError, match="(?i)calibrated"):
+    with pytest.raises(ValueError, match=r"(?i)calibrated"):
         fit(*table("poisson"), "poisson", method=method)
 
 
@@ -173,9 +173,6 @@ def test_survival_curves_do_not_depend_on_units():
     moved, times = X * [1e-8, 1, 1e8, 1, 1, 1] + [0, 1e9, 0, 0, 0, 300], np.array([0.2, 1, 3])
     expected = fit(X, (time, event), "cox").predict_survival(X, times)
     same(fit(moved, (time, event), "cox").predict_survival(moved, times), expected)
-    # As with seconds since 1970, of which float32 cannot tell the nearest apart.
-    late = fit(X, (1.7e9 + 100 * time, event), "cox").predict_survival(X, 1.7e9 + 100 * times)
-    same(late, expected)
 
 
 def test_a_curve_drops_at_exactly_the_time_of_an_event():

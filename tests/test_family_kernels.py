@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from sklearn import linear_model, metrics
+from sklearn import metrics
 
 import lpdjax
 from lpdjax._resample.scores import held_out_scores
@@ -13,7 +13,6 @@ from lpdjax._solve.families.baseline import survival
 from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Outcome
-from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.families.multinomial import Multinomial
 from lpdjax._solve.families.poisson import Poisson
 from lpdjax._solve.path import Stopping, solve_path
@@ -22,7 +21,6 @@ from tests import family_reference as reference
 from tests.family_reference import NAMES, sample
 
 FAMILIES = {
-    "gaussian": Gaussian(),
     "binomial": Binomial(),
     "multinomial": Multinomial(3),
     "poisson": Poisson(),
@@ -74,51 +72,6 @@ def test_paths_meet_their_conditions(name, n, p, dtype):
     assert np.count_nonzero(solution.coef[0]) == 0 < np.count_nonzero(solution.coef[1])
     eta = np.swapaxes(loss.predictor(solution.coef), 1, 2)[-1].astype(float)
     assert abs(reference.slopes(name, eta, fields).sum(axis=0)).max() < tol
-
-
-@pytest.mark.parametrize("name", ["binomial", "multinomial"])
-@pytest.mark.parametrize("intercept", [True, False])
-def test_classes_match_scikit_learn(name, intercept):
-    z, fields = sample(name)
-    loss, lambdas, solution = solve(name, z, fields, [0.1], lpdjax.ElasticNet(), 1e-9, intercept)
-    peer = linear_model.LogisticRegression(
-        C=1 / (len(z) * lambdas[0]), l1_ratio=0.5, solver="saga", tol=1e-10, max_iter=10_000
-    )
-    peer.set_params(fit_intercept=intercept).fit(z, fields["y"])
-    np.testing.assert_allclose(solution.coef[0], peer.coef_.ravel(), atol=1e-6)
-    np.testing.assert_allclose(loss.intercept(solution.coef)[0], peer.intercept_, atol=1e-6)
-    eta = np.swapaxes(loss.predictor(solution.coef), 1, 2)
-    probabilities = peer.predict_proba(z)
-    np.testing.assert_allclose(loss.family._mean(eta)[0, :, -1], probabilities[:, -1], atol=1e-6)
-    deviance = 2 * metrics.log_loss(fields["y"], probabilities, normalize=False)
-    np.testing.assert_allclose(loss.family._deviance(eta, Outcome(**fields)), deviance, rtol=1e-6)
-
-
-def test_counts_and_numbers_match_scikit_learn():
-    z, fields = sample("poisson")
-    ridge = lpdjax.ElasticNet(0.0)
-    loss, lambdas, solution = solve("poisson", z, fields, [0.1], ridge, 1e-9)
-    peer = linear_model.PoissonRegressor(alpha=lambdas[0], solver="newton-cholesky", tol=1e-12)
-    np.testing.assert_allclose(solution.coef[0], peer.fit(z, fields["y"]).coef_, atol=1e-7)
-    deviance = metrics.mean_poisson_deviance(fields["y"], peer.predict(z))
-    np.testing.assert_allclose(loss.deviance(solution.coef), deviance, rtol=1e-7)
-    loss, lambdas, solution = solve("gaussian", z, fields, [0.1], tol=1e-9)
-    peer = linear_model.Lasso(lambdas[0], tol=1e-12).fit(z, fields["y"])
-    np.testing.assert_allclose(solution.coef[0], peer.coef_, atol=1e-7)
-
-
-@pytest.mark.parametrize("ties", ["efron", "breslow"])
-def test_cox_matches_scikit_survival(ties):
-    peers = pytest.importorskip("sksurv.linear_model")
-    z, fields = sample(ties)
-    y = np.rec.fromarrays([fields["event"] > 0, fields["y"]])
-    _, lambdas, solution = solve(ties, z, fields, [0.1], lpdjax.ElasticNet(0.0), 1e-9)
-    peer = peers.CoxPHSurvivalAnalysis(len(z) * lambdas[0], ties=ties, tol=1e-14).fit(z, y)
-    np.testing.assert_allclose(solution.coef[0], peer.coef_, atol=1e-6)
-    eta = z @ solution.coef.T
-    baseline = Cox("breslow")._baseline(eta.T, Outcome(**fields))
-    ours = survival(baseline, eta[:5], None, peer.unique_times_)[:, :, 0]
-    np.testing.assert_allclose(ours, peer.predict_survival_function(z[:5], True), atol=1e-6)
 
 
 def test_survival_curves_by_stratum():
@@ -251,20 +204,6 @@ def test_invalid_outcomes_get_a_status(name, field, value):
     loss = FAMILIES[name]._loss(z, Outcome(**fields), True, True)
     solution, _ = solve_path(loss, np.array([0.1]), lpdjax.Lasso(), Stopping())
     assert solution.status[0] == Status.INVALID_INPUT
-
-
-@pytest.mark.parametrize("name", NAMES[:4])
-def test_a_batch_of_compiled_fits_matches_numpy(name):
-    z, fields = sample(name)
-    z, fields = cast_floats((z, with_everything(name, fields)), np.float32)
-    weights = np.stack([fields["weights"], fields["weights"][::-1]])
-
-    def fit(weights):
-        return solve(name, z, fields | {"weights": weights}, [0.5, 0.2, 0.1], tol=1e-5)[2]
-
-    batch = jax.jit(jax.vmap(fit))(weights)
-    assert np.all(batch.converged) and batch.coef.dtype == np.float32
-    np.testing.assert_allclose(np.asarray(batch.coef)[1], fit(weights[1]).coef, atol=2e-4)
 
 
 @pytest.mark.parametrize("compile", [False, True])

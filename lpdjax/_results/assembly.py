@@ -99,6 +99,8 @@ def make_path(
     intercept = _intercept(unscaled, offset, y_offset) if family._has_intercept else 0 * level
     if family._n_outputs == 1:
         solution, intercept = solution._replace(coef=solution.coef[:, :, 0]), intercept[:, :, 0]
+    else:  # only their differences matter
+        intercept = intercept - intercept.mean(axis=2, keepdims=True)
     cells = xp.maximum(coverage.n_rows, 1).astype(dtype) * offset.shape[1]
     return Path(
         lambdas=unscaled.lambdas,

@@ -141,8 +141,10 @@ class Path(Record, Tabular):
 
         def finish(path: Path, eta: Any, coef: Any) -> Any:
             link = eta + offset_value(path._rule.y_offset)[0]
-            if not self.family._has_intercept:
-                link = link + (matmul(coef, path._rule.origin()) - path._level)[None]
+            if self._is_relative(kind):
+                # What `intercept` leaves out: all of it for Cox, and for classes its mean.
+                shared = matmul(coef, path._rule.origin()) - path._level
+                link = link + shared.mean(axis=1, keepdims=True)[None]
             values = on_scale(link, kind, self._outcome)
             return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
 
@@ -165,9 +167,13 @@ class Path(Record, Tabular):
 
         return self._delivered(self._each_response(X_new, mask_new, offset, index, finish), "curve")
 
+    def _is_relative(self, kind: str) -> bool:
+        """Whether predictions are fixed only up to a constant, so that a convention sets it."""
+        return not self.family._has_intercept or (self.family._n_outputs > 1 and kind == "link")
+
     def _delivered(self, values: Any, kind: str) -> Any:
         # Float32 would round away the differences between values that lie far from 0.
-        moved = self._rule.y_offset if self.family._has_intercept else self._rule.offset
+        moved = self._rule.offset if self._is_relative(kind) else self._rule.y_offset
         far = kind != "curve" and not is_traced(moved) and np.any(moved)
         return deliver(values, None if far else self._rule.offset.dtype)
 

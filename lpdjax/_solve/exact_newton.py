@@ -81,7 +81,12 @@ class ExactNewton(Record):
 
     def _model(self, lam: Array, coef: Array, gradient: Array, eta: Array) -> Block:
         """The quadratic with each row's gradient and the Hessian at `eta`, in its own scale."""
-        xp, hessian, null = namespace(coef), self.loss.definite_hessian(eta), self.accuracy
+        xp, null = namespace(coef), self.accuracy
+        # Only the penalty decides a move common to all classes, so it must hardly be resisted;
+        # unless lambda is too small to decide anything.
+        idle = xp.all(xp.where(xp.isfinite(lam), lam, 0) <= 0.01 * null.limit.max())
+        share = xp.where(idle, 0.01, 30 * np.finfo(coef.dtype).eps ** 0.5).astype(coef.dtype)
+        hessian = self.loss.definite_hessian(eta, share)
         root = xp.where(null.root > 0, xp.sqrt(xp.maximum(xp.diagonal(hessian), 0))[None], 0)
         # As a fit nears perfection its slopes shrink with its curvature; its coefficients do not.
         shrinking = xp.max(divide(root, null.root))

@@ -71,8 +71,8 @@ class Likelihood(Loss):
         eta = self.predictor(coef)
         return self.family._hessian(eta, self.outcome, self.linear, self.has_intercept)
 
-    def definite_hessian(self, eta: Array) -> Array:
-        """The Hessian, formed, with a little curvature along the moves that all outputs share.
+    def definite_hessian(self, eta: Array, share: Array) -> Array:
+        """The Hessian, formed, with a `share` of its curvature along moves common to all outputs.
 
         Those change no probability, and would pass for collinearity.
         """
@@ -85,8 +85,7 @@ class Likelihood(Loss):
         if self.has_intercept:
             z = z - divide(matmul(curvatures, z), curvatures.sum())[None]
         root = z * xp.sqrt(curvatures)[:, None]
-        little = 30 * float(np.finfo(z.dtype).eps) ** 0.5 / linear.n_outputs**2
-        return matrix + little * matmul(root.T, root)
+        return matrix + share / linear.n_outputs**2 * matmul(root.T, root)
 
     def diagonal(self) -> Array:
         return self.linear.squared().transpose(self.at_zero[1])[0]
