@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import lpdjax
 from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, error_bound
 from lpdjax._resample.r_concave import largest_tail
+from tests.samples import SIGNALS, gappy
 
 
 def by_every_support(share, threshold, size, r):
@@ -52,3 +54,12 @@ def test_the_bounds_are_monotone_as_the_bisection_needs(assumption, n_pairs):
     )
     assert np.all(bounds > 0)
     assert np.all(bounds[1:] >= bounds[:-1]) and np.all(bounds[:, 1:] <= bounds[:, :-1])
+
+
+def test_it_lets_stability_selection_take_more_columns_for_one_guarantee():
+    X, y = gappy(80, 100, missing=0.1)
+    found = lpdjax.stability_selection(X, None, y, cutoff=0.6, pfer=1, assumption="r-concave")
+    assert found.q == 9 and complete_triple(None, 0.6, 1, 100, 50, "none")[0] == 4
+    assert found.pfer == found.bounds["r-concave"] <= 1 < found.bounds["none"]
+    assert 1 in found.columns and set(found.columns) <= set(SIGNALS)
+    assert found.with_cutoff(0.4).pfer == error_bound(9, 0.4, 100, 50, "r-concave")

@@ -133,6 +133,7 @@ PUBLIC = {
     "stability": lambda X, y: lpdjax.stability_selection(
         X, None, y, q=5, cutoff=0.7, chunk_size=20
     ),
+    "infer": lambda X, y: lpdjax.infer(X, None, y),
     "Sums": lambda X, y: lpdjax.Sums.of(X, None, y).update(X, None, y).fit(),
 }
 

@@ -98,6 +98,8 @@ def infer(
     with arguments.executing(data.given, shape, 1):
         rows = one_response(data.rows(data.terms(center=True)), options)
         sample, grams = sample_of(rows, codes)
+        if is_eager(sample) and not sample.y.any():
+            raise ValueError("y is constant in the rows used, so there is nothing to explain.")
         pilot = fit_pilot(sample, grams, stopping)
         found = debias(sample, grams, pilot, positions, stopping, batching)
         level = namespace(level).asarray(level, found.coef.dtype)

@@ -9,7 +9,8 @@ from lpdjax._infer.flags import Flag, flags_of
 from lpdjax._infer.nodewise import directions
 from lpdjax._infer.pilot import Pilot
 from lpdjax._infer.sample import Grams, Sample
-from lpdjax._running.arrays import add_at, namespace, take
+from lpdjax._moments.gram import Gram
+from lpdjax._running.arrays import add_at, index_leaves, namespace, take
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.linalg import divide, matmul
@@ -18,6 +19,7 @@ from lpdjax._solve.path import Stopping
 from lpdjax._solve.status import Status
 
 _BATCH = 128  # columns, whose working sets then stay in cache
+_ROUNDINGS = 30  # the least error, so that an exact fit's rounding makes no discovery
 
 
 class Estimates(Record):
@@ -59,9 +61,9 @@ def debias(
 
 
 def _batch(shared: _Shared, index: Array) -> Estimates:
-    columns = shared.batches[index]
+    columns = index_leaves(shared.batches, index)
     found = directions(shared.grams.definite, columns, shared.lam, shared.stopping)  # type: ignore[arg-type]
-    return _estimates(shared.sample, shared.pilot, columns, *found)
+    return _estimates(shared.sample, shared.grams.unbiased, shared.pilot, columns, *found)
 
 
 @stage()
@@ -86,7 +88,13 @@ def _leveraged(sample: Sample, pilot: Pilot) -> Array:
 
 @stage(products=True)
 def _estimates(
-    sample: Sample, pilot: Pilot, columns: Array, direction: Array, products: Array, solved: Array
+    sample: Sample,
+    gram: Gram,
+    pilot: Pilot,
+    columns: Array,
+    direction: Array,
+    products: Array,
+    solved: Array,
 ) -> Estimates:
     xp, each = namespace(sample.z), np.arange(len(columns))
     in_support = ((columns[:, None] == pilot.support[None]) & pilot.kept[None]).astype(
@@ -101,12 +109,13 @@ def _estimates(
     first = matmul(in_support, pilot.coef)
     coef = first + matmul(direction, slopes) / own_variance
     se = xp.sqrt(xp.sum(matmul(pilot.influence, direction.T) ** 2, axis=0)) / own_variance
+    se = xp.maximum(se, _ROUNDINGS * np.finfo(se.dtype).eps / own_variance)
     # Satterthwaite's count of the groups that carry the direction, as in Bell and McCaffrey.
     loads = sample.by_group((matmul(sample.z, direction.T) * sample.weights[:, None]) ** 2)
     loads = divide(loads, xp.sum(loads, axis=0, keepdims=True))
     df = divide(xp.ones_like(se), xp.sum(loads**2, axis=0)) - 1
 
-    flag = flags_of(sample, pilot, columns, direction, products, df)
+    flag = flags_of(sample, gram, pilot, columns, direction, products, df)
     unit, sound = sample.y_scale / take(sample.scaling.scale, columns), flag == Flag.NONE.value
     status = xp.where(solved, Status.CONVERGED.value, Status.MAX_ITER.value).astype(np.int32)
     status = xp.where(pilot.status == Status.CONVERGED.value, status, pilot.status)

@@ -7,13 +7,14 @@ from jax import Array
 
 from lpdjax._infer.pilot import Pilot
 from lpdjax._infer.sample import FEWEST_ROWS, Sample
+from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import add_at, largest_in_rows, namespace, put, take
 from lpdjax._running.linalg import divide, matmul
-from lpdjax._running.loops import scan
 
 _FEWEST_DEGREES = 2
 _FEWEST_SHARED_ROWS = 3  # with a column that matters, to adjust for it
-_PARTNERS = 8  # the most columns of which a copy is sought as a combination
+_PARTNERS = (1, 3, 8)  # a copy is sought as a combination of so many columns
+_LEAST_VARIANCE = 0.01  # rows in which a column varies less tell nothing of its copies
 _COPY, _NEAR_COPY = 0.9999, 0.95  # shares of a column's variance
 _MOST_LEAK = 0.8  # of another column's coefficient, that may show in a near copy's estimate
 
@@ -28,15 +29,22 @@ class Flag(enum.IntEnum):
 
 
 def flags_of(
-    sample: Sample, pilot: Pilot, columns: Array, direction: Array, products: Array, df: Array
+    sample: Sample,
+    gram: Gram,
+    pilot: Pilot,
+    columns: Array,
+    direction: Array,
+    products: Array,
+    df: Array,
 ) -> Array:
     """`products` are those of each column's `direction` with the unbiased Gram matrix."""
     xp, own = namespace(products), (np.arange(len(columns)), columns)
     spread, own_variance = take(sample.spread, columns), products[own]
     leak = xp.max(xp.abs(add_at(products, own, -own_variance)), axis=1) * spread
-    explained = _explained(sample, columns, put(direction, own, 0))
+    explained = _explained(sample, gram, columns, direction)
     collinear = (own_variance <= (1 - _COPY) * spread**2) | (explained > _COPY)
     collinear |= (explained > _NEAR_COPY) & (leak > _MOST_LEAK * own_variance)
+    collinear |= xp.any((columns[:, None] == pilot.support[None]) & pilot.tied[None], axis=1)
 
     seen, support_seen = (take(sample.observed, at, axis=1) for at in (columns, pilot.support))
     apart = (matmul(seen.T, support_seen) < _FEWEST_SHARED_ROWS) & pilot.kept[None]
@@ -45,31 +53,51 @@ def flags_of(
     return xp.where(take(sample.scaling.live, columns), flag, Flag.UNSEEN.value).astype(np.int32)
 
 
-def _explained(sample: Sample, columns: Array, others: Array) -> Array:
-    """The most of each column's variance that its first one, two or more partners explain.
+def _explained(sample: Sample, gram: Gram, columns: Array, direction: Array) -> Array:
+    """The most of each column's variance that its first few partners explain."""
+    xp = namespace(direction)
+    if direction.shape[1] == 1:
+        return xp.zeros_like(direction[:, 0])
+    index = xp.concatenate([columns[:, None], _partners(gram, columns, direction)], axis=1)
+    z, seen = sample.z.T[index], sample.observed.T[index]
+    shares = [_r_squared(z[:, : 1 + count], seen[:, : 1 + count]) for count in _PARTNERS]
+    return xp.max(xp.stack(shares), axis=0)
+
+
+def _partners(gram: Gram, columns: Array, direction: Array) -> Array:
+    """The column most like each, the one that adds most to that, and the rest of its direction.
+
+    A lasso alone would miss the second where a column is a total less another part.
+    """
+    xp, each = namespace(direction), np.arange(len(columns))
+    own, variances = gram.rows(columns), gram.diagonal()[None]
+    first = xp.argmax(put(divide(own**2, variances), (each, columns), -1), axis=1)
+    beside = gram.rows(first)
+    slopes = divide(beside, beside[each, first][:, None])
+    left = xp.maximum(variances - slopes * beside, 0.1 * variances)
+    gains = divide((own - own[each, first][:, None] * slopes) ** 2, left)
+    second = xp.argmax(put(gains, (each, columns), -1), axis=1)
+    sizes = xp.minimum(xp.abs(direction), 1)
+    for index, rank in ((second, 2), (first, 3), (columns, -1)):
+        sizes = put(sizes, (each, index), rank)
+    partners = largest_in_rows(sizes, min(_PARTNERS[-1], sizes.shape[1] - 1))
+    return partners[each[:, None], xp.argsort(-sizes[each[:, None], partners], axis=1)]
+
+
+def _r_squared(z: Array, seen: Array) -> Array:
+    """Of the first of each set of columns on the rest; z has shape (k, set, n).
 
     It is measured on the rows that have them all, where a copy shows whatever the gaps.
     """
-    xp, each = namespace(others), np.arange(len(columns))[:, None]
-    partners = largest_in_rows(xp.abs(others), min(_PARTNERS, others.shape[1]))
-    partners = partners[each, xp.argsort(-xp.abs(others[each, partners]), axis=1)]
-    target, ones = take(sample.z, columns, axis=1), xp.ones_like(sample.y)
-
-    def add(state: tuple[Array, Array], partner: tuple[Array, Array]) -> tuple[tuple, Array]:
-        index, coef = partner
-        fitted = state[0] + take(sample.z, index, axis=1) * coef[None]
-        shared = state[1] * take(sample.observed, index, axis=1)
-        count = matmul(ones, shared)
-        a, b = (
-            shared * (v - divide(matmul(ones, shared * v), count)[None]) for v in (target, fitted)
-        )
-        squares = matmul(ones, a * a)
-        share = divide(matmul(ones, a * b) ** 2, squares * matmul(ones, b * b))
-        # Where the column barely varies in the rows that are left, they tell nothing.
-        telling = (count >= FEWEST_ROWS) & (
-            squares > 0.1 * count * take(sample.spread, columns) ** 2
-        )
-        return (fitted, shared), xp.where(telling, share, 0)
-
-    start = xp.zeros_like(target), take(sample.observed, columns, axis=1)
-    return xp.max(scan(add, start, (partners.T, others[each, partners].T))[1], axis=0)
+    xp, size = namespace(z), z.shape[1]
+    shared = xp.min(seen, axis=1, keepdims=True)
+    count = xp.sum(shared, axis=2, keepdims=True)
+    z = shared * (z - divide(xp.sum(shared * z, axis=2, keepdims=True), count))
+    left = matmul(z, z.transpose(0, 2, 1))
+    squares = xp.diagonal(left, axis1=1, axis2=2)
+    for j in range(1, size):  # sweep out each partner that is not itself a copy of those before
+        pivot = xp.where(left[:, j, j] > (1 - _COPY) * squares[:, j], left[:, j, j], 0)
+        left = left - left[:, j, :, None] * divide(left[:, j], pivot[:, None])[:, None]
+    count = count[:, 0, 0]
+    telling = (count >= FEWEST_ROWS + size) & (squares[:, 0] > _LEAST_VARIANCE * count)
+    return xp.where(telling, 1 - left[:, 0, 0] / squares[:, 0] * (count - 1) / (count - size), 0)

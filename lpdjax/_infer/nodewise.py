@@ -17,6 +17,7 @@ from lpdjax._solve.quadratic import Quadratic
 
 _CAPACITY = 64
 _MOST_ROUNDS = 4
+_ROUNDINGS = 256  # the least tolerance that FISTA's running gradient can keep
 _DENSE_PRODUCT = 1500  # on more columns, it is quicker to read only the working set's rows
 
 
@@ -50,7 +51,8 @@ def directions(
     matrix = gram.base.dense()
     xp, (k, p) = namespace(matrix), (len(columns), len(matrix))
     own, each = columns[:, None] == xp.arange(p, dtype=np.int32)[None], xp.arange(k)[:, None]
-    targets, tol = take(matrix, columns), xp.asarray(stopping.tol, lam.dtype)
+    targets, rounding = take(matrix, columns), _ROUNDINGS * np.finfo(lam.dtype).eps
+    tol = xp.maximum(xp.asarray(stopping.tol, lam.dtype), rounding)
     width, max_steps = min(p, _CAPACITY), xp.asarray(stopping.max_iter, np.int32)
 
     def pulls(coef: Array, products: Array) -> Array:

@@ -15,12 +15,13 @@ from lpdjax._running.tracing import is_eager
 from lpdjax._solve.lasso import Lasso
 from lpdjax._solve.path import Stopping, solve_path
 from lpdjax._solve.quadratic import Quadratic
-from lpdjax._solve.status import unless_repaired
+from lpdjax._solve.status import Status, unless_repaired
 
 _ROUNDS = 4  # of the lasso and its noise, which settle by then
 _LARGEST_SUPPORT = 256
 _ROWS_PER_COLUMN = 5  # with so many, and few gaps, no column need be left out
 _EIGENVALUE_FLOOR = 0.4  # of the gaps' noise
+_NULL = 1e-5  # an eigenvalue below it is none
 _LEAST_LAMBDA = 1e-3  # where y is fitted exactly, the noise is no guide
 
 
@@ -29,6 +30,7 @@ class Pilot(Record):
 
     support: Array  # (s,)
     kept: Array  # (s,)
+    tied: Array  # (s,): a combination of others in the support
     coef: Array  # (s,)
     gram_rows: Array  # (s, p)
     inverse: Array  # (s, s): of the support's block, and 0 on the padding
@@ -52,7 +54,8 @@ def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
         solution = solve_path(loss, lam, Lasso(), stopping, pilot.lasso)[0]
         return refitted(solution.coef, solution.status[0])
 
-    return fori_loop(0, _ROUNDS, again, refitted(np.zeros((1, p), sample.z.dtype), np.int32(0)))
+    first = refitted(np.zeros((1, p), sample.z.dtype), np.int32(0))
+    return fori_loop(0, namespace(everything).where(everything, 0, _ROUNDS), again, first)
 
 
 @stage(products=True)
@@ -87,14 +90,28 @@ def _refit(
     kept = (take(sizes, support) > 0) & room
     gram_rows, both = grams.unbiased.rows(support), kept[:, None] & kept[None]
     identity = xp.eye(capacity, dtype=sizes.dtype)
-    values, vectors = eigh(xp.where(both, take(gram_rows, support, axis=1), identity))
-    # An eigenvalue that the gaps' noise could have made is not believed.
-    noise = sample.gap_noise(put(xp.zeros_like(live), support, kept))
-    floor = 10 * np.finfo(sizes.dtype).eps * values[-1] + _EIGENVALUE_FLOOR * noise
-    inverse = xp.where(
-        both, matmul(vectors / xp.maximum(xp.abs(values), floor)[None], vectors.T), 0
+    block = xp.where(both, take(gram_rows, support, axis=1), identity)
+    inverse, tied = _steady_inverse(
+        block, sample.gap_noise(put(xp.zeros_like(live), support, kept))
     )
+    inverse = xp.where(both, inverse, 0)
     coef = matmul(inverse, take(sample.rho, support))
     parts = influence(sample, support, coef, gram_rows) * sample.weights[:, None]
     status = unless_repaired(status, grams.shrinkage.converged)
-    return Pilot(support, kept, coef, gram_rows, inverse, parts, lasso, status)
+    valid = xp.all(xp.isfinite(sample.rho + sample.scaling.scale)) & xp.isfinite(sample.y_scale)
+    status = xp.where(valid, status, Status.INVALID_INPUT.value).astype(np.int32)
+    return Pilot(support, kept, tied & kept, coef, gram_rows, inverse, parts, lasso, status)
+
+
+def _steady_inverse(block: Array, gap_noise: Array) -> tuple[Array, Array]:
+    """A pseudo-inverse, and the columns that are combinations of each other.
+
+    An eigenvalue that the gaps' noise could have made is not believed: it would blow up the
+    refit, and every standard error with it.
+    """
+    xp = namespace(block)
+    values, vectors = eigh(block)
+    null = xp.abs(values) < xp.maximum(10 * np.finfo(values.dtype).eps * values[-1], _NULL)
+    reciprocals = xp.where(null, 0, 1 / xp.maximum(xp.abs(values), _EIGENVALUE_FLOOR * gap_noise))
+    tied = matmul(vectors**2, null.astype(values.dtype)) > 10 * _NULL
+    return matmul(vectors * reciprocals[None], vectors.T), tied

@@ -9,7 +9,6 @@ from jax import Array, lax
 
 from lpdjax._running.arrays import namespace, put
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import divide
 from lpdjax._running.normal import two_sided_quantile, two_sided_tail
 
 
@@ -19,8 +18,7 @@ def significance(coef: Array, se: Array, df: Array, level: Array) -> tuple[Array
     xp, factor = namespace(coef), (8 * df + 1) / (8 * df + 3)
     level = xp.where((level > 0) & (level < 1), level, np.nan)  # a traced one was never checked
     reach = se * xp.sqrt(df * xp.expm1((two_sided_quantile(level) / factor) ** 2 / df))
-    t = xp.where((se == 0) & (coef != 0), np.inf, divide(coef, se))
-    p_value = two_sided_tail(factor * xp.sqrt(df * xp.log1p(t**2 / df)))
+    p_value = two_sided_tail(factor * xp.sqrt(df * xp.log1p((coef / se) ** 2 / df)))
     return coef - reach, coef + reach, p_value, _benjamini_hochberg(p_value)
 
 

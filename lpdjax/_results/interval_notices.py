@@ -10,11 +10,12 @@ from lpdjax._infer.flags import Flag
 from lpdjax._infer.pilot import Pilot
 from lpdjax._infer.randomness import gap_evidence
 from lpdjax._infer.sample import Grams, Sample
-from lpdjax._repair.lpd import is_heavy
 from lpdjax._results.intervals import NOTES, Intervals
 from lpdjax._results.notices import warn_of_status
 
 _FALSE_ALARMS = 1e-3  # the chance that one test of the gaps speaks although they are random
+# Beyond these, simulated 95% intervals covered about 90%.
+_HEAVY_LIFT, _ENOUGH_GROUPS = 1, 20
 _NOT_RANDOM = (
     " The intervals assume gaps that fall completely at random, and may be far too hopeful here. "
     "To choose columns, use stability_selection with {}."
@@ -28,7 +29,15 @@ def warn_of_intervals(
     warn_of_status(result.status, "column")
     _warn_of_flags(result)
     _warn_of_gaps(sample, grams, names)
-    if is_heavy(grams.shrinkage):
+    _warn_of_few_groups(sample)
+    if (wanted := np.count_nonzero(pilot.lasso)) > (kept := np.count_nonzero(pilot.kept)):
+        warn(
+            "The intervals assume that few coefficients are large, but the lasso selected "
+            f"{wanted} columns, of which only {kept} could be refitted. They may cover too "
+            "seldom.",
+            DataWarning,
+        )
+    if grams.shrinkage.lift > _HEAVY_LIFT:
         leading = np.argsort(-np.abs(grams.shrinkage.eigenvector), kind="stable")[:5]
         warn(
             f"The shrink is heavy: it lifts the smallest eigenvalue by {grams.shrinkage.lift:.1f} "
@@ -49,6 +58,17 @@ def _warn_of_flags(result: Intervals) -> None:
         warn(
             f"The interval is infinite for {count}, whose coefficient the data cannot bound: "
             f"{'; '.join(parts)}. Drop them, or keep one of each set of near copies.",
+            DataWarning,
+        )
+
+
+def _warn_of_few_groups(sample: Sample) -> None:
+    if sample.groups is None:
+        return
+    if (count := len(np.unique(sample.groups[sample.weights > 0]))) < _ENOUGH_GROUPS:
+        warn(
+            f"With only {count} groups the standard errors are rough, and the intervals may cover "
+            f"too seldom. They need about {_ENOUGH_GROUPS}.",
             DataWarning,
         )
 

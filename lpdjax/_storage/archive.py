@@ -10,11 +10,13 @@ import numpy as np
 from lpdjax import __version__
 from lpdjax._base.writing import replacing
 from lpdjax._results.cv_path import CVPath
+from lpdjax._results.intervals import Intervals
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
 from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_traced
 from lpdjax._storage.saved_form import from_saved_form, from_version_1, to_saved_form
+from lpdjax._storage.saved_intervals import KIND, intervals_from_saved_form, intervals_to_saved_form
 
 _FORMAT, _VERSION = "lpdjax", 2
 _HEADER = "header.json"
@@ -22,14 +24,14 @@ _HEADER = "header.json"
 _FREE_BYTES, _MOST_INFLATION = 1 << 25, 20
 
 
-def save(result: Path | CVPath | NCLPath, file: str | os.PathLike[str]) -> None:
+def save(result: Path | CVPath | NCLPath | Intervals, file: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which holds no pickle and no training rows.
 
     The file is replaced only once it is complete. Saving learns how to fill gaps, as the first
     prediction of a row with a gap does, so that the loaded model predicts without the data.
 
     Args:
-        result: What `fit_path`, `cv_path`, `cv_ncl` or `Sums.fit` returned.
+        result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit` or `infer` returned.
         file: Where to write; by convention, a name that ends in `.lpd`.
     """
     save_with_reading(result, file, None)
@@ -37,14 +39,16 @@ def save(result: Path | CVPath | NCLPath, file: str | os.PathLike[str]) -> None:
 
 def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -> None:
     """`reading` is the command's record of how the model's table was read."""
-    if not isinstance(result, Path | CVPath | NCLPath):
+    if not isinstance(result, Path | CVPath | NCLPath | Intervals):
         raise TypeError(
-            "save takes a result of fit_path, cv_path or cv_ncl, then a file; "
+            "save takes a result of fit_path, cv_path, cv_ncl or infer, then a file; "
             f"got {type(result).__name__}."
         )
     if is_traced(result):
         raise TypeError("save needs values, so call it outside jit and vmap.")
-    settings, arrays = to_saved_form(result)
+    settings, arrays = (
+        intervals_to_saved_form(result) if isinstance(result, Intervals) else to_saved_form(result)
+    )
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__, **settings}
     header["arrays"] = sorted(arrays)
     if reading is not None:
@@ -89,6 +93,8 @@ def load_with_reading(file: str | os.PathLike[str]) -> tuple[Any, Any]:
 def _result(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     if sorted(arrays) != header["arrays"]:
         raise ValueError("it does not hold the arrays that its header lists")
+    if header["kind"] == KIND:
+        return intervals_from_saved_form(header, arrays)
     if header["version"] == 1:
         header, arrays = from_version_1(header, arrays)
     return from_saved_form(header, arrays)
