@@ -1,72 +1,83 @@
 """Print the accuracy tables. Finished cells are kept, so an interrupted run resumes."""
 
 import argparse
+import functools
 import itertools
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks import hardware, markdown, real_data
 from benchmarks.accuracy import ours, real, rivals, simulated
 
 _KEPT = Path("build/accuracy")
+_OWNERS = dict.fromkeys(rivals.NAMES, rivals) | dict.fromkeys(ours.NAMES, ours)
 
 
-def _kept(measure: Callable[..., float], fit: Callable[..., np.ndarray], *labels: object) -> float:
-    file = _KEPT / " ".join(map(str, labels))
+def _kept(measure: Callable[..., float], fit: Callable[..., np.ndarray], *labels: str) -> float:
+    file = _KEPT / " ".join(labels)
     if not file.exists():
-        print(f"Measuring {file.name}", file=sys.stderr)
+        start = time.process_time()
         file.write_text(repr(measure(fit, *labels)))
+        print(f"{file.name}: {time.process_time() - start:.1f} CPU seconds", file=sys.stderr)
     return float(file.read_text())
 
 
-def _table(
-    header: list[str], labels: list[list[str]], cells: list[list[float]], digits: int
-) -> str:
-    rows = zip([*labels, ["Mean", ""]], [*cells, np.mean(cells, axis=0)], strict=True)
+def _table(header: list[str], cells: dict[str, list[float]], digits: int) -> str:
+    rows = cells | {"Mean": np.mean(list(cells.values()), axis=0).tolist()}
     return markdown.table(
-        header, [[*label, *(f"{x:.{digits}f}" for x in row)] for label, row in rows]
+        header, [[label, *(f"{x:.{digits}f}" for x in row)] for label, row in rows.items()]
     )
 
 
+def _real(gaps: str, names: Sequence[str]) -> str:
+    if not real_data.available():
+        return real_data.UNAVAILABLE
+    cells = {
+        table: [_kept(real.r_squared, _OWNERS[n].predictions, n, table, gaps) for n in names]
+        for table in (real.TABLES if gaps == "natural" else real.IMPOSED_ON)
+    }
+    return _table(["Table", *names], cells, 3)
+
+
+def _simulated(names: Sequence[str]) -> str:
+    cells = {
+        ", ".join(design): [
+            _kept(simulated.prediction_error, _OWNERS[n].coefficients, n, *design) for n in names
+        ]
+        for design in itertools.product(simulated.COVARIANCES, simulated.MECHANISMS)
+    }
+    return _table(["Correlation, gaps", *names], cells, 2)
+
+
+_SECTIONS: dict[str, tuple[str, Callable[[Sequence[str]], str]]] = {
+    "natural": ("Held-out R^2 on real tables", functools.partial(_real, "natural")),
+    "limit": ("With a detection limit imposed", functools.partial(_real, "limit")),
+    "random": ("With gaps imposed at random", functools.partial(_real, "random")),
+    "simulated": ("Prediction error of the coefficients, in simulations", _simulated),
+}
+
+
 def main() -> None:
-    owners = dict.fromkeys(rivals.NAMES, rivals) | dict.fromkeys(ours.NAMES, ours)
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument("--methods", nargs="+", choices=list(owners), default=list(owners))
+    parser.add_argument("--only", nargs="+", choices=list(_SECTIONS), default=list(_SECTIONS))
+    parser.add_argument("--methods", nargs="+", choices=list(_OWNERS), default=list(_OWNERS))
     parser.add_argument("--again", action="store_true", help="forget these methods' kept cells")
     arguments = parser.parse_args()
-    names = arguments.methods
     _KEPT.mkdir(parents=True, exist_ok=True)
-    for name in names if arguments.again else ():
+    for name in arguments.methods if arguments.again else ():
         for file in _KEPT.glob(f"{name} *"):
             file.unlink()
-
-    print(hardware.describe("scikit-learn"), "\n\n## Held-out R^2 on real tables\n")
-    if real_data.available():
-        cases = list(itertools.product(real.TABLES, real.HIDDEN))
-        cells = [
-            [_kept(real.r_squared, owners[name].predictions, name, *case) for name in names]
-            for case in cases
-        ]
-        labels = [[table, f"{hidden:.0%}"] for table, hidden in cases]
-        print(_table(["Table", "More hidden", *names], labels, cells, 3), flush=True)
-    else:
-        print(real_data.UNAVAILABLE)
-
-    print("\n## Prediction error of the coefficients, in simulations\n")
-    designs = [
-        list(pair) for pair in itertools.product(simulated.COVARIANCES, simulated.MECHANISMS)
-    ]
-    cells = [
-        [
-            _kept(simulated.prediction_error, owners[name].coefficients, name, *design)
-            for name in names
-        ]
-        for design in designs
-    ]
-    print(_table(["Correlation", "Gaps", *names], designs, cells, 2))
+    with threadpool_limits(1):  # on problems this small, BLAS's threads only slow it
+        for section in arguments.only:
+            title, report = _SECTIONS[section]
+            print(f"## {title}\n\n{report(arguments.methods)}\n", flush=True)
+    print(hardware.describe("scikit-learn"))
 
 
-main()
+if __name__ == "__main__":
+    main()

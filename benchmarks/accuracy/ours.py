@@ -6,25 +6,22 @@ import numpy as np
 
 import lpdjax
 
-_OPTIONS = {
-    "LPD": {},
-    "floored": {"method": "floored", "scoring": "prediction"},
-    "calibrated": {"method": "calibrated"},
-    "auto": {"method": "auto"},
-}
-NAMES = tuple(_OPTIONS)
+NAMES = ("lpd", "floored", "calibrated", "censored", "censored2", "auto")
 
 
-def _fit(name: str, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> lpdjax.CVPath:
+def _fit(name: str, X: np.ndarray, y: np.ndarray, groups: np.ndarray | None) -> lpdjax.CVPath:
+    scoring = "corrected" if name == "lpd" else "prediction"
     with warnings.catch_warnings(action="ignore", category=lpdjax.DataWarning):
-        return lpdjax.cv_path(X, None, y, weights=weights, **_OPTIONS[name])
+        # Each outer fold has a shape of its own, so compiling would never pay.
+        return lpdjax.cv_path(
+            X, None, y, scoring=scoring, method=name, groups=groups, compile=False
+        )
 
 
-def predictions(name: str, X: np.ndarray, Y: np.ndarray, X_test: np.ndarray) -> np.ndarray:
-    # Rows of weight 0 bring the outer folds to one shape, so that they compile once.
-    padding = ((0, -len(X) % 8), (0, 0))
-    weights = np.pad(np.ones(len(X)), padding[0])
-    return np.asarray(_fit(name, np.pad(X, padding), np.pad(Y, padding), weights).predict(X_test)).T
+def predictions(
+    name: str, X: np.ndarray, Y: np.ndarray, groups: np.ndarray | None, X_test: np.ndarray
+) -> np.ndarray:
+    return np.asarray(_fit(name, X, Y, groups).predict(X_test)).T
 
 
 def coefficients(name: str, X: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -18,10 +18,11 @@ TABLES = {
     "Mice": (real_data.mice, ["genotype", "treatment"]),
     "KIRC": (real_data.kirc, ["event"]),
 }
-# Gaps are imposed on these tables' nearly complete columns, whose own gaps hardly count.
-IMPOSED_ON = ("CSF", "Crime", "QMDiab", "Mice", "KIRC")
+# Gaps are imposed on these tables' nearly complete columns, whose own gaps hardly count. Only the
+# first response is fitted.
+IMPOSED_ON = ("CSF", "Crime", "QMDiab", "Mice")
 _NEARLY_COMPLETE, _HIDDEN_AT_RANDOM = 0.95, 0.3
-_OUTER_FOLDS = 5
+_OUTER_FOLDS = 3
 
 
 def _with_gaps(X: np.ndarray, gaps: str) -> np.ndarray:
@@ -39,6 +40,7 @@ def _with_gaps(X: np.ndarray, gaps: str) -> np.ndarray:
 def load(table: str, gaps: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """X, the responses, and the rows' groups if any. `gaps` is "natural", "limit" or "random"."""
     loader, responses = TABLES[table]
+    responses = responses if gaps == "natural" else responses[:1]
     predictors, annotations = loader()
     Y = annotations[responses].apply(lambda y: y if y.dtype.kind in "if" else y == y.max())
     groups = annotations["mouse"].factorize()[0] if "mouse" in annotations else None

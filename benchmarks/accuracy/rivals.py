@@ -14,7 +14,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer", "Minimum", "Perseus")
-_MOST_REGRESSORS, _NEAREST = 200, 30
+_MOST_REGRESSORS, _NEAREST, _FEW_ROUNDS = 100, 30, 4
+_REAL_LAMBDAS = 34  # every third of the usual 100
 
 
 class _Perseus(TransformerMixin, BaseEstimator):
@@ -37,12 +38,14 @@ def _minimum(observed: np.ndarray) -> float:
 def imputer(name: str, p: int) -> Pipeline:
     """Scaling comes first, since the neighbours' distances depend on it."""
     # On a wider table, regressing each column on all the others takes hours.
-    nearest = None if p <= _MOST_REGRESSORS else _NEAREST
+    limits = (
+        {"n_nearest_features": _NEAREST, "max_iter": _FEW_ROUNDS} if p > _MOST_REGRESSORS else {}
+    )
     steps: dict[str, Any] = {
         "SimpleImputer": SimpleImputer(keep_empty_features=True),
         "KNNImputer": KNNImputer(keep_empty_features=True),
         "IterativeImputer": IterativeImputer(
-            n_nearest_features=nearest, skip_complete=True, keep_empty_features=True, random_state=0
+            skip_complete=True, keep_empty_features=True, random_state=0, **limits
         ),
         "Minimum": SimpleImputer(strategy=_minimum, keep_empty_features=True),
         "Perseus": _Perseus(),
@@ -51,14 +54,20 @@ def imputer(name: str, p: int) -> Pipeline:
 
 
 def lasso(
-    X: np.ndarray, y: np.ndarray, n_jobs: int = 1, groups: np.ndarray | None = None
+    X: np.ndarray,
+    y: np.ndarray,
+    n_jobs: int = 1,
+    groups: np.ndarray | None = None,
+    n_lambdas: int = 100,
 ) -> Pipeline:
     # Below 0.01 of lambda_max a wide fit interpolates, slowly; glmnet and lpdjax stop there too.
     eps = 1e-2 if X.shape[1] >= len(X) else 1e-3
     folds = KFold(5, shuffle=True, random_state=0)
     if groups is not None:
         folds = list(GroupKFold(5, shuffle=True, random_state=0).split(X, y, groups))
-    return make_pipeline(StandardScaler(), LassoCV(eps=eps, cv=folds, n_jobs=n_jobs)).fit(X, y)
+    return make_pipeline(
+        StandardScaler(), LassoCV(eps=eps, alphas=n_lambdas, cv=folds, n_jobs=n_jobs)
+    ).fit(X, y)
 
 
 def predictions(
@@ -69,7 +78,7 @@ def predictions(
         fitted = imputer(name, X.shape[1])
         X, X_test = fitted.fit_transform(X), fitted.transform(X_test)
         models = [
-            lasso(X[known], y[known], groups=None if groups is None else groups[known])
+            lasso(X[known], y[known], 1, None if groups is None else groups[known], _REAL_LAMBDAS)
             for y, known in zip(Y.T, ~np.isnan(Y.T), strict=True)
         ]
         return np.stack([model.predict(X_test) for model in models], axis=1)
