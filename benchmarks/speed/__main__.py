@@ -5,13 +5,23 @@ import warnings
 
 import lpdjax
 from benchmarks import hardware
-from benchmarks.speed import fits, many_fits, overheads, peers, processes, reading, stages
+from benchmarks.speed import (
+    fits,
+    many_fits,
+    overheads,
+    peers,
+    processes,
+    reading,
+    recommended,
+    stages,
+)
 
 # The processes come first: once this one has used a GPU, it holds most of its memory.
 _SECTIONS = {
     "first-calls": ("First calls and memory", processes.first_calls),
     "scaling": ("Scaling", processes.scaling),
     "fits": ("One fit", fits.report),
+    "recommended": ("The recommended calls", recommended.report),
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),
     "overheads": ("What the options cost", overheads.report),

@@ -48,3 +48,11 @@ def grpnet(
     return adelie.grpnet(
         z, glm, lmda_path=lambdas, tol=tol, n_threads=threads, **_QUIET
     ).betas.toarray()
+
+
+def cv_grpnet(z: np.ndarray, y: np.ndarray, ratio: float, threads: int) -> np.ndarray:
+    """Five folds on 100 lambdas, then the fit on all the rows, down to the best of them."""
+    adelie = _adelie()
+    glm, options = adelie.glm.gaussian(y), {"n_threads": threads, "progress_bar": False}
+    cv = adelie.cv_grpnet(z, glm, n_folds=5, min_ratio=ratio, lmda_path_size=100, seed=0, **options)
+    return cv.fit(z, glm, **options).betas.toarray()

@@ -82,19 +82,25 @@ def where_responses(
     """The work's results for the responses that are wanted, and `otherwise` for the rest."""
     xp = namespace(wanted)
     if not is_eager((wanted, rows, options)):
-
-        def select(new: Array, old: Array) -> Array:
-            return jnp.where(wanted.reshape(-1, *[1] * (new.ndim - 1)), new, old)
-
         return cond(
             xp.any(wanted),
-            lambda: jax.tree.map(select, work(rows, options), otherwise),
+            lambda: select_responses(wanted, work(rows, options), otherwise),
             lambda: otherwise,
         )
     if not (index := np.flatnonzero(wanted)).size:
         return otherwise
     part = work(rows._replace(y=rows.y[:, index]), options.of_responses(index))
     return jax.tree.map(lambda old, new: put(old, index, new), fetch(otherwise), fetch(part))
+
+
+def select_responses(wanted: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` for the responses that are wanted, and `otherwise` for the rest."""
+
+    def select(new: Array, old: Array) -> Array:
+        xp = namespace(wanted, new, old)
+        return xp.where(wanted.reshape(-1, *[1] * (new.ndim - 1)), new, old)
+
+    return otherwise if chosen is otherwise else jax.tree.map(select, chosen, otherwise)
 
 
 def _column(y: Array, index: Any) -> Array:

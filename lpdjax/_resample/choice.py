@@ -1,7 +1,7 @@
-"""`method="auto"`: calibration, unless another method proves clearly better on the same folds.
+"""`method="auto"`: the method with the lowest score on the same folds.
 
-Only calibration and the winner get a whole cross-validation. The others are screened on a few
-lambdas near calibration's best, and dropped if they trail after the first folds.
+Only calibration and its best challenger get a whole cross-validation. Challengers are screened
+on a few lambdas near calibration's best, and dropped if they trail after the first folds.
 """
 
 from typing import Any
@@ -13,7 +13,7 @@ from jax import Array
 from lpdjax._fit.imputation import Calibrated, Censored
 from lpdjax._fit.methods import LPD, Method
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import weights_for, where_responses
+from lpdjax._fit.responses import select_responses, weights_for, where_responses
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._resample.cv import Validated, cross_validate, mean_and_se
@@ -36,9 +36,8 @@ CANDIDATES: dict[str, Method] = {
 }
 FAVOURITE = "calibrated"
 _SCREENING_LAMBDAS = 16
-_FIRST_FOLDS = 0.4  # of them all
-# In standard errors of the difference. Among near ties the lowest score is mostly luck.
-_MARGIN = 1.0
+_FIRST_FOLDS, _ENOUGH_ROWS = 0.4, 150  # that share of the folds, or as few as hold so many rows
+_NEARLY_COMPLETE = 0.875  # with each column seen this often, no pair comes near the floor
 
 
 class Choice(Record):
@@ -52,7 +51,7 @@ class Choice(Record):
 
 class _Screened(Record):
     score: Array  # (q,): infinite where it was dropped
-    lead: Array  # over the favourite, less the margin
+    lead: Array  # over the favourite, on the same lambdas
 
 
 def sole_choice(validated: Validated) -> Choice:
@@ -77,36 +76,47 @@ def choose_method(
 
     validated = validate(rows, options._replace(method=CANDIDATES[FAVOURITE]))
     xp, lowest = namespace(validated.curve.lowest), validated.curve.lowest
-    everyone, share = xp.ones(len(lowest), bool), fetch(_least_observed_share(rows.x, rows.weights))
-    complete = surely(share == 1)  # and then every method gives the same fit
+    favourite, positions = names.index(FAVOURITE), xp.arange(len(names))[None]
+    share = fetch(_least_observed_share(rows.x, rows.weights))
+    if surely(share == 1):  # every method then gives the same fit
+        scores = xp.stack([lowest] * len(names), axis=1)
+        index = xp.full(len(lowest), favourite, np.int32)
+        return Choice(validated, index, scores, xp.zeros(scores.shape, bool))
+
+    everyone, few_gaps = xp.ones(len(lowest), bool), surely(share > _NEARLY_COMPLETE)
     results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest))}
     for name in names:
-        if name == FAVOURITE or complete:
-            results[name] = results[FAVOURITE]
-        elif name == "floored" and surely(2 * share - 1 > 0.75):  # no pair comes near the floor
-            results[name] = results["lpd"]
-        else:
-            entrants = everyone
-            if name == "lpd":
-                entrants = everyone & ~(
-                    _has_heavy_shrink(rows, options) if heavy is None else heavy
-                )
-            elif name == "censored2":
-                entrants = xp.isfinite(results["censored"].score)
+        entrants = everyone
+        if name == "lpd" and heavy is not None:
+            entrants = everyone & ~heavy
+        elif name == "lpd" and not few_gaps:  # with few, it is screened in place of "floored"
+            entrants = everyone & ~_has_heavy_shrink(rows, options)
+        elif name == "censored2":
+            entrants = xp.isfinite(results["censored"].score)
+        if name == "floored" and few_gaps:
+            results[name] = _Screened(xp.full_like(lowest, np.inf), xp.full_like(lowest, -np.inf))
+        elif name != FAVOURITE:
             own = options._replace(method=CANDIDATES[name])
             results[name] = _screen(rows, own, validated, entrants, plan, batching)
 
     leads = xp.stack([results[name].lead for name in names], axis=1)
-    winner = xp.where(xp.max(leads, axis=1) > 0, xp.argmax(leads, axis=1), names.index(FAVOURITE))
+    finalist = xp.where(xp.max(leads, axis=1) > 0, xp.argmax(leads, axis=1), favourite)
+    challenger = validated
     for position, name in enumerate(names):
         if name != FAVOURITE:
             own = options._replace(method=CANDIDATES[name])
-            validated = where_responses(winner == position, validate, rows, own, validated)
-    won = winner[:, None] == xp.arange(len(names))[None]
+            challenger = where_responses(finalist == position, validate, rows, own, challenger)
+    wins, is_finalist = challenger.curve.lowest < lowest, finalist[:, None] == positions
+    validated = select_responses(wins, challenger, validated)
+
     scores = xp.stack([results[name].score for name in names], axis=1)
-    screened = np.array([name != FAVOURITE and not complete for name in names])
-    scores = xp.where(won, validated.curve.lowest[:, None], scores)
-    return Choice(validated, winner.astype(np.int32), scores, screened[None] & ~won)
+    scores = xp.where(is_finalist, challenger.curve.lowest[:, None], scores)
+    cut_short = ~is_finalist & (positions != favourite)
+    # A score from other lambdas than the winner's must not read as a better one.
+    scores = xp.where(cut_short & (scores <= validated.curve.lowest[:, None]), np.inf, scores)
+    return Choice(
+        validated, xp.where(wins, finalist, favourite).astype(np.int32), scores, cut_short
+    )
 
 
 @stage()
@@ -133,7 +143,7 @@ def _screen(
     xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
     lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
     options, plan = options.on_lambdas(lambdas), plan._replace(scoring=comparing(options))
-    first = max(1, int(_FIRST_FOLDS * count))
+    first = max(1, min(int(_FIRST_FOLDS * count), -(-_ENOUGH_ROWS // plan.folds.max_size)))
 
     def scores_on(folds: np.ndarray, wanted: Array) -> FoldScore:
         unscored = index_leaves(standard, np.s_[:, folds])
@@ -147,11 +157,11 @@ def _screen(
         )
 
     early = scores_on(np.arange(first), entrants)
-    _, gain, _ = map_rows(_compared, (early, index_leaves(standard, np.s_[:, :first])))
+    _, gain = map_rows(_compared, (early, index_leaves(standard, np.s_[:, :first])))
     late = scores_on(np.arange(first, count), gain > 0)
     both = jax.tree.map(lambda *each: xp.concatenate(each, axis=1), early, late)
-    score, gain, se = map_rows(_compared, (both, standard))
-    return _Screened(score, xp.where(xp.isfinite(score), gain - _MARGIN * se, -np.inf))
+    score, gain = map_rows(_compared, (both, standard))
+    return _Screened(score, xp.where(xp.isfinite(score), gain, -np.inf))
 
 
 def comparing(options: FitOptions) -> str:
@@ -184,12 +194,7 @@ def _mean_deviance(folds: FoldScore) -> Array:
 
 
 @stage()
-def _compared(pair: tuple[FoldScore, FoldScore]) -> tuple[Array, Array, Array]:
-    """A challenger's lowest deviance, its gain on the favourite's, and that gain's error."""
-    xp, (own, standard) = namespace(pair[0].weight), map(_mean_deviance, pair)
-
-    def at_best(folds: FoldScore, mean: Array) -> Array:
-        return folds.deviance.reshape(len(folds.weight), -1)[:, xp.argmin(mean)]
-
-    _, se = mean_and_se(at_best(pair[1], standard) - at_best(pair[0], own), pair[1].weight)
-    return xp.min(own), xp.min(standard) - xp.min(own), xp.where(xp.isfinite(se), se, 0)
+def _compared(pair: tuple[FoldScore, FoldScore]) -> tuple[Array, Array]:
+    """A challenger's lowest deviance, and its gain on the favourite's."""
+    own, standard = (_mean_deviance(folds).min() for folds in pair)
+    return own, standard - own

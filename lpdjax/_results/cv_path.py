@@ -42,8 +42,9 @@ class CVPath(Record, Tabular):
         path: The fit on all the rows.
         folds: Shape (n,), each row's fold, numbered from 0. Given splits, the first that
             holds the row out, or -1.
-        candidate_scores: Each method's best score, by name. After "auto" it is the squared
-            error or the deviance, and infinite for a method that was dropped early.
+        candidate_scores: Each method's best score, by name; `method` has the lowest. After
+            "auto" it is the squared error or the deviance. For a method in `cut_short` it is from
+            a few lambdas, or infinite if the method was dropped.
         gamma: The relaxed lasso's chosen gamma, and None for any other penalty.
         scoring: As in `cv_path`.
     """
@@ -78,7 +79,7 @@ class CVPath(Record, Tabular):
 
     @property
     def cut_short(self) -> Any:
-        """The methods that "auto" tried on only part of the grid; a list for each response."""
+        """The methods that "auto" gave no whole cross-validation; a list for each response."""
 
         def named(flags: np.ndarray) -> list[Any]:
             if flags.ndim > 1:
