@@ -9,18 +9,19 @@ import numpy as np
 import lpdjax
 from benchmarks import markdown, real_data
 from benchmarks.speed import peers, problems
-from benchmarks.speed.timing import duration, race
+from benchmarks.speed.timing import duration, race, times
 
+_MEAN = '`method="mean"`'
 _WIDE_RATIO = 0.01  # where lpdjax's default grid ends on a wide table
 
 
 def _row(work: str, ours: Callable[[], Any], against: str, rivals: list[Any]) -> list[str]:
     """Against the quickest of the rivals, which differ in their number of threads."""
-    contenders = {f"rival {index}": rival for index, rival in enumerate(rivals)}
+    owner = "lpdjax " if against == _MEAN else ""  # ours is warmed up
+    contenders = {f"{owner}rival {index}": rival for index, rival in enumerate(rivals)}
     us, *others = race({"lpdjax": ours, **contenders}, rounds=3).values()
     them = min(others, key=lambda timed: timed.seconds)
-    ratio = f"{us.seconds / them.seconds:.2g}x"
-    return [work, duration(us.first), str(us), against, str(them), ratio]
+    return [work, duration(us.first), str(us), against, str(them), times(us.seconds / them.seconds)]
 
 
 def _beside_adelie(table: str, X: np.ndarray, y: np.ndarray) -> list[str]:
@@ -35,9 +36,7 @@ def _beside_adelie(table: str, X: np.ndarray, y: np.ndarray) -> list[str]:
 
 
 def _beside_mean(work: str, call: Callable[..., Any], method: str) -> list[str]:
-    return _row(
-        work, partial(call, method=method), '`method="mean"`', [partial(call, method="mean")]
-    )
+    return _row(work, partial(call, method=method), _MEAN, [partial(call, method="mean")])
 
 
 def _rows() -> Iterator[list[str]]:
