@@ -1,6 +1,5 @@
 """How often `infer`'s intervals cover, beside the two usual ways round the gaps."""
 
-import argparse
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,7 +12,7 @@ from benchmarks import markdown, real_data
 from benchmarks.accuracy import interval_designs
 from benchmarks.accuracy.interval_designs import Sample
 
-_FDR = 0.1
+_FDR, _N_SETS = 0.1, 200
 _HEADER = ["Signals", "Neighbours", "Others", "FDR", "Power", "Width", "Infinite", "Warned"]
 
 
@@ -64,29 +63,21 @@ def measure(design: Callable[[int], Sample], way: Callable, seeds: range) -> np.
     return np.nanmean(each, axis=0) if 2 * len(each) > len(seeds) else None
 
 
-def _rows(designs: dict[str, Callable], way: Callable, n_sets: int) -> Iterator[list[str]]:
+def _rows(designs: dict[str, Callable], way: Callable) -> Iterator[list[str]]:
     for name, design in designs.items():
         print(f"Measuring {name}", file=sys.stderr)
-        figures = measure(design, way, range(n_sets))
+        figures = measure(design, way, range(_N_SETS))
         if figures is None:
             yield [name, "too few rows", *[""] * (len(_HEADER) - 1)]
         else:
             yield [name, *(f"{figure:.3f}" for figure in figures)]
 
 
-def report(n_sets: int = 200, ways: tuple[str, ...] = tuple(WAYS)) -> str:
+def report() -> str:
     real = interval_designs.REAL if real_data.available() else {}
     designs = interval_designs.SIMULATED | real | interval_designs.NOT_RANDOM
     tables = [
-        f"### {way}\n\n" + markdown.table(["Design", *_HEADER], _rows(designs, WAYS[way], n_sets))
-        for way in ways
+        f"### {name}\n\n" + markdown.table(["Design", *_HEADER], _rows(designs, way))
+        for name, way in WAYS.items()
     ]
     return "\n\n".join([*tables, *[real_data.UNAVAILABLE] * (not real)])
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser("python -m benchmarks.accuracy.intervals", description=__doc__)
-    parser.add_argument("--sets", type=int, default=200, help="data sets for each design")
-    parser.add_argument("--ways", nargs="+", choices=list(WAYS), default=list(WAYS))
-    arguments = parser.parse_args()
-    print(report(arguments.sets, tuple(arguments.ways)))

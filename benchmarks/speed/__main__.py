@@ -7,6 +7,7 @@ import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
     fits,
+    intervals,
     many_fits,
     overheads,
     peers,
@@ -24,6 +25,7 @@ _SECTIONS = {
     "recommended": ("The recommended calls", recommended.report),
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),
+    "intervals": ("Intervals", intervals.report),
     "overheads": ("What the options cost", overheads.report),
     "reading": ("Reading an export", reading.report),
 }

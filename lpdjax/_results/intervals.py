@@ -11,7 +11,7 @@ from lpdjax._running.record import Record, static
 from lpdjax._solve.status import Status
 
 _FIGURES = ("coef", "se", "lower", "upper", "p_value", "q_value")
-_MOST_LINES = 20
+_MOST_LINES, _LONGEST_NAME = 20, 32
 NOTES = {
     Flag.NONE: "",
     Flag.UNSEEN: "constant or rarely seen",
@@ -75,6 +75,10 @@ class Intervals(Record, Tabular):
         return summary_of(self, _summary)
 
 
+def _clipped(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+
+
 def _summary(result: Intervals) -> list[str]:
     *batch, p = result.coef.shape
     title = (
@@ -87,7 +91,7 @@ def _summary(result: Intervals) -> list[str]:
     notes, shown = result.notes, np.arange(p)
     if p > _MOST_LINES:
         shown = np.argsort(-result._strength, kind="stable")[:_MOST_LINES]
-    cells = [["", *labels(result.names, shown)]]
+    cells = [["", *map(_clipped, labels(result.names, shown))]]
     cells += [[name, *(f"{v:.3g}" for v in getattr(result, name)[shown])] for name in _FIGURES]
     widths = [max(map(len, column)) for column in cells]
     lines = [
