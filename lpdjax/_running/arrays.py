@@ -87,6 +87,11 @@ def largest_in_rows(values: Array, count: int) -> Array:
     return xp.argpartition(-values, count - 1, axis=1)[:, :count].astype(np.int32)
 
 
+def snug(needed: Any, capacity: int) -> int:
+    """A size for an array: the capacity where shapes are fixed, and else only what is needed."""
+    return capacity if isinstance(needed, jax.core.Tracer) else min(int(needed), capacity)
+
+
 def true_positions(flags: Array, count: int) -> Array:
     """The positions of the first `count` true flags, and then of false ones."""
     return namespace(flags).argsort(~flags, stable=True)[:count].astype(np.int32)

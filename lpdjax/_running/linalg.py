@@ -20,6 +20,13 @@ def matmul(a: Array, b: Array) -> Array:
     return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
 
 
+def row_products(a: Array, b: Array) -> Array:
+    """Shape (k, 1): the inner product of each row of one matrix with that of another."""
+    if type(a) is np.ndarray and type(b) is np.ndarray:
+        return np.vecdot(a, b)[:, None]
+    return matmul(a * b, jnp.ones((a.shape[1], 1), a.dtype))  # on a CPU, XLA's sums are slower
+
+
 def divide(numerator: Array, denominator: Array) -> Array:
     """The quotient, or 0 where the denominator is 0."""
     xp, empty = namespace(numerator, denominator), denominator == 0

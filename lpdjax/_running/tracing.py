@@ -32,7 +32,7 @@ def is_eager(tree: Any = None) -> bool:
 
 def surely(flag: Any) -> bool:
     """Whether a flag is known to hold everywhere. It lets concrete work take a short cut."""
-    return not isinstance(flag, jax.core.Tracer) and bool(np.all(np.asarray(flag)))
+    return not isinstance(flag, jax.core.Tracer) and bool(np.asarray(flag).all())
 
 
 def if_concrete(function: Callable[P, R]) -> Callable[P, R | None]:

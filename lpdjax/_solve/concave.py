@@ -45,7 +45,7 @@ class SCAD(_Concave):
 
     def _slope(self, size: Array, level: Array) -> Array:
         xp = namespace(size)
-        return xp.clip((self.a * level - size) / (self.a - 1), 0, level)
+        return xp.minimum(xp.maximum((self.a * level - size) / (self.a - 1), 0), level)
 
 
 class MCP(_Concave):
@@ -70,7 +70,7 @@ class MCP(_Concave):
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         xp = namespace(size)
-        return xp.clip((size - step * level) / (1 - step / self.gamma), 0, size)
+        return xp.minimum(xp.maximum(size - step * level, 0) / (1 - step / self.gamma), size)
 
     def _slope(self, size: Array, level: Array) -> Array:
         xp = namespace(size)

@@ -7,9 +7,9 @@ from jax import Array
 
 from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import namespace
-from lpdjax._running.executor import stage
-from lpdjax._running.linalg import matmul
+from lpdjax._running.linalg import row_products
 from lpdjax._running.loops import fori_loop, while_loop
+from lpdjax._running.tracing import surely
 from lpdjax._solve.loss import Descent
 from lpdjax._solve.penalty import Penalty
 
@@ -25,10 +25,9 @@ class _Iterate(NamedTuple):
     gradient: Array
     momentum: Array
     momentum_product: Array  # momentum @ gram
-    lipschitz: Array  # (k, 1), in the metric of `curvature`
+    length: Array  # of each coordinate's step
 
 
-@stage(steps=400)
 def fista(
     gram: Gram,
     rho: Array,
@@ -46,49 +45,46 @@ def fista(
     """
     xp = namespace(rho)
     curvature, tolerance, max_steps = descent.curvature, descent.tolerance, descent.max_steps
-    ones = xp.ones((start.shape[1], 1), start.dtype)
     # Sums of squared moves, in this unit, neither underflow nor overflow.
     smallest = np.finfo(start.dtype).tiny ** 0.45
-    per_tolerance = xp.clip(xp.max(tolerance), smallest, 1 / smallest) ** -2
+    per_tolerance = xp.minimum(xp.maximum(xp.max(tolerance), smallest), 1 / smallest) ** -2
 
-    def step(now: _Iterate, active: Array) -> _Iterate:
-        metric = now.lipschitz * curvature
-        length = 1 / metric
-        ahead = now.coef + now.momentum - length * (now.gradient + now.momentum_product)
-        coef = penalty._prox(ahead, length, lam)
+    def step(_: int, now: _Iterate) -> _Iterate:
+        ahead = now.coef + now.momentum - now.length * (now.gradient + now.momentum_product)
+        coef = penalty._prox(ahead, now.length, lam)
         # Multiplying the move, not the coefficients, keeps the tests below clear of rounding.
         move = coef - now.coef
         product = gram.apply(move)
         turn = move - now.momentum
         weight = turn * per_tolerance
-        too_long = matmul(weight * (product - now.momentum_product - metric * turn), ones) > 0
-        downhill = matmul(weight * metric * move, ones) >= 0
-        taken = active & ~too_long
-        momentum_if_taken = xp.where(downhill, move, 0)
-        product_if_taken = xp.where(downhill, product, 0)
-        return _Iterate(
-            coef=xp.where(taken, coef, now.coef),
-            gradient=xp.where(taken, now.gradient + product, now.gradient),
-            momentum=xp.where(taken, momentum_if_taken, now.momentum),
-            momentum_product=xp.where(taken, product_if_taken, now.momentum_product),
-            lipschitz=xp.where(active & too_long, now.lipschitz * _BACKTRACK, now.lipschitz),
+        too_long = row_products(weight, product - now.momentum_product - turn / now.length) > 0
+        uphill = row_products(weight, move / now.length) < 0
+        new = _Iterate(coef, now.gradient + product, move, product, now.length)
+        if surely(~(too_long | uphill)):
+            return new
+        new = new._replace(
+            momentum=xp.where(uphill, 0, move), momentum_product=xp.where(uphill, 0, product)
         )
+        if surely(~too_long):
+            return new
+        refused = now._replace(length=now.length / _BACKTRACK)
+        return _Iterate(*(xp.where(too_long, *pair) for pair in zip(refused, new, strict=True)))
 
     def unconverged(now: _Iterate) -> Array:
-        excess = penalty._excess(now.coef, now.gradient, lam)
-        return matmul((excess > tolerance).astype(ones.dtype), ones) > 0
+        return (penalty._excess(now.coef, now.gradient, lam) > tolerance).any()
 
     def several_steps(state: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
-        now, active, steps = state
+        now, _, steps = state
         count = xp.minimum(_STEPS_PER_TEST, max_steps - steps)
-        now = fori_loop(0, count, lambda _, now: step(now, active), now)
+        now = fori_loop(0, count, step, now)
         return now, unconverged(now), steps + count
 
     still = xp.zeros_like(start)
-    first = _Iterate(start, gram.apply(start) - rho, still, still, descent.lipschitz)
+    length = 1 / (descent.lipschitz * curvature)
+    first = _Iterate(start, gram.apply(start) - rho, still, still, length)
     last, _, steps = while_loop(
-        lambda state: xp.any(state[1]) & (state[2] < max_steps),
+        lambda state: state[1] & (state[2] < max_steps),
         several_steps,
         (first, unconverged(first), xp.zeros_like(max_steps)),
     )
-    return last.coef, last.lipschitz, steps
+    return last.coef, descent.lipschitz * (length[:, :1] / last.length[:, :1]), steps

@@ -19,6 +19,7 @@ class Descent(Record):
     tolerance: Array  # broadcasts against (k, w)
     max_steps: Array
     accuracy: Any = None  # the `Accuracy` that `Loss.solve` certifies
+    finishing: bool = static(default=True)  # if not, a row that needs the finish is left to it
     exact: bool = static(default=False)  # finish every row, since so few columns make it cheap
 
 

@@ -140,7 +140,8 @@ def _begin(
     diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    exact = loss.is_quadratic and p <= _FEW_COLUMNS and penalty.convex and penalty.piecewise
+    small = p <= min(_FEW_COLUMNS, stopping.max_features or p)
+    exact = small and loss.is_quadratic and penalty.convex and penalty.piecewise
     width = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     n_blocks = -(-n_lambdas // width)
 
@@ -178,6 +179,7 @@ def _begin(
         priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0]), accuracy),
         lipschitz=xp.ones((width, 1), rho.dtype),
         done=~valid,
+        paused=xp.asarray(False),
     )
     return problem, progress, scale, valid
 
@@ -213,8 +215,9 @@ def _conclude(
     last = xp.where(keep_overshoot & (limit == Status.MAX_FEATURES.value), cut, cut - 1)
     repeated = xp.where(last >= 0, coef[xp.clip(last, 0, n_lambdas - 1)], 0)
     beyond = xp.where(valid & (cut < diverged), repeated, np.nan)
+    coef = xp.where(solved[:, None], coef, beyond[None])
     return Solution(
-        coef=xp.where(solved[:, None], coef, beyond[None]),
+        coef=xp.where(coef == 0, 0, coef),  # never -0
         converged=status == Status.CONVERGED.value,
         status=status.astype(np.int32),
         kkt_violation=xp.where(solved, violation / xp.where(scale > 0, scale, 1), np.inf),

@@ -189,18 +189,19 @@ class Separable(Penalty):
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
         xp = namespace(point)
         size = self._shrink(xp.abs(point), step, self._level(lam))
-        return self._clip(xp.where(point < 0, 0 - size, size))
+        return self._clip(xp.copysign(size, point))
 
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
         xp = namespace(coef)
         slope = self._slope(xp.abs(coef), self._level(lam))
-        # How fast the objective falls as the coefficient rises, and as it drops.
-        rising = -gradient - xp.where(coef >= 0, slope, -slope)
-        dropping = gradient - xp.where(coef <= 0, slope, -slope)
-        if self.lower is not None:
-            rising = xp.where(coef < self.upper, rising, -np.inf)
-            dropping = xp.where(coef > self.lower, dropping, -np.inf)
-        return xp.maximum(rising, dropping)
+        at_zero = coef == 0
+        # The slope of the objective, and what the kink at 0 takes off it.
+        total = xp.where(at_zero, gradient, gradient + xp.copysign(slope, coef))
+        kink = xp.where(at_zero, slope, 0)
+        if self.lower is None:
+            return xp.abs(total) - kink
+        rising = xp.where(coef < self.upper, -total, -np.inf)
+        return xp.maximum(rising, xp.where(coef > self.lower, total, -np.inf)) - kink
 
     def _lambda_max(self, gradient: Array) -> Array:
         xp = namespace(gradient)

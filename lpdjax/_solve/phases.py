@@ -1,15 +1,21 @@
 """The phases of a path: working sets of growing capacity."""
 
-from lpdjax._running.tracing import surely
+from lpdjax._running.tracing import is_transformed, surely
 from lpdjax._solve.loss import Loss
-from lpdjax._solve.working_set import Problem, Progress, advance
+from lpdjax._solve.working_set import Problem, Progress, advance, advance_and_finish
 
 
 def run_phases(
     loss: Loss, problem: Problem, progress: Progress, max_features: int | None
 ) -> Progress:
+    # A concrete path takes up the finish only once it needs it. Most never do.
+    finishing = loss.certifies and (problem.exact or is_transformed())
     for capacity in _capacities(problem.curvature.shape[1], max_features):
-        progress = advance(loss, problem, progress, capacity)
+        if not finishing:
+            progress = advance(loss, problem, progress, capacity)
+            finishing = surely(progress.paused)
+        if finishing:
+            progress = advance_and_finish(loss, problem, progress, capacity)
         if surely(progress.done):  # a concrete path compiles only the capacities that it reaches
             break
     return progress

@@ -9,14 +9,12 @@ from jax import Array
 from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import namespace, take
 from lpdjax._running.loops import cond
-from lpdjax._running.tracing import is_transformed
 from lpdjax._solve.finish import finish, is_well_conditioned
 from lpdjax._solve.fista import fista
 from lpdjax._solve.loss import Descent, Loss
 from lpdjax._solve.newton import Block
 from lpdjax._solve.penalty import Penalty
-
-_MOST_FACTORED = 5000
+from lpdjax._solve.status import Status
 
 
 class Quadratic(Loss):
@@ -52,9 +50,12 @@ class Quadratic(Loss):
         """FISTA; then the exact finish, on the rows for which nothing cheaper can vouch."""
         xp, accuracy, width = namespace(start), descent.accuracy, start.shape[1]
         # About the steps that cost as much as a finish.
-        patience = 18 if descent.exact else max(4 * width if is_transformed() else 2 * width, 120)
+        patience = 60 if descent.exact else max(4 * width, 300)
         brief = descent._replace(max_steps=xp.minimum(descent.max_steps, patience))
         coef, lipschitz, steps = self.minimise(penalty, lam, start, brief)
+        fine = xp.zeros(len(coef), np.int32)
+        if not descent.finishing:
+            return coef, lipschitz, steps, xp.where(steps < patience, fine, Status.MAX_ITER.value)
         excess = penalty._excess(coef, self.gradient(coef), lam)
         doubts = accuracy.in_doubt(coef, excess, accuracy.allowance(penalty, lam))
         unfinished = xp.any(excess > accuracy.limit, axis=1, keepdims=True)
@@ -73,7 +74,6 @@ class Quadratic(Loss):
             found, more, status = finish(block, origin, rows, budget)
             return xp.where(more > 0, found, coef), steps + more, status[:, 0]
 
-        fine = xp.zeros(len(coef), np.int32)
         coef, steps, status = cond(xp.any(wanted), exactly, lambda: (coef, steps, fine))
         return coef, lipschitz, steps, status
 

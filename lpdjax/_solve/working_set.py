@@ -3,7 +3,7 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import largest_positions, namespace, put
+from lpdjax._running.arrays import largest_positions, namespace, put, snug, write_window
 from lpdjax._running.executor import stage
 from lpdjax._running.loops import while_loop
 from lpdjax._running.record import Record, static
@@ -13,6 +13,7 @@ from lpdjax._solve.penalty import Penalty, take_columns
 from lpdjax._solve.status import Status
 
 _FULL = 0.8  # of the capacity; the rest is room for the columns about to enter
+_SPARE = 24  # columns, in a working set that is cut to size
 _ROUNDS_BEFORE_GROWING = 4
 _MAX_ROUNDS = 30  # on one block; only a tolerance below the rounding error gets here
 # The least that steps are asked for, in roundings of a slope: if a finish follows, and if not.
@@ -43,76 +44,100 @@ class Progress(Record):
     priority: Array  # (p,): infinite on the support
     lipschitz: Array  # (k, 1)
     done: Array
+    paused: Array  # at a block that needs the exact finish
 
 
 def priority_of(coef: Array, excess: Array, accuracy: Accuracy) -> Array:
     xp = namespace(coef)
-    return xp.max(xp.where(coef != 0, np.inf, excess), axis=0) / (accuracy.size * accuracy.unit[0])
+    pull = excess.max(axis=0) / (accuracy.size * accuracy.unit[0])
+    return xp.where((coef != 0).any(axis=0), np.inf, pull)
 
 
-@stage("capacity", steps=400, products=True)
+@stage("capacity", steps=100, products=True)
 def advance(loss: Loss, problem: Problem, progress: Progress, capacity: int) -> Progress:
+    """As `advance_and_finish`, but it pauses where the finish is needed, so compiles sooner."""
+    return _advance(loss, problem, progress, capacity, finishing=False)
+
+
+@stage("capacity", steps=20, products=True)
+def advance_and_finish(loss: Loss, problem: Problem, progress: Progress, capacity: int) -> Progress:
     """Carry the path on until it ends or its support crowds the working set."""
+    return _advance(loss, problem, progress, capacity, finishing=True)
+
+
+def _advance(
+    loss: Loss, problem: Problem, progress: Progress, capacity: int, finishing: bool
+) -> Progress:
     xp = namespace(problem.lambdas)
     p = problem.curvature.shape[1]
 
     def has_room(progress: Progress) -> Array:
+        going = ~progress.done & ~progress.paused
         if capacity == p:
-            return ~progress.done
-        fits = xp.sum(xp.isposinf(progress.priority)) <= int(_FULL * capacity)
-        return ~progress.done & fits & (progress.rounds != _ROUNDS_BEFORE_GROWING)
+            return going
+        fits = (progress.priority == np.inf).sum() <= int(_FULL * capacity)
+        return going & fits & (progress.rounds != _ROUNDS_BEFORE_GROWING)
 
     # A block that stalled in a smaller working set starts afresh in this one.
-    progress = progress._replace(rounds=xp.zeros_like(progress.rounds))
-    return while_loop(has_room, lambda now: _round(loss, problem, now, capacity), progress)
+    progress = progress._replace(rounds=xp.int32(0), paused=xp.asarray(False))
+    return while_loop(
+        has_room, lambda now: _round(loss, problem, now, capacity, finishing), progress
+    )
 
 
-def _round(loss: Loss, problem: Problem, now: Progress, capacity: int) -> Progress:
+def _round(loss: Loss, problem: Problem, now: Progress, capacity: int, finishing: bool) -> Progress:
     """Solve one block on one working set, then check every column."""
-    xp = namespace(problem.lambdas)
+    xp, penalty, accuracy = namespace(problem.lambdas), problem.penalty, problem.accuracy
     lam, spent = problem.lambdas[now.block], now.n_iter[now.block]
-    accuracy, budget = problem.accuracy, xp.maximum(problem.max_iter - spent, 0)
-    allowance = accuracy.allowance(problem.penalty, lam)
+    budget = xp.maximum(problem.max_iter - spent, 0)
+    allowance = accuracy.allowance(penalty, lam)
     target = accuracy.target(allowance, _ROUNDINGS[loss.certifies])
     # Aiming below the target leaves room for the drift of FISTA's running gradient.
     descent = Descent(
-        problem.curvature, now.lipschitz, 0.7 * target, budget, accuracy, problem.exact
+        problem.curvature, now.lipschitz, 0.7 * target, budget, accuracy, finishing, problem.exact
     )
     coef, gradient, lipschitz, steps, status, working = _solve_block(
-        loss, problem.penalty, now, lam, descent, capacity
+        loss, penalty, now, lam, descent, capacity
     )
-    excess = problem.penalty._excess(coef, gradient, lam)
-    violation = xp.max(excess, axis=1, initial=0)
+    excess = penalty._excess(coef, gradient, lam)
+    violation = excess.max(axis=1, initial=0)
     diverged = loss.diverged(coef, gradient, problem.curvature, accuracy.size) | xp.isnan(violation)
-    if loss.certifies:
-        beyond = excess > accuracy.limit
-        unmet = beyond | (~working & accuracy.in_doubt(coef, excess, allowance))
-        # Even a point that cannot be certified gets the columns that it plainly lacks.
-        floor = 10 * accuracy.noise(coef) * (accuracy.size * accuracy.root)
-        lacking = ~working & beyond & (excess > floor)
-        unmet = xp.where(status[:, None] == Status.UNCERTIFIED.value, lacking, unmet)
+    given_up, paused = status[:, None] == Status.UNCERTIFIED.value, xp.asarray(False)
+    if not loss.certifies:
+        unmet = (excess > target) & ~given_up
     else:
-        unmet = (excess > target) & (status[:, None] != Status.UNCERTIFIED.value)
-    status = xp.where(xp.any(unmet, axis=1), Status.MAX_ITER.value, status)
+        beyond, doubts = excess > accuracy.limit, accuracy.in_doubt(coef, excess, allowance)
+        unmet = beyond | (doubts & ~working)
+        if finishing:
+            # Even a point that cannot be certified gets the columns that it plainly lacks.
+            floor = 10 * accuracy.noise(coef) * (accuracy.size * accuracy.root)
+            unmet = xp.where(given_up, ~working & beyond & (excess > floor), unmet)
+        else:
+            stalled = (status == Status.MAX_ITER.value).any()
+            paused = (stalled | (doubts & working).any()) & (steps < budget) & ~diverged.any()
+            # The finish is quicker from the sparse start than from where FISTA stalled.
+            coef = xp.where(paused & stalled, now.coef[now.block], coef)
+            status = xp.where(doubts.any(axis=1), Status.MAX_ITER.value, 0 * status)
+    status = xp.where(unmet.any(axis=1), Status.MAX_ITER.value, status)
     coef = xp.where(diverged[:, None], 0, coef)
 
-    settled = xp.all(diverged | (status != Status.MAX_ITER.value))
-    moving_on = settled | (steps >= budget) | (now.rounds >= _MAX_ROUNDS)
-    too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > problem.max_features
+    settled = (diverged | (status != Status.MAX_ITER.value)).all()
+    moving_on = ~paused & (settled | (steps >= budget) | (now.rounds >= _MAX_ROUNDS))
+    too_many = (coef != 0).sum(axis=1, dtype=np.int32) > problem.max_features
     saturated = loss.saturated(coef)
     last_block = now.block == len(problem.lambdas) - 1
-    done = moving_on & (last_block | xp.any(diverged | too_many | saturated))
+    done = moving_on & (last_block | (diverged | too_many | saturated).any())
 
     block = now.block + (moving_on & ~done).astype(now.block.dtype)
     next_lam, start = problem.lambdas[block], now.coef[block]
     if problem.extrapolate:
-        start = problem.penalty._clip(_extrapolated(coef, lam, next_lam))
+        start = penalty._clip(_extrapolated(coef, lam, next_lam))
     start = xp.where(block == now.block, coef, start)
     # Having moved on, the last gradient is the best guess at which columns enter next.
     gradient = xp.where(moving_on, gradient[-1:], gradient)
-    excess = problem.penalty._excess(start, gradient, next_lam)
+    excess = penalty._excess(start, gradient, next_lam)
     return Progress(
-        coef=put(put(now.coef, now.block, coef), block, start),
+        coef=write_window(put(now.coef, now.block, coef), start[None], block),
         violation=put(now.violation, now.block, xp.where(diverged, np.nan, violation)),
         status=put(now.status, now.block, status),
         saturated=put(now.saturated, now.block, saturated),
@@ -121,8 +146,9 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int) -> Progre
         rounds=xp.where(moving_on, 0, now.rounds + 1),
         priority=priority_of(start, excess, accuracy),
         # Easing off lets an estimate that overshot come back down.
-        lipschitz=xp.where(moving_on, xp.maximum(0.85 * xp.max(lipschitz), 1), lipschitz),
+        lipschitz=xp.where(moving_on, xp.maximum(0.85 * lipschitz.max(), 1), lipschitz),
         done=done,
+        paused=paused,
     )
 
 
@@ -132,10 +158,13 @@ def _solve_block(
     """What `Loss.solve` gives, with the gradient and the working set's flags, on all p columns."""
     xp, start = namespace(lam), now.coef[now.block]
     working = xp.zeros((1, start.shape[1]), bool)
-    if capacity == start.shape[1]:
+    support, wanted = (now.priority == np.inf).sum(), (now.priority > 0).sum()
+    room = xp.minimum(wanted - support, support + 24) + support // 8 + _SPARE
+    width = snug(support + (room << xp.minimum(now.rounds, 10)), capacity)
+    if width == start.shape[1] or (capacity == start.shape[1] and width > 0.85 * capacity):
         coef, *outcome = loss.solve(penalty, lam, start, descent)
         return coef, loss.gradient(coef), *outcome, ~working
-    index = largest_positions(now.priority, capacity)
+    index = largest_positions(now.priority, width)
     block, gradient_of = loss.restrict(index)
     descent = descent._replace(
         curvature=take_columns(descent.curvature, index),
@@ -153,6 +182,6 @@ def _extrapolated(coef: Array, lam: Array, next_lam: Array) -> Array:
     xp = namespace(coef)
     back = max(len(coef) - 3, 0)
     last, run = coef[-1:], lam[-1:] - lam[back : back + 1]
-    reach = xp.where(run == 0, 0, xp.clip((next_lam - lam[-1:]) / run, 0, 5))
+    reach = xp.where(run == 0, 0, xp.minimum(xp.maximum((next_lam - lam[-1:]) / run, 0), 5))
     guess = last + reach * (last - coef[back : back + 1])
     return xp.where(xp.sign(guess) == xp.sign(last), guess, 0)
