@@ -8,6 +8,9 @@ from jax import Array
 from lpdjax._running.arrays import namespace
 from lpdjax._running.record import Record
 from lpdjax._solve.penalty import Penalty, take_columns
+from lpdjax._solve.status import Status
+
+_ROUNDINGS = 16  # of a slope: the least that steps are asked for
 
 
 class Accuracy(Record):
@@ -43,10 +46,10 @@ class Accuracy(Record):
         """
         return self.share * penalty._hold(self.size / self.unit, lam)
 
-    def target(self, allowance: Array, roundings: int) -> Array:
-        """What first-order steps can be asked for: no less than so many roundings of a slope."""
+    def target(self, allowance: Array) -> Array:
+        """What first-order steps can be asked for."""
         xp = namespace(allowance)
-        rounding = roundings * np.finfo(allowance.dtype).eps * self.size * self.root
+        rounding = _ROUNDINGS * np.finfo(allowance.dtype).eps * self.size * self.root
         within_reach = xp.maximum(allowance, xp.maximum(0.01 * self.limit, rounding))
         return xp.where(allowance > 0, xp.minimum(within_reach, self.limit), self.limit)
 
@@ -60,3 +63,13 @@ class Accuracy(Record):
     def in_doubt(self, coef: Array, excess: Array, allowance: Array) -> Array:
         """The coordinates whose violation may exceed their allowance."""
         return excess + self.noise(coef) * (self.size * self.root) > allowance
+
+    def status_unaided(self, coef: Array, excess: Array, allowance: Array) -> Array:
+        """Shape (k,): the verdict on a block too wide to factorise.
+
+        Only a ridge keeps so many more columns than rows, and it bounds their conditioning.
+        """
+        xp, held = namespace(coef), allowance > 0
+        unsure = (self.in_doubt(coef, excess, allowance) & held).any(axis=1) | ~held.any(axis=1)
+        unsure &= (excess <= self.limit).all(axis=1)
+        return xp.where(unsure, Status.UNCERTIFIED.value, xp.zeros(len(coef), np.int32))

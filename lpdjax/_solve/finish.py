@@ -12,6 +12,7 @@ from lpdjax._solve.status import Status
 
 _ROUNDINGS = 8  # a violation of fewer is as good as none
 _EXACT = 1e-12  # slopes this small leave only what the data's own rounding hides
+_SHARE = 0.5  # of the strongest pull; the coordinates pulled as hard are freed together
 _MOST_IDLE = 12  # steps in a row that change no coordinate's freedom and gain little
 
 
@@ -126,6 +127,3 @@ def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple
         (first, xp.zeros_like(max_steps)),
     )
     return last.coef, steps, last.status
-
-
-_SHARE = 0.5

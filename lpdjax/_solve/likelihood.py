@@ -1,7 +1,7 @@
 """The loss of a family: its mean negative log-likelihood, at the best intercepts."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jax import Array
@@ -13,10 +13,9 @@ from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import static
 from lpdjax._solve.exact_newton import ExactNewton
 from lpdjax._solve.linear_map import LinearMap
-from lpdjax._solve.loss import Descent, Loss
+from lpdjax._solve.loss import Descent, Loss, unfinished_if
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.proximal_newton import proximal_newton
-from lpdjax._solve.status import Status
 
 if TYPE_CHECKING:
     from lpdjax._solve.families.family import Family, Outcome
@@ -27,8 +26,6 @@ _ALWAYS_FORMED = 512  # columns whose Hessian is small, however few the rows
 
 class Likelihood(Loss):
     """Coefficients are flat, shape (k, K * p), one output after another."""
-
-    certifies: ClassVar[bool] = True
 
     family: "Family"
     linear: LinearMap
@@ -107,16 +104,14 @@ class Likelihood(Loss):
         patience = xp.minimum(descent.max_steps, max(4 * width, 300) if formed else 1 << 30)
         brief = descent._replace(max_steps=patience)
         coef, lipschitz, steps, gradient = proximal_newton(self, penalty, lam, start, brief)
+        if not descent.finishing:
+            return coef, lipschitz, steps, unfinished_if(steps >= patience, coef)
         if formed:
             exact = ExactNewton(self, penalty, accuracy, descent.max_steps - steps)
             coef, more, status = exact.finish(lam, start, coef, gradient)
             return coef, lipschitz, steps + more, status
-        # Only a ridge keeps so many more columns than rows, and it bounds their conditioning.
         excess, allowance = penalty._excess(coef, gradient, lam), accuracy.allowance(penalty, lam)
-        unsure = xp.any(accuracy.in_doubt(coef, excess, allowance) & (allowance > 0), axis=1)
-        unsure &= xp.all(excess <= accuracy.limit, axis=1)
-        status = xp.where(unsure, Status.UNCERTIFIED.value, Status.CONVERGED.value)
-        return coef, lipschitz, steps, status.astype(np.int32)
+        return coef, lipschitz, steps, accuracy.status_unaided(coef, excess, allowance)
 
     def saturated(self, coef: Array) -> Array:
         if self.least_deviance is None:

@@ -9,6 +9,7 @@ from jax import Array
 from lpdjax._running.arrays import namespace
 from lpdjax._running.record import Record, static
 from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.status import Status
 
 
 class Descent(Record):
@@ -23,10 +24,15 @@ class Descent(Record):
     exact: bool = static(default=False)  # finish every row, since so few columns make it cheap
 
 
+def unfinished_if(stalled: Array, coef: Array) -> Array:
+    """The statuses that `Loss.solve` gives when it may not finish."""
+    xp = namespace(coef)
+    return xp.where(stalled, Status.MAX_ITER.value, xp.zeros(len(coef), np.int32))
+
+
 class Loss(Record):
     """A convex function of p coefficients. They have shape (k, p), one row to a lambda."""
 
-    certifies: ClassVar[bool] = False  # `solve` vouches for its working set, in any precision
     is_quadratic: ClassVar[bool] = False  # so that one Hessian serves a whole path
 
     def diagonal(self) -> Array:
@@ -53,13 +59,12 @@ class Loss(Record):
     def solve(
         self, penalty: Penalty, lam: Array, start: Array, descent: Descent
     ) -> tuple[Array, Array, Array, Array]:
-        """`minimise`, and a `Status` for each row, shape (k,).
+        """`minimise`, the exact finish where it is needed, and a `Status` for each row.
 
         CONVERGED leaves the verdict to the driver's test of optimality, MAX_ITER asks for another
         round, and UNCERTIFIED says that none would help.
         """
-        coef, lipschitz, steps = self.minimise(penalty, lam, start, descent)
-        return coef, lipschitz, steps, namespace(coef).zeros(len(coef), np.int32)
+        raise NotImplementedError
 
     def diverged(self, coef: Array, gradient: Array, curvature: Array, size: Array) -> Array:
         """Shape (k,): where the objective has proved to have no floor. `size` averts overflow."""

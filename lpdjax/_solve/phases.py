@@ -9,7 +9,7 @@ def run_phases(
     loss: Loss, problem: Problem, progress: Progress, max_features: int | None
 ) -> Progress:
     # A concrete path takes up the finish only once it needs it. Most never do.
-    finishing = loss.certifies and (problem.exact or is_transformed())
+    finishing = problem.exact or is_transformed()
     for capacity in _capacities(problem.curvature.shape[1], max_features):
         if not finishing:
             progress = advance(loss, problem, progress, capacity)

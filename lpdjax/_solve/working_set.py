@@ -16,8 +16,6 @@ _FULL = 0.8  # of the capacity; the rest is room for the columns about to enter
 _SPARE = 24  # columns, in a working set that is cut to size
 _ROUNDS_BEFORE_GROWING = 4
 _MAX_ROUNDS = 30  # on one block; only a tolerance below the rounding error gets here
-# The least that steps are asked for, in roundings of a slope: if a finish follows, and if not.
-_ROUNDINGS = {True: 16, False: 256}
 
 
 class Problem(Record):
@@ -91,7 +89,7 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int, finishing
     lam, spent = problem.lambdas[now.block], now.n_iter[now.block]
     budget = xp.maximum(problem.max_iter - spent, 0)
     allowance = accuracy.allowance(penalty, lam)
-    target = accuracy.target(allowance, _ROUNDINGS[loss.certifies])
+    target = accuracy.target(allowance)
     # Aiming below the target leaves room for the drift of FISTA's running gradient.
     descent = Descent(
         problem.curvature, now.lipschitz, 0.7 * target, budget, accuracy, finishing, problem.exact
@@ -102,22 +100,19 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int, finishing
     excess = penalty._excess(coef, gradient, lam)
     violation = excess.max(axis=1, initial=0)
     diverged = loss.diverged(coef, gradient, problem.curvature, accuracy.size) | xp.isnan(violation)
-    given_up, paused = status[:, None] == Status.UNCERTIFIED.value, xp.asarray(False)
-    if not loss.certifies:
-        unmet = (excess > target) & ~given_up
+    beyond, doubts = excess > accuracy.limit, accuracy.in_doubt(coef, excess, allowance)
+    if finishing:
+        # Even a point that cannot be certified gets the columns that it plainly lacks.
+        floor = 10 * accuracy.noise(coef) * (accuracy.size * accuracy.root)
+        lacking, paused = ~working & beyond & (excess > floor), xp.asarray(False)
+        given_up = status[:, None] == Status.UNCERTIFIED.value
+        unmet = xp.where(given_up, lacking, beyond | (doubts & ~working))
     else:
-        beyond, doubts = excess > accuracy.limit, accuracy.in_doubt(coef, excess, allowance)
-        unmet = beyond | (doubts & ~working)
-        if finishing:
-            # Even a point that cannot be certified gets the columns that it plainly lacks.
-            floor = 10 * accuracy.noise(coef) * (accuracy.size * accuracy.root)
-            unmet = xp.where(given_up, ~working & beyond & (excess > floor), unmet)
-        else:
-            stalled = (status == Status.MAX_ITER.value).any()
-            paused = (stalled | (doubts & working).any()) & (steps < budget) & ~diverged.any()
-            # The finish is quicker from the sparse start than from where FISTA stalled.
-            coef = xp.where(paused & stalled, now.coef[now.block], coef)
-            status = xp.where(doubts.any(axis=1), Status.MAX_ITER.value, 0 * status)
+        unmet, stalled = beyond | doubts, (status == Status.MAX_ITER.value).any()
+        paused = (stalled | (unmet & working).any()) & (steps < budget) & ~diverged.any()
+        # The finish is quicker from the sparse start than from where FISTA stalled.
+        coef = xp.where(paused & stalled, now.coef[now.block], coef)
+        status = xp.zeros_like(status)
     status = xp.where(unmet.any(axis=1), Status.MAX_ITER.value, status)
     coef = xp.where(diverged[:, None], 0, coef)
 
