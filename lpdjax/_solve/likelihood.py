@@ -33,7 +33,7 @@ class Likelihood(Loss):
     used: Array  # (n,)
     offset: Array  # (K, n)
     valid: Array
-    at_zero: Any  # the slopes and curvatures of the null model, each (1, K, n)
+    null: Any  # the predictor at 0, and the slopes and curvatures there; each (1, K, n)
     least_deviance: Array | None  # below which the path saturates, if it may
     has_intercept: bool = static()
 
@@ -42,13 +42,15 @@ class Likelihood(Loss):
         xp = namespace(self.offset, coef)
         if not self.has_intercept:
             return xp.zeros((len(coef), self.linear.n_outputs), coef.dtype)
-        return self.family._intercept(
-            self._without_intercept(self.linear.apply(coef)), self.outcome
-        )
+        eta = self._without_intercept(self.linear.apply(coef))
+        return self.family._intercept(eta, self.outcome, None)
 
-    def predictor(self, coef: Array) -> Array:
-        """Shape (k, K, n), with the intercept and the offset."""
-        return self._completed(self.linear.apply(coef))
+    def predictor(self, coef: Array, near: Array | None = None) -> Array:
+        """Shape (k, K, n), with the intercept and the offset.
+
+        `near` is that of nearby coefficients. It saves steps, at a cost that vanishes as they meet.
+        """
+        return self._completed(self.linear.apply(coef), near)
 
     def deviance(self, coef: Array) -> Array:
         """Shape (k,): the weighted mean."""
@@ -65,7 +67,9 @@ class Likelihood(Loss):
 
     def hessian(self, coef: Array) -> Gram:
         """At one row of coefficients, shape (1, K * p). Under Efron's ties it is approximate."""
-        eta = self.predictor(coef)
+        return self.hessian_at(self.predictor(coef))
+
+    def hessian_at(self, eta: Array) -> Gram:
         return self.family._hessian(eta, self.outcome, self.linear, self.has_intercept)
 
     def definite_hessian(self, eta: Array, share: Array) -> Array:
@@ -73,8 +77,7 @@ class Likelihood(Loss):
 
         Those change no probability, and would pass for collinearity.
         """
-        xp, linear = namespace(eta), self.linear
-        matrix = self.family._hessian(eta, self.outcome, linear, self.has_intercept).dense()
+        xp, linear, matrix = namespace(eta), self.linear, self.hessian_at(eta).dense()
         if linear.n_outputs == 1:
             return matrix
         curvatures = self._derivatives(eta)[1][0].sum(axis=0)
@@ -85,10 +88,10 @@ class Likelihood(Loss):
         return matrix + share / linear.n_outputs**2 * matmul(root.T, root)
 
     def diagonal(self) -> Array:
-        return self.linear.squared().transpose(self.at_zero[1])[0]
+        return self.linear.squared().transpose(self.null[2])[0]
 
     def gradient_at_zero(self) -> Array:
-        gradient = self.linear.transpose(self.at_zero[0])
+        gradient = self.linear.transpose(self.null[1])
         return namespace(gradient).where(self.valid, gradient, np.nan)
 
     def restrict(self, index: Array) -> tuple[Loss, Callable[[Array], Array]]:
@@ -124,11 +127,12 @@ class Likelihood(Loss):
     def _without_intercept(self, products: Array) -> Array:
         return namespace(products).where(self.used[None, None], products + self.offset[None], 0)
 
-    def _completed(self, products: Array) -> Array:
+    def _completed(self, products: Array, near: Array | None = None) -> Array:
         eta = self._without_intercept(products)
         if not self.has_intercept:
             return eta
-        return eta + self.family._intercept(eta, self.outcome)[:, :, None]
+        guess = None if near is None else (near - eta).mean(axis=2)
+        return eta + self.family._intercept(eta, self.outcome, guess)[:, :, None]
 
 
 @stage("intercept", "may_saturate", products=True)
@@ -148,14 +152,14 @@ def likelihood_of(
         used=outcome.weights > 0,
         offset=offset,
         valid=valid,
-        at_zero=None,
+        null=None,
         least_deviance=None,
         has_intercept=intercept and family._has_intercept,
     )
     null = loss._completed(xp.zeros_like(offset)[None])
-    loss = loss._replace(at_zero=loss._derivatives(null))
+    loss = loss._replace(null=(null, *loss._derivatives(null)))
     if not may_saturate:
         return loss
     # Where there is nothing to explain, as with one class, rounding must not end the path.
-    explicable, least = xp.any(loss.at_zero[0] != 0), _UNEXPLAINED * loss.deviance_at(null)[0]
+    explicable, least = xp.any(loss.null[1] != 0), _UNEXPLAINED * loss.deviance_at(null)[0]
     return loss._replace(least_deviance=xp.where(explicable, least, -np.inf))

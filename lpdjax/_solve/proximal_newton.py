@@ -28,6 +28,7 @@ class _Iterate(NamedTuple):
     """One row to a lambda."""
 
     coef: Array
+    eta: Array  # (k, K, n)
     gradient: Array
     violation: Array  # (k,), in units of the tolerance
     stiffness: Array  # (k, 1): each lambda's model is the shared Hessian times this
@@ -54,7 +55,7 @@ def proximal_newton(
         now, count = state
         unsolved = xp.cumsum(now.violation > 1)
         middle = xp.argmax(2 * unsolved > unsolved[-1])
-        hessian = loss.hessian(take(now.coef, middle[None]))
+        hessian = loss.hessian_at(take(now.eta, middle[None]))
 
         def step(state: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
             now = state[0]
@@ -65,13 +66,15 @@ def proximal_newton(
         return now, count + 1
 
     # A guess that overflows is no place to start from.
-    gradient = loss.gradient(start)
+    eta = loss.predictor(start)
+    gradient = loss.gradient_at(eta)
     sound = xp.all(xp.isfinite(gradient), axis=1, keepdims=True)
     if not surely(sound):
-        start = xp.where(sound, start, 0)
+        start, eta = xp.where(sound, start, 0), xp.where(sound[:, :, None], eta, loss.null[0])
         gradient = xp.where(sound, gradient, loss.gradient_at_zero())
     first = _Iterate(
         coef=start,
+        eta=eta,
         gradient=gradient,
         violation=_violation(penalty._excess(start, gradient, lam), descent),
         stiffness=xp.ones_like(descent.lipschitz),
@@ -109,7 +112,8 @@ def _step(
     coef, lipschitz, steps = Quadratic(model, rho).minimise(
         penalty, lam / relative, now.coef, inner
     )
-    gradient, move = loss.gradient(coef), coef - now.coef
+    eta = loss.predictor(coef, now.eta)
+    gradient, move = loss.gradient_at(eta), coef - now.coef
     violation = _violation(penalty._excess(coef, gradient, lam), descent)
 
     expected = xp.sum(move * model.apply(move) * relative, axis=1)
@@ -118,6 +122,7 @@ def _step(
     taken = unsolved & ((bend <= TOO_BENT) | (violation <= 1))
     return _Iterate(
         coef=xp.where(taken[:, None], coef, now.coef),
+        eta=xp.where(taken[:, None, None], eta, now.eta),
         gradient=xp.where(taken[:, None], gradient, now.gradient),
         violation=xp.where(taken, violation, now.violation),
         stiffness=xp.where(

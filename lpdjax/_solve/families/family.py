@@ -73,8 +73,8 @@ class Family(Record):
     def _prepare(self, outcome: Outcome) -> Any:
         return outcome
 
-    def _intercept(self, eta: Array, outcome: Any) -> Array:
-        """Shape (k, K): what is best added to `eta`."""
+    def _intercept(self, eta: Array, outcome: Any, near: Array | None) -> Array:
+        """Shape (k, K): what is best added to `eta`. Given a guess, only a close refinement."""
         raise NotImplementedError
 
     def _derivatives(self, eta: Array, outcome: Any, intercept: bool) -> tuple[Array, Array]:

@@ -2,9 +2,7 @@
 
 from jax import Array
 
-from lpdjax._running.arrays import namespace
-from lpdjax._running.linalg import matmul
-from lpdjax._solve.families.family import Family, Outcome
+from lpdjax._solve.families.family import Family
 
 
 class Gaussian(Family):
@@ -12,16 +10,3 @@ class Gaussian(Family):
 
     def _mean(self, eta: Array) -> Array:
         return eta
-
-    def _allows(self, outcome: Outcome) -> Array:
-        return namespace(outcome).isfinite(outcome.y)
-
-    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
-        return matmul(outcome.y[None, None] - eta, outcome.weights)
-
-    def _derivatives(self, eta: Array, outcome: Outcome, intercept: bool) -> tuple[Array, Array]:
-        weights = namespace(eta).broadcast_to(outcome.weights, eta.shape)
-        return weights * (eta - outcome.y[None, None]), weights
-
-    def _summed_deviance(self, eta: Array, outcome: Outcome) -> Array:
-        return matmul((eta[:, 0] - outcome.y[None]) ** 2, outcome.weights)

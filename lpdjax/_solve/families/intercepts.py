@@ -1,6 +1,7 @@
 """The best intercepts of a model for classes, which have no closed form."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -18,24 +19,32 @@ Newton = Callable[[Array, Outcome], tuple[Array, Array]]
 
 def best_intercepts(newton: Newton, eta: Array, outcome: Outcome, start: Array) -> Array:
     """Shape (k, K). Only the last step is differentiated, which at a solution is exact."""
+    fixed = stop_gradient((eta, outcome, start))
+    best = refined_intercepts(newton, *fixed, precision=np.finfo(eta.dtype).eps ** 0.5)
+    return best if is_eager((eta, outcome)) else _step(newton, eta, outcome, best)[0]
+
+
+def refined_intercepts(
+    newton: Newton, eta: Array, outcome: Outcome, start: Array, precision: Any = 1e-3
+) -> Array:
+    """Step until the slopes balance to `precision`, and once more, which squares that error."""
     xp = namespace(eta)
-    # The last step squares this error.
-    precision = np.finfo(eta.dtype).eps ** 0.5
 
-    def improved(intercepts: Array, eta: Array, outcome: Outcome) -> tuple[Array, Array]:
-        slopes, step = newton(eta + intercepts[:, :, None], outcome)
-        # Curvature changes by at most a factor exp(reach) along a step, so one that is cut to
-        # log(1 + reach) always descends (Bach 2010).
-        ends = stop_gradient(step)
-        reach = xp.maximum(ends.max(axis=1), 0) - xp.minimum(ends.min(axis=1), 0)
-        share = xp.where(reach > 0.01, xp.log1p(reach) / xp.maximum(reach, 0.01), 1)
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        intercepts, slopes = _step(newton, eta, outcome, state[0])
         unbalanced = xp.abs(slopes.sum(axis=2)) > precision * xp.abs(slopes).sum(axis=2)
-        return intercepts - share[:, None] * step, xp.any(unbalanced)
+        return intercepts, unbalanced.any(), state[2] + 1
 
-    fixed = stop_gradient((eta, outcome))
-    intercepts, _, _ = while_loop(
-        lambda state: state[1] & (state[2] < _MAX_STEPS),
-        lambda state: (*improved(state[0], *fixed), state[2] + 1),
-        (stop_gradient(start), xp.asarray(True), xp.int32(0)),
-    )
-    return intercepts if is_eager((eta, outcome)) else improved(intercepts, eta, outcome)[0]
+    first = start, xp.asarray(True), xp.int32(0)
+    return while_loop(lambda state: state[1] & (state[2] < _MAX_STEPS), step, first)[0]
+
+
+def _step(newton: Newton, eta: Array, outcome: Outcome, intercepts: Array) -> tuple[Array, Array]:
+    """Better intercepts, and the slopes at the old ones."""
+    xp, (slopes, step) = namespace(eta), newton(eta + intercepts[:, :, None], outcome)
+    # Curvature changes by at most a factor exp(reach) along a step, so one that is cut to
+    # log(1 + reach) always descends (Bach 2010).
+    ends = stop_gradient(step)
+    reach = xp.maximum(ends.max(axis=1), 0) - xp.minimum(ends.min(axis=1), 0)
+    share = xp.where(reach > 0.01, xp.log1p(reach) / xp.maximum(reach, 0.01), 1)
+    return intercepts - share[:, None] * step, slopes

@@ -11,7 +11,7 @@ from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.record import static
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
-from lpdjax._solve.families.intercepts import best_intercepts
+from lpdjax._solve.families.intercepts import best_intercepts, refined_intercepts
 from lpdjax._solve.linear_map import LinearMap
 
 
@@ -58,13 +58,15 @@ class Multinomial(Family):
         slopes = xp.where(own, -others.sum(axis=1, keepdims=True), others)
         return outcome.weights[None, None] * slopes
 
-    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
+    def _intercept(self, eta: Array, outcome: Outcome, near: Array | None) -> Array:
         def newton(eta: Array, outcome: Outcome) -> tuple[Array, Array]:
             probabilities = self._probabilities(eta, outcome, True)
             slopes = self._slopes(probabilities, outcome)
             inverse = _intercepts_inverse(*stop_gradient((probabilities, outcome.weights)))
             return slopes, matmul(inverse, slopes.sum(axis=2, keepdims=True))[:, :, 0]
 
+        if near is not None:
+            return refined_intercepts(newton, eta, outcome, near)
         shares = self._shares(outcome)[None]
         start = log_or_never(shares) - matmul(eta, outcome.weights)
         best = best_intercepts(newton, eta, outcome, start)
@@ -152,9 +154,13 @@ def _intercepts_inverse(probabilities: Array, weights: Array) -> Array:
     held = xp.arange(n_classes)[None] == xp.argmax(own, axis=1)[:, None]
     own = own * (1 + held.astype(own.dtype) + 10 * info.eps) + info.tiny**0.5
 
+    hessian = eye * own[:, None] - shared
+    if xp is np and np.isfinite(hessian).all():  # a tenth of the time of the loop below
+        return xp.linalg.inv(hessian)
+
     def eliminate(at: Array, table: Array) -> Array:  # Gauss-Jordan, on all k at once
         row = (table[:, at] / table[:, at, at][:, None])[:, None]
         return xp.where(eye[:, at, :, None] > 0, row, table - table[:, :, at, None] * row)
 
-    table = xp.concatenate([eye * own[:, None] - shared, xp.broadcast_to(eye, shared.shape)], 2)
+    table = xp.concatenate([hessian, xp.broadcast_to(eye, shared.shape)], 2)
     return fori_loop(0, n_classes, eliminate, table)[:, :, n_classes:]

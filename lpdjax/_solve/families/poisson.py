@@ -20,7 +20,7 @@ class Poisson(Family):
     def _allows(self, outcome: Outcome) -> Array:
         return outcome.y >= 0
 
-    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
+    def _intercept(self, eta: Array, outcome: Outcome, near: Array | None) -> Array:
         xp = namespace(eta)
         eta = xp.where(outcome.weights[None, None] > 0, eta, -np.inf)
         top = stop_gradient(xp.max(eta, axis=2))
