@@ -6,6 +6,7 @@ import warnings
 import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
+    families,
     fits,
     intervals,
     many_fits,
@@ -23,6 +24,7 @@ _SECTIONS = {
     "scaling": ("Scaling", processes.scaling),
     "fits": ("One fit", fits.report),
     "recommended": ("The recommended calls", recommended.report),
+    "families": ("Other families", families.report),
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),
     "intervals": ("Intervals", intervals.report),
