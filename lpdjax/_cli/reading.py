@@ -16,7 +16,7 @@ from lpdjax._files.table import Table
 
 
 class Reading(NamedTuple):
-    """The "reading" of a model's header. docs/files.md lists its keys."""
+    """The "reading" of a model's header."""
 
     format: str | None = None
     quantity: str | None = None
