@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import add_at, contiguous, namespace, take
-from lpdjax._running.linalg import matmul
+from lpdjax._running.arrays import add_at, namespace, take
+from lpdjax._running.linalg import matmul, streamed_product, sum_of_squares
 from lpdjax._running.record import Record
 
 Product = Callable[[Array], Array]
@@ -57,8 +57,7 @@ class DenseGram(Gram):
     def apply(self, vectors: Array) -> Array:
         if len(self.matrix) < _STREAMED:
             return matmul(vectors, self.matrix)
-        # A CPU product repacks its right operand. These copies keep the matrix on the left.
-        return contiguous(matmul(self.matrix, contiguous(vectors.T))).T
+        return streamed_product(vectors, self.matrix)
 
     def diagonal(self) -> Array:
         index = namespace(self.matrix).arange(len(self.matrix))
@@ -68,9 +67,7 @@ class DenseGram(Gram):
         return take(self.matrix, index)
 
     def sum_of_squares(self, unit: Array) -> Array:
-        xp = namespace(unit)
-        scaled = self.matrix * (1 / unit)
-        return xp.sum(xp.sum(scaled * scaled, axis=0))
+        return sum_of_squares(self.matrix, unit)
 
     def dense(self) -> Array:
         return self.matrix

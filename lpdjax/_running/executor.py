@@ -20,6 +20,7 @@ import jax
 import numpy as np
 
 from lpdjax._running.mesh import without_ambient_mesh
+from lpdjax._running.threads import blas_threads_shared, cpu_count
 from lpdjax._running.tracing import fetch, is_eager, is_transformed
 
 P = ParamSpec("P")
@@ -133,12 +134,18 @@ def executing(
     choice = _Choice(compile, _ledger.paid, shape, n_fits)
     token = _choice.set(choice)
     try:
-        with without_ambient_mesh():
+        with without_ambient_mesh(), _blas_threads_for(shape):
             yield
     finally:
         _choice.reset(token)
     if compile is None:
         _ledger.add(list(choice.steps.items()))
+
+
+def _blas_threads_for(shape: tuple[int, ...]) -> contextlib.AbstractContextManager[Any]:
+    """On small products BLAS's threads gain nothing, and on a busy machine they lose tenfold."""
+    small = bool(shape) and max(shape) * shape[-1] < _LARGE_PRODUCT
+    return blas_threads_shared(cpu_count()) if small else contextlib.nullcontext()
 
 
 def _outermost(given: Any) -> list[Any]:

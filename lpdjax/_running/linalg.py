@@ -27,6 +27,26 @@ def row_products(a: Array, b: Array) -> Array:
     return matmul(a * b, jnp.ones((a.shape[1], 1), a.dtype))  # on a CPU, XLA's sums are slower
 
 
+def streamed_product(vectors: Array, matrix: Array) -> Array:
+    """`vectors @ matrix`, for a few vectors and a symmetric matrix too large for the caches."""
+    if namespace(vectors, matrix) is jnp:
+        # A CPU product repacks its right operand. These copies keep the matrix on the left.
+        return contiguous(matmul(matrix, contiguous(vectors.T))).T
+    if len(vectors) > 2:
+        return vectors @ matrix
+    # BLAS repacks both for a matrix product, which costs as much as three reads.
+    return namespace(matrix).stack([matrix @ vector for vector in vectors])
+
+
+def sum_of_squares(matrix: Array, unit: Array) -> Array:
+    """That of `matrix / unit`, by rows, which keeps float32's digits. The unit averts overflow."""
+    xp = namespace(matrix, unit)
+    if xp is np and 1e-6 < unit < 1e6:  # a scaled copy would cost ten times the sum
+        return xp.vecdot(matrix, matrix).sum() / (unit * unit)
+    scaled = matrix * (1 / unit)
+    return matrix_sum(scaled * scaled)
+
+
 def divide(numerator: Array, denominator: Array) -> Array:
     """The quotient, or 0 where the denominator is 0."""
     xp, empty = namespace(numerator, denominator), denominator == 0
