@@ -10,7 +10,8 @@ nav:
   - Getting started: index.md
   - Guides:
       - Which method should I use?: methods.md
-      - Cross-validation and selection: selection.md
+      - Cross-validation: selection.md
+      - How sure can I be?: certainty.md
       - Penalties: penalties.md
       - JAX and GPUs: jax.md
       - Tall, wide and distributed data: scale.md
