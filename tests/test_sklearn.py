@@ -58,7 +58,9 @@ def test_scikit_learns_checks(estimator, check, monkeypatch):
 
 def test_a_refit_passes_the_checks_across_the_move_to_xla(monkeypatch):
     monkeypatch.setattr(
-        executor._Ledger, "add", lambda self, steps: setattr(self, "paid", frozenset(dict(steps)))
+        executor._Ledger,
+        "add",
+        lambda self, shape, steps, compiled: setattr(self, "paid", frozenset(dict(steps))),
     )
     estimator_checks.check_fit_idempotent("LPDLasso", LPDLasso(0.01))
 

@@ -28,7 +28,8 @@ R = TypeVar("R")
 
 # A step is one turn of a loop, or a pass over this many cells: about 0.1 ms more on NumPy.
 _CELLS_PER_STEP = 1000
-_STEPS_TO_COMPILE = 12_000
+_STEPS_TO_COMPILE = 12_000  # a stage with loops
+_STAGES_TO_A_LOOP = 5  # so many ordinary stages compile in that time
 _LARGE_PRODUCT = 2_000_000  # cells; from here BLAS gains more than a loop's overhead loses
 _CELLS_FOR_THREADS = 250_000  # on less, NumPy's threads queue for the interpreter's lock
 _MOST_SHAPES = 10_000  # that the ledger remembers
@@ -41,20 +42,26 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 
 class _Ledger:
-    """The steps that the finished calls of this process took on NumPy, by stage and shape."""
+    """The work of this process's finished calls, and the stages whose compiling it has paid for."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.steps: collections.Counter[Hashable] = collections.Counter()
         self.paid: frozenset[Hashable] = frozenset()
 
-    def add(self, steps: list[tuple[Hashable, int]]) -> None:
+    def add(self, shape: tuple[int, ...], steps: dict[Hashable, int], compiled: int) -> None:
+        """A stage pays by its own steps, on any table; or with the rest of a call that repeats.
+
+        The second way makes one pause of what would be many, and leaves no stage to hold the
+        interpreter's lock while the others run in threads.
+        """
+        whole = (sum(steps.values()) + compiled) * _STAGES_TO_A_LOOP // max(len(steps), 1)
+        credits = steps | dict.fromkeys([shape, *((shape, key) for key in steps)], whole)
         with self.lock:
             if len(self.steps) > _MOST_SHAPES:
                 self.steps.clear()
-            for key, count in steps:
-                self.steps[key] += count
-            self.paid |= {key for key, _ in steps if self.steps[key] >= _STEPS_TO_COMPILE}
+            self.steps.update(credits)
+            self.paid |= {key for key in credits if self.steps[key] >= _STEPS_TO_COMPILE}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,6 +73,7 @@ class _Choice:
     shape: tuple[int, ...]
     n_fits: int
     steps: collections.Counter[Hashable] = dataclasses.field(default_factory=collections.Counter)
+    compiled: list[int] = dataclasses.field(default_factory=list)  # XLA's time, in NumPy's steps
     lock: Any = dataclasses.field(default_factory=threading.Lock)
 
     def count(self, key: Hashable, steps: int) -> None:
@@ -139,7 +147,7 @@ def executing(
     finally:
         _choice.reset(token)
     if compile is None:
-        _ledger.add(list(choice.steps.items()))
+        _ledger.add(shape, dict(choice.steps), sum(choice.compiled))
 
 
 def _blas_threads_for(shape: tuple[int, ...]) -> contextlib.AbstractContextManager[Any]:
@@ -215,10 +223,11 @@ def stage(
             passes = 0 if products else cells // _CELLS_PER_STEP
             compile = choice.compile
             if compile is None:
-                pays = key in choice.paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
+                paid = key in choice.paid or (choice.shape, key) in choice.paid
+                pays = paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
                 compile = pays and not (products and cells >= _LARGE_PRODUCT)
             if compile:
-                choice.count(choice.shape, _STEPS_TO_COMPILE * (steps > 1))
+                choice.compiled.append(steps // 10 + passes)
                 wide = any(dtype == np.float64 for _, dtype in kinds if dtype is not None)
                 with jax.enable_x64(True) if wide else contextlib.nullcontext():
                     result = outermost()(**arguments, **fixed)
