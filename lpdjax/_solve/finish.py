@@ -13,6 +13,7 @@ from lpdjax._solve.status import Status
 _ROUNDINGS = 8  # a violation of fewer is as good as none
 _EXACT = 1e-12  # slopes this small leave only what the data's own rounding hides
 _SHARE = 0.5  # of the strongest pull; the coordinates pulled as hard are freed together
+_DISTRUSTED = 2**-6  # the reach below which shorter steps alone will not mend a group's model
 _MOST_IDLE = 12  # steps in a row that change no coordinate's freedom and gain little
 
 
@@ -78,10 +79,12 @@ def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple
     def step(state: tuple[_Search, Array]) -> tuple[_Search, Array]:
         now, steps = state
         searching = now.status == Status.MAX_ITER.value
-        free = (_interior(block, now.coef) | now.joining) & searching & live
+        whole = penalty._pooled(now.joining.astype(start.dtype)) > 0  # a group joins as one
+        free = (_interior(block, now.coef) | whole) & searching & live
         # After a step that failed, a larger ridge both mends the block and shortens the step.
         ridge = block.ridge(free) / now.reach**2
-        newton = block.newton(now.coef, now.gradient, free, ridge)
+        trust = xp.minimum(now.reach / _DISTRUSTED, 1)
+        newton = block.newton(now.coef, now.gradient, free, ridge, trust)
         point, stopped, change = block.advance(now.coef, now.gradient, newton, now.reach)
         moved = newton.sound & ~now.probing & (penalty.piecewise | (change <= 0))
         coef = xp.where(moved, point, now.coef)
@@ -101,7 +104,11 @@ def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple
         error = xp.maximum(residual, noise)
         precise = _is_resolved(block, coef, 100 * residual, newton.gain, ridge) & within
         idle = xp.where(moved & _any(stopped) | landed & _any(pulled), 0, now.idle + 1)
-        idle = xp.where(residual < 0.9 * now.residual, 0, idle)
+        # Far from a group's optimum the objective falls while the residual may not.
+        gaining = (residual < 0.9 * now.residual) | (
+            moved & (change < -noise) & (not penalty.piecewise)
+        )
+        idle = xp.where(gaining, 0, idle)
         settled = landed & ~_any(pulled) & (precise | (residual <= _ROUNDINGS * noise))
         settled |= (idle >= _MOST_IDLE) | now.probing
         resolved = newton.sound & _is_resolved(block, coef, error, newton.gain, ridge)

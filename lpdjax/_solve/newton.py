@@ -72,7 +72,8 @@ class Block(Record):
         slopes = gradient + penalty._slope(sizes, level) * heading
         return xp.where(free, slopes / (self.accuracy.size * unit), 0), heading
 
-    def newton(self, coef: Array, gradient: Array, free: Array, ridge: Array) -> Step:
+    def newton(self, coef: Array, gradient: Array, free: Array, ridge: Array, trust: Array) -> Step:
+        """As `trust` falls from 1, a group's model nears one that bounds its norm from above."""
         xp, penalty, unit = namespace(coef), self.penalty, self.accuracy.unit
         sizes, level = penalty._sizes(coef), penalty._level(self.lam)
         residual, heading = self.slopes(coef, gradient, free)
@@ -80,7 +81,7 @@ class Block(Record):
         if (turning := penalty._turning(heading, sizes, level, unit * unit)) is not None:
             stiffness, labels = turning
             shift = shift + stiffness / (unit * unit)
-            ties = xp.sqrt(stiffness) * heading / unit, labels
+            ties = xp.sqrt(trust * stiffness) * heading / unit, labels
         shift = xp.broadcast_to(shift, coef.shape)
         solved, gain, sound = self.solve(free, shift, -residual[:, None], ties)
         return Step(xp.where(sound, solved[:, 0], 0), heading, gain, sound)
