@@ -15,7 +15,7 @@ from sksurv.metrics import concordance_index_censored
 from sksurv.nonparametric import kaplan_meier_estimator
 
 import lpdjax
-from lpdjax._report import held_out, measures
+from lpdjax._report import held_out, measures, pictures
 from lpdjax._report.pictures import Picture
 
 HOSTILE = '</th><script>document.title="run"</script> $x^$ {{7*7}}'
@@ -111,6 +111,15 @@ def test_a_corrected_score_is_no_error_rate(data, text_of):
 def test_a_table_without_gaps_is_not_said_to_be_filled(data, text_of):
     text = text_of(lpdjax.cv_path(data[0].fillna(0), None, data[1], method="auto", **OPTIONS))
     assert "has no gaps" in text and "filled" not in text
+
+
+def test_pictures_stop_where_the_score_has_run_away(data):
+    cv = lpdjax.cv_path(data[0], None, data[1], **OPTIONS)
+    assert len(pictures.without_overfit_end(cv).lambdas) == 12
+    shown = pictures.without_overfit_end(
+        cv._replace(score=np.r_[4, 3, 2.0 ** np.arange(10)], se=np.zeros(12), index_min=2)
+    )
+    assert list(shown.score) == [4, 3, 1, 2, 4, 8] and len(shown.path.coef) == 6
 
 
 def test_curves_need_the_arguments_that_made_the_result(data, text_of):

@@ -33,6 +33,20 @@ def drawn(caption: str, draw: Callable[[Axes], Any], height: float = 3.9) -> Pic
     return Picture(caption, base64.b64encode(stream.getvalue()).decode())
 
 
+def without_overfit_end(cv: Any) -> Any:
+    """Enough of a result to draw. Scores far worse than no model's would flatten all the rest."""
+    score, best = np.asarray(cv.score), int(cv.index_min)
+    distance = np.abs(score - score[best])
+    far = np.flatnonzero(distance[best:] > 2 * distance[0] + 10 * np.asarray(cv.se)[best])
+    stop = best + far[0] + 1 if far.size else len(score)
+
+    def cut(result: Any, *fields: str) -> Any:
+        return result._replace(**{f: np.asarray(getattr(result, f))[:stop] for f in fields})
+
+    path = cut(cv.path, "lambdas", "coef", "converged")
+    return cut(cv, "lambdas", "score", "se", "converged")._replace(path=path)
+
+
 def performance(held: HeldOut) -> Picture:
     if held.event is not None:
         caption = "Kaplan-Meier survival curves, by thirds of the held-out risk within each fold."

@@ -15,7 +15,7 @@ from lpdjax._report.columns import DISCOVERY, column_table, spreads
 from lpdjax._report.contents import Contents, interval_names
 from lpdjax._report.data import data_section
 from lpdjax._report.measures import WORDS, in_words, measures
-from lpdjax._report.pictures import Picture, drawn, performance
+from lpdjax._report.pictures import Picture, drawn, performance, without_overfit_end
 
 _LIBRARIES = ("jax", "jaxlib", "numpy")
 
@@ -82,7 +82,10 @@ def _performance(contents: Contents) -> dict[str, Any] | None:
     rows = {"Cross-validation": f"{prose.score_name(contents)} {score:.4g} (se {se:.2g})"}
     if cv.scoring == "corrected":
         rows["Cross-validation"] += ". It only ranks the lambdas, and is no error rate"
-    pictures = [drawn("The cross-validated score at each lambda.", lambda ax: plot.cv(cv, ax))]
+    shown = without_overfit_end(cv)
+    pictures = [
+        drawn("The cross-validated score as the penalty weakens.", lambda ax: plot.cv(shown, ax))
+    ]
     if contents.held is not None:
         rows["Refitted on the same folds"] = in_words(measures(contents.held))
     if contents.nested is not None:
@@ -95,10 +98,11 @@ def _performance(contents: Contents) -> dict[str, Any] | None:
 def _column_pictures(contents: Contents) -> list[Picture]:
     found, scale = [], spreads(contents)
     if contents.model is not None:
+        shown = contents.model if contents.cv is None else without_overfit_end(contents.cv)
         caption = "The coefficients as the penalty weakens" + (
             ", per sd." if scale is not None else "."
         )
-        found.append(drawn(caption, lambda ax: plot.path(contents.model, ax, scale=scale)))
+        found.append(drawn(caption, lambda ax: plot.path(shown, ax, scale=scale)))
     if contents.selection is not None:
         caption = "How often resamples chose each column. The dashes mark the cutoff."
         found.append(drawn(caption, lambda ax: plot.frequencies(contents.selection, ax, top=15)))
