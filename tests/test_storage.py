@@ -95,6 +95,15 @@ def test_a_version_1_file_opens_and_predicts():
     assert_allclose(model.predict(rows), expected["predictions"], atol=1e-4)
 
 
+def test_a_version_2_file_opens_and_predicts():
+    model = lpdjax.load(Path(__file__).parent / "saved" / "version2.lpd")
+    expected = json.loads((Path(__file__).parent / "saved" / "version2.json").read_text())
+    rows = pd.DataFrame(expected["rows"], dtype=float)
+    assert (model.family, model.method) == (lpdjax.Cox("breslow"), "censored")
+    curves = model.predict_survival(rows, [0.5, 2], strata=["m", "f", "m"])
+    assert_allclose(curves, expected["curves"], atol=1e-5)
+
+
 @pytest.fixture
 def saved(tmp_path):
     X, y = gappy()

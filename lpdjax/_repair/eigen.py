@@ -12,7 +12,7 @@ from lpdjax._running.arrays import namespace
 from lpdjax._running.derivatives import Along, nan_where, with_derivative
 from lpdjax._running.linalg import eigh
 
-_MAX_DIRECT = 96
+_MAX_DIRECT = 256  # up to here the whole spectrum costs less than a crowded end does by Lanczos
 
 
 def _change_of_extremes(found: Extremes, along: Along, *_: Any) -> Extremes:

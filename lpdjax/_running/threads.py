@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
@@ -37,8 +38,13 @@ def with_caller_settings(function: Callable[P, R]) -> Callable[P, R]:
     return call
 
 
-@functools.cache
 def _blas() -> ThreadpoolController:
+    return _loaded_blas("scipy.linalg" in sys.modules)
+
+
+@functools.cache
+def _loaded_blas(_with_scipy: bool) -> ThreadpoolController:
+    """XLA's LAPACK is SciPy's, which brings a BLAS of its own when it is first used."""
     return ThreadpoolController().select(user_api="blas")
 
 
