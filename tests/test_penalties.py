@@ -3,7 +3,7 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from skglm import GeneralizedLinearEstimator, penalties, solvers
+from skglm import penalties
 from sklearn.linear_model import enet_path
 
 import lpdjax
@@ -75,13 +75,15 @@ def test_the_group_lasso_is_cvxpys(x64):
 @pytest.mark.parametrize(
     ("ours", "theirs"), [(lpdjax.SCAD, penalties.SCAD), (lpdjax.MCP, penalties.MCPenalty)]
 )
-def test_scad_and_mcp_are_skglms(x64, ours, theirs):
+def test_scad_and_mcp_match_descent_on_skglms_proximal_maps(x64, ours, theirs):
     z, y, lambdas, beta = exact(ours(8.0))
     assert np.linalg.eigvalsh(z.T @ z / N)[0] > 1 / 7  # so the objective has one minimum
     for index in SOME:
-        solver = solvers.AndersonCD(tol=1e-11, fit_intercept=False)
-        oracle = GeneralizedLinearEstimator(penalty=theirs(lambdas[index], 8.0), solver=solver)
-        assert_allclose(beta[index], oracle.fit(z, y).coef_, atol=1e-7)
+        # Its own solver would take half a minute to compile.
+        oracle, expected = theirs(lambdas[index], 8.0), np.zeros(P)
+        for j in np.tile(np.arange(P), 300):
+            expected[j] = oracle.prox_1d(expected[j] + z[:, j] @ (y - z @ expected) / N, 1.0, j)
+        assert_allclose(beta[index], expected, atol=1e-7)
 
 
 def test_the_relaxed_lasso_blends_with_least_squares_on_the_support(x64):

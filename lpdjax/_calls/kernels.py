@@ -200,7 +200,7 @@ def lasso_path(
         rho: Shape (p,).
         lambdas: In any order, which the result keeps; decreasing is fastest.
         penalty: As in `fit_path`, like the rest.
-        tol: The KKT violation to reach, as a share of lambda_max.
+        tol: The KKT violation to reach, as a share of lambda_max and of each column's own scale.
         max_iter: The most FISTA steps at one lambda.
         max_features: Stop once the support is larger.
         compile: True for XLA, False for NumPy.
