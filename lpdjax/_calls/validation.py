@@ -28,6 +28,10 @@ from lpdjax._running.jobs import Batching
 from lpdjax._running.tracing import fetch, is_eager, is_traced
 from lpdjax._solve.status import Status, standing_status
 
+# With fewer, a likelihood's smallest lambdas take most of the time and overfit. The grid is
+# still lowered if its end proves the best.
+_ROWS_TO_A_COLUMN = 20
+
 
 class Validation(NamedTuple):
     result: CVPath  # with its axis over the responses
@@ -45,6 +49,8 @@ def validate(
     automatic = is_auto(arguments.method)
     named = dataclasses.replace(arguments, method=FAVOURITE) if automatic else arguments
     options = named.options_for(data, chooses_gamma=may_choose)
+    if not options.quadratic:
+        options = options._replace(grid=options.grid._replace(tall_from=_ROWS_TO_A_COLUMN))
     plan = FoldPlan(folds, _read_scoring(scoring, options, automatic))
     terms = data.terms(options.averaging.center)
     rows = options.method._learn(data.rows(terms))

@@ -204,7 +204,7 @@ def _grid_after(
 ) -> Array:
     gradient = loss.gradient_at_zero() if null is None else loss.gradient(null)
     spread = square_root(loss.diagonal()) if uneven else None
-    tall = posed.response.n_rows > gradient.shape[1] // n_outputs
+    tall = posed.response.n_rows > grid.tall_from * (gradient.shape[1] // n_outputs)
     return lambdas_for(grid, gradient, posed.penalty, spread, tall)
 
 

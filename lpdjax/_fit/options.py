@@ -21,6 +21,7 @@ class Grid(Record):
     min_ratio: Any = None  # () or (q,)
     lambdas: Any = None  # (L,) or (q, L)
     may_saturate: bool = static(default=True)  # the user named no lambdas, so may not need them all
+    tall_from: int = static(default=1)  # with more rows to a column, a default grid goes deeper
 
     def of_responses(self, index: Any) -> "Grid":
         def pick(values: Any, ndim: int) -> Any:
