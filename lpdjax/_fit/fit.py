@@ -157,7 +157,7 @@ def pose(
     )
 
 
-@stage()
+@stage(products=True)
 def _pose(
     observations: Observations,
     averaging: Averaging,
@@ -181,7 +181,7 @@ def _pose(
     return Posed(penalty, lambdas, free, start, response)
 
 
-@stage("family", "intercept", "may_saturate")
+@stage("family", "intercept", "may_saturate", products=True)
 def _likelihood(
     rows: FilledRows, response: Response, family: Family, intercept: bool, may_saturate: bool
 ) -> Loss:
