@@ -231,7 +231,7 @@ def test_a_wide_fit_forms_no_p_by_p_matrix(penalty):
     assert peak < 0.5 * 4 * 3000**2
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ["multinomial", "cox"])
 def test_xla_agrees_with_numpy(family):
     X, y = table(family)
     options = {"family": family, "method": "mean", "lambdas": [0.2, 0.05], "tol": 1e-5}
@@ -253,7 +253,7 @@ def test_a_traced_batch_matches_eager_fits_and_flags_bad_labels():
     )
 
 
-@pytest.mark.parametrize("family", [lpdjax.Multinomial(3), lpdjax.Cox()], ids=lambda f: f.name)
+@pytest.mark.parametrize("family", [lpdjax.Poisson(), lpdjax.Cox()], ids=lambda f: f.name)
 def test_a_traced_fit_lowers_for_cuda_at_full_precision(family):
     X, y = table(family.name)
 

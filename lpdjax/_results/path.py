@@ -175,6 +175,8 @@ class Path(Record, Tabular):
         # Float32 would round away the differences between values that lie far from 0.
         moved = self._rule.offset if self._is_relative(kind) else self._rule.y_offset
         far = kind != "curve" and not is_traced(moved) and np.any(moved)
+        if kind == "link" and self._is_relative(kind) and not is_traced(values):
+            far = far or np.abs(values).max(initial=0) > 1000
         return deliver(values, None if far else self._rule.offset.dtype)
 
     def _each_response(

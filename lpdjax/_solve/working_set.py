@@ -155,7 +155,7 @@ def _solve_block(
     working = xp.zeros((1, start.shape[1]), bool)
     support, wanted = (now.priority == np.inf).sum(), (now.priority > 0).sum()
     room = xp.minimum(wanted - support, support + 24) + support // 8 + _SPARE
-    width = snug(support + (room << xp.minimum(now.rounds, 10)), capacity)
+    width = snug(support + (room << xp.minimum(now.rounds, 10).astype(room.dtype)), capacity)
     if width == start.shape[1] or (capacity == start.shape[1] and width > 0.85 * capacity):
         coef, *outcome = loss.solve(penalty, lam, start, descent)
         return coef, loss.gradient(coef), *outcome, ~working
