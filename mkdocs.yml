@@ -12,6 +12,7 @@ nav:
       - Which method should I use?: methods.md
       - Cross-validation: selection.md
       - How sure can I be?: certainty.md
+      - Classes, counts and survival: families.md
       - Penalties: penalties.md
       - JAX and GPUs: jax.md
       - Tall, wide and distributed data: scale.md

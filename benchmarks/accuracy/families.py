@@ -21,7 +21,7 @@ TASKS = {
 }
 NAMES = ("auto", "SimpleImputer", "KNNImputer", "Minimum", "Perseus")
 _OUTER_FOLDS = 5
-_GRID = {"n_lambdas": 32, "lambda_min_ratio": 0.01}
+_OPTIONS = {"n_lambdas": 32, "lambda_min_ratio": 0.01, "compile": False}
 
 
 def _concordance(risk: np.ndarray, time: np.ndarray, event: np.ndarray) -> float:
@@ -62,7 +62,7 @@ def held_out(name: str, task: str) -> np.ndarray:
                 training, new = fitted.fit_transform(training), fitted.transform(new)
             method, groups = "auto" if name == "auto" else "mean", units[~test] if grouped else None
             cv = lpdjax.cv_path(
-                training, None, y, family=family, method=method, groups=groups, **_GRID
+                training, None, y, family=family, method=method, groups=groups, **_OPTIONS
             )
         scores.append(_score(family, cv, new, Y[test]))
     return np.array(scores)
@@ -90,8 +90,8 @@ def _response(family: str, eta: np.ndarray, rng: np.random.Generator) -> Any:
     return np.minimum(death, censoring), death <= censoring
 
 
-def bias(n: int = 200_000, missing: float = 0.3) -> str:
-    """Unpenalised fits on so many rows that what is left of the error is bias."""
+def bias(n: int = 50_000, missing: float = 0.3) -> str:
+    """Unpenalised fits on so many rows that the error is mostly bias."""
     rng = np.random.default_rng(0)
     covariance = 0.7 ** np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
     direction = np.array([1, 0, 0, -1, 0, 0, 1, 0, 0, 0.0])
