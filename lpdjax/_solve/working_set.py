@@ -153,7 +153,7 @@ def _solve_block(
     """What `Loss.solve` gives, with the gradient and the working set's flags, on all p columns."""
     xp, start = namespace(lam), now.coef[now.block]
     working = xp.zeros((1, start.shape[1]), bool)
-    support, wanted = (now.priority == np.inf).sum(), (now.priority > 0).sum()
+    support, wanted = (f.sum(dtype=np.int32) for f in (now.priority == np.inf, now.priority > 0))
     room = xp.minimum(wanted - support, support + 24) + support // 8 + _SPARE
     width = snug(support + (room << xp.minimum(now.rounds, 10).astype(room.dtype)), capacity)
     if width == start.shape[1] or (capacity == start.shape[1] and width > 0.85 * capacity):
