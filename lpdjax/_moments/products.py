@@ -57,23 +57,29 @@ def independent_tiles(shares: Array, total: Array) -> Tiles:
 
 
 def quotient(products: Tiles, counts: Tiles, floor: Array, p: int) -> Array:
-    """The symmetric matrix `products / max(counts, floor)`, from one triangle of tiles."""
+    """The symmetric matrix `products / max(counts, floor)`."""
     xp = namespace(floor)
-    n_tiles = -(-p // _TILE)
-    size = -(-p // n_tiles)
 
-    def tile(j: Array | int, k: Array | int) -> Array:
+    def tile(j: Array | int, k: Array | int, size: int) -> Array:
         return divide(products(j, k, size), xp.maximum(counts(j, k, size), floor))
 
+    return symmetric(tile, p, floor)
+
+
+def symmetric(tile: Tiles, p: int, like: Array) -> Array:
+    """A symmetric matrix of the type of `like`, from one triangle of its tiles."""
+    xp = namespace(like)
+    n_tiles = -(-p // _TILE)
+    size = -(-p // n_tiles)
     if n_tiles == 1:
-        return tile(0, 0)
+        return tile(0, 0, size)
     # The last tile overlaps its neighbour, so that nothing is padded.
     starts = np.minimum(np.arange(n_tiles) * size, p - size).astype(np.int32)
     corners = starts[np.transpose(np.triu_indices(n_tiles))]
 
     def write(gram: Array, corner: Array) -> tuple[Array, None]:
         j, k = corner
-        values = tile(j, k)
+        values = tile(j, k, size)
         return write_window(write_window(gram, values, j, k), values.T, k, j), None
 
-    return scan(write, xp.zeros((p, p), floor.dtype), xp.asarray(corners))[0]
+    return scan(write, xp.zeros((p, p), like.dtype), xp.asarray(corners))[0]

@@ -8,7 +8,8 @@ from jax import Array
 
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram, is_wide
 from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
-from lpdjax._moments.products import pair_count_tiles, product_tiles, quotient
+from lpdjax._moments.pairs import Pairs, pair_means
+from lpdjax._moments.products import pair_count_tiles
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._running.arrays import contiguous, namespace
 from lpdjax._running.executor import always_compiles, stage
@@ -134,10 +135,7 @@ def _covariance(
         inflated = z * inflation
         gram = FactoredGram(contiguous(inflated.T), xp.sum(inflated**2, axis=0) * (shares - 1))
     else:
-        counts = averaging.expected_counts(count, total) or pair_count_tiles(
-            observed, weights, binary_weights
-        )
-        matrix = quotient(product_tiles(z, z), counts, averaging.floor(total), p)
+        matrix = pair_means(Pairs(z, observed, weights, count, averaging, binary_weights))
         gram = DenseGram(matrix, z * inflation if is_wide(n, p) else None)
     has_gaps = xp.any(xp.any(~observed & used[:, None], axis=0) & scaling.live)
     return Covariance(gram, scaling, semidefinite=~has_gaps & (averaging.probabilities is None))

@@ -13,6 +13,7 @@ from lpdjax._running.derivatives import Along, nan_where, with_derivative
 from lpdjax._running.linalg import eigh
 
 _MAX_DIRECT = 256  # up to here the whole spectrum costs less than a crowded end does by Lanczos
+_VECTOR_TOLERANCE = 3e-5
 
 
 def _change_of_extremes(found: Extremes, along: Along, *_: Any) -> Extremes:
@@ -26,7 +27,14 @@ def _change_of_extremes(found: Extremes, along: Along, *_: Any) -> Extremes:
     return found._replace(low=change[0], high=change[1], vectors=nan_where(True, unknown))
 
 
-@with_derivative(_change_of_extremes)
+def _sharper(gram: Gram, unit: Array, tolerance: Array, sign_matters: Array) -> tuple[Any, ...]:
+    """An eigenvalue's error is the square of its vector's, but its derivative's is not."""
+    xp = namespace(tolerance)
+    sharp = xp.where(sign_matters, xp.minimum(tolerance, _VECTOR_TOLERANCE), tolerance)
+    return gram, unit, sharp, sign_matters
+
+
+@with_derivative(_change_of_extremes, _sharper)
 def extreme_eigenvalues(gram: Gram, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """The extremes of `gram / unit`.
 

@@ -53,11 +53,14 @@ def not_differentiable(function: Callable[P, R]) -> Callable[P, R]:
     return call
 
 
-def with_derivative(rule: Callable[..., Any]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def with_derivative(
+    rule: Callable[..., Any], sharper: Callable[..., Any] | None = None
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Differentiate a function of pytrees by `rule(result, along, *arguments)`, never its steps.
 
     The rule returns the result with each leaf that varies replaced by its change, which must be
-    linear in what `along` gives. Reverse mode is JAX's transpose of that.
+    linear in what `along` gives. Reverse mode is JAX's transpose of that. If the rule needs a more
+    accurate result than others do, `sharper` maps the arguments to ones that give it.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -66,6 +69,7 @@ def with_derivative(rule: Callable[..., Any]) -> Callable[[Callable[P, R]], Call
         def jvp(arguments: Any, tangents: Any) -> tuple[Any, Any]:
             # A rule holds at the solution alone, so its own derivative would be wrong.
             arguments = refuse_derivatives(arguments, "twice", "It gives first derivatives only.")
+            arguments = arguments if sharper is None else sharper(*arguments)
             # Outside `jit` the values are at hand, and take the short cuts of an ordinary call.
             with contextlib.nullcontext() if is_traced(arguments) else jax.core.eval_context():
                 result = jax.tree.map(jnp.asarray, function(*arguments))  # type: ignore[call-arg]

@@ -57,7 +57,7 @@ def _change_of_path(
 
     def level(lambdas: Array, penalty: Penalty) -> Array:
         # A refit shuts columns out with an infinite lambda.
-        return penalty._level(jnp.where(free, lambdas.reshape(lam.shape), 0))
+        return penalty._level(jnp.where(jnp.isinf(lam), 0, lambdas.reshape(lam.shape)))
 
     def conditions(loss: Loss, lambdas: Array, penalty: Penalty, *_: Any) -> tuple[Array, Array]:
         lower, upper = penalty._bounds()
@@ -65,7 +65,7 @@ def _change_of_path(
         if lower is not None and upper is not None:
             held = jnp.where(at_lower & solved, lower, jnp.where(at_upper & solved, upper, coef))
         slope = jnp.sign(coef) * penalty._slope(jnp.abs(coef), level(lambdas, penalty))
-        return held, jnp.where(free, loss.gradient(held) + slope, 0)
+        return held, loss.gradient(held) + slope
 
     with_bounds, imbalance = along(conditions)
     bend = penalty._bend(level(lambdas, penalty))
