@@ -8,6 +8,7 @@ from benchmarks import hardware
 from benchmarks.speed import (
     families,
     fits,
+    gradients,
     intervals,
     many_fits,
     overheads,
@@ -27,6 +28,7 @@ _SECTIONS = {
     "families": ("Other families", families.report),
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),
+    "gradients": ("Gradients", gradients.report),
     "intervals": ("Intervals", intervals.report),
     "overheads": ("What the options cost", overheads.report),
     "reading": ("Reading an export", reading.report),
