@@ -174,7 +174,7 @@ class Path(Record, Tabular):
     def _delivered(self, values: Any, kind: str) -> Any:
         # Float32 would round away the differences between values that lie far from 0.
         moved = self._rule.offset if self._is_relative(kind) else self._rule.y_offset
-        far = kind != "curve" and not is_traced(moved) and np.any(moved)
+        far = kind != "curve" and not is_traced(moved) and np.asarray(moved).any()
         if kind == "link" and self._is_relative(kind) and not is_traced(values):
             far = far or np.abs(values).max(initial=0) > 1000
         return deliver(values, None if far else self._rule.offset.dtype)
