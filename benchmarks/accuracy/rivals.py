@@ -11,7 +11,6 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import threadpool_limits
 
 NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer", "Minimum", "Perseus")
 _MOST_REGRESSORS, _NEAREST, _FEW_ROUNDS = 100, 30, 4
@@ -54,20 +53,14 @@ def imputer(name: str, p: int) -> Pipeline:
 
 
 def lasso(
-    X: np.ndarray,
-    y: np.ndarray,
-    n_jobs: int = 1,
-    groups: np.ndarray | None = None,
-    n_lambdas: int = 100,
+    X: np.ndarray, y: np.ndarray, groups: np.ndarray | None = None, n_lambdas: int = 100
 ) -> Pipeline:
     # Below 0.01 of lambda_max a wide fit interpolates, slowly; glmnet and lpdjax stop there too.
     eps = 1e-2 if X.shape[1] >= len(X) else 1e-3
     folds = KFold(5, shuffle=True, random_state=0)
     if groups is not None:
         folds = list(GroupKFold(5, shuffle=True, random_state=0).split(X, y, groups))
-    return make_pipeline(
-        StandardScaler(), LassoCV(eps=eps, alphas=n_lambdas, cv=folds, n_jobs=n_jobs)
-    ).fit(X, y)
+    return make_pipeline(StandardScaler(), LassoCV(eps=eps, alphas=n_lambdas, cv=folds)).fit(X, y)
 
 
 def predictions(
@@ -78,15 +71,14 @@ def predictions(
         fitted = imputer(name, X.shape[1])
         X, X_test = fitted.fit_transform(X), fitted.transform(X_test)
         models = [
-            lasso(X[known], y[known], 1, None if groups is None else groups[known], _REAL_LAMBDAS)
+            lasso(X[known], y[known], None if groups is None else groups[known], _REAL_LAMBDAS)
             for y, known in zip(Y.T, ~np.isnan(Y.T), strict=True)
         ]
         return np.stack([model.predict(X_test) for model in models], axis=1)
 
 
-def coefficients(name: str, X: np.ndarray, y: np.ndarray, n_jobs: int = 1) -> np.ndarray:
+def coefficients(name: str, X: np.ndarray, y: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         filling = imputer(name, X.shape[1])
-        with threadpool_limits(1):  # on these small regressions, BLAS's threads only slow it
-            model = lasso(filling.fit_transform(X), y, n_jobs)
+        model = lasso(filling.fit_transform(X), y)
     return model[1].coef_ / model[0].scale_ / filling[0].scale_
