@@ -2,6 +2,7 @@
 
 import warnings
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -125,6 +126,12 @@ def test_naming_the_papers_estimator_keeps_it(options):
         path = lpdjax.fit_path(X, None, y, **SHORT)
     assert (cv.method, cv.scoring, cv.cut_short) == ("lpd", "corrected", [])
     assert np.array_equal(cv.path.coef, path.coef)
+
+
+def test_the_default_stays_lpd_under_jit():
+    X, y = heavily_shrunk()
+    cv = jax.eval_shape(lambda X: lpdjax.cv_path(X, None, np.c_[y, -y], n_lambdas=8), X)
+    assert (list(cv.candidate_scores), cv.scoring, cv.score.shape) == (["lpd"], "corrected", (2, 8))
 
 
 def test_the_default_stays_lpd_under_a_light_shrink():

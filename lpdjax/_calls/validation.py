@@ -147,7 +147,8 @@ def _result(
         _warn_of_curve(path, curve, in_folds, plan.scoring)
 
     def in_units(scores: Any) -> Any:
-        return (scores.T * unit * unit).T
+        own = unit.reshape(-1, *[1] * (scores.ndim - 1))
+        return scores * own * own
 
     return CVPath(
         lambdas=path.lambdas,
