@@ -28,13 +28,14 @@ def test_the_fill_is_the_clipped_conditional_mean(table):
     covariance = np.asarray(filler.covariance.dense(), float) + float(filler.ridge) * np.eye(
         X.shape[1]
     )
-    z = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0)
+    center = np.asarray(filler.scaling.center, float)  # the means of the filled rows
+    z = (X - center) / np.nanstd(X, axis=0)
     low, high = np.nanmin(z, axis=0), np.nanmax(z, axis=0)
     for row in z:
         gaps = np.isnan(row)
         means = covariance[:, ~gaps] @ np.linalg.solve(covariance[np.ix_(~gaps, ~gaps)], row[~gaps])
         row[gaps] = np.clip(means, low, high)[gaps]
-    filled = z * np.nanstd(X, axis=0) + np.nanmean(X, axis=0)
+    filled = z * np.nanstd(X, axis=0) + center
     assert_allclose(
         path.predict(X), filled @ np.asarray(path.coef).T + np.asarray(path.intercept), atol=1e-3
     )
@@ -61,6 +62,17 @@ def test_a_rows_prediction_does_not_depend_on_its_batch():
     assert_allclose(path.predict(others)[:1], alone, atol=1e-4)
     assert_allclose(path.predict(others)[1], y.mean(), rtol=1e-5)
     assert path.predict(X[:0]).shape == (0, 100)
+
+
+def test_an_empty_row_gets_the_mean_response_unless_gaps_are_low():
+    (X, y), empty = gappy(), np.full((1, P), np.nan)
+    y[:9] = np.nan
+    calibrated, censored = (
+        lpdjax.fit_path(X, None, y, method=name).predict(empty)
+        for name in ("calibrated", "censored")
+    )
+    assert_allclose(calibrated, np.nanmean(y), rtol=1e-5)
+    assert censored[0, -1] < np.nanmean(y) - 0.5  # the true coefficients have a positive sum
 
 
 def test_an_outlier_cannot_push_a_fill_outside_the_observed_range():

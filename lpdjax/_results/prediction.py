@@ -48,14 +48,19 @@ class PredictionRule(Record):
         """The rows, filled, less the centre; in float64 unless they are traced."""
         if is_eager((self, table.values, table.observed)):
             x = with_gaps(table, self.offset, np.float64)
-            if (gappy := np.flatnonzero(np.isnan(x).any(axis=1))).size:
+            gaps = np.isnan(x)
+            if (gappy := np.flatnonzero(gaps.any(axis=1))).size:
                 x[gappy] = _filled(x[gappy], filler()._replace(lowering=self.lowering))
-            return x - np.asarray(self.center, float)
+            return np.where(self._says_nothing(gaps), 0, x - np.asarray(self.center, float))
 
         x = jnp.asarray(with_gaps(table, self.offset))
         gaps = _gaps_of(table, x)
         filled = cond(gaps.any(), lambda: self._traced_fill(x, gaps), lambda: x)
-        return filled - self.center[None]
+        return jnp.where(self._says_nothing(gaps), 0, filled - self.center[None])
+
+    def _says_nothing(self, gaps: Any) -> Any:
+        """Shape (m, 1). An empty row is the average one, unless a gap means a low value."""
+        return gaps.all(axis=1, keepdims=True) & (fetch(self.lowering) == 0).all()
 
     def _traced_fill(self, x: Any, gaps: Any) -> Any:
         # The means are all that a fill can be differentiated in: learning more is not smooth.
