@@ -209,3 +209,11 @@ def test_the_relaxed_lassos_refit_is_least_squares_on_collinear_columns():
     for coef in np.asarray(path.coef, float)[1:]:
         kept = X[:, coef != 0]
         assert_allclose(X @ coef, kept @ least_squares(kept, y), atol=1e-3)
+
+
+def test_real_columns_that_are_nearly_sums_of_others(real):
+    X, y = (table.dropna(axis=1).to_numpy(float)[:110] for table in real.crime())
+    X, y = X - X.mean(axis=0), y[:, 0] - y.mean()
+    path = fit(X, y, grid_for(X, y))
+    assert np.all(path.converged)
+    assert_optimal(X, y, path, [4, 9, 14])

@@ -108,7 +108,7 @@ class _ScaledGroups(Penalty):
 
     def _level(self, lam: Array) -> Array:
         xp = namespace(lam)
-        return xp.where(xp.isposinf(self.factors), np.inf, lam * self.factors)
+        return xp.where(self.factors == np.inf, np.inf, lam * self.factors)
 
     def _valid(self) -> Array:
         xp = namespace(self)

@@ -78,6 +78,7 @@ def _advance(
 
     # A block that stalled in a smaller working set starts afresh in this one.
     progress = progress._replace(rounds=xp.int32(0), paused=xp.asarray(False))
+    progress = progress._replace(coef=xp.array(progress.coef))  # the rounds write in place
     return while_loop(
         has_room, lambda now: _round(loss, problem, now, capacity, finishing), progress
     )
@@ -132,7 +133,7 @@ def _round(loss: Loss, problem: Problem, now: Progress, capacity: int, finishing
     gradient = xp.where(moving_on, gradient[-1:], gradient)
     excess = penalty._excess(start, gradient, next_lam)
     return Progress(
-        coef=write_window(put(now.coef, now.block, coef), start[None], block),
+        coef=write_window(write_window(now.coef, coef[None], now.block), start[None], block),
         violation=put(now.violation, now.block, xp.where(diverged, np.nan, violation)),
         status=put(now.status, now.block, status),
         saturated=put(now.saturated, now.block, saturated),
@@ -153,8 +154,9 @@ def _solve_block(
     """What `Loss.solve` gives, with the gradient and the working set's flags, on all p columns."""
     xp, start = namespace(lam), now.coef[now.block]
     working = xp.zeros((1, start.shape[1]), bool)
+    # Room for the columns that are pulled, but at most for the support to double.
     support, wanted = (f.sum(dtype=np.int32) for f in (now.priority == np.inf, now.priority > 0))
-    room = xp.minimum(wanted - support, support + 24) + support // 8 + _SPARE
+    room = xp.minimum(wanted - support, support + _SPARE) + support // 8 + _SPARE
     width = snug(support + (room << xp.minimum(now.rounds, 10).astype(room.dtype)), capacity)
     if width == start.shape[1] or (capacity == start.shape[1] and width > 0.85 * capacity):
         coef, *outcome = loss.solve(penalty, lam, start, descent)
