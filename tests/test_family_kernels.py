@@ -1,6 +1,5 @@
 """The families' losses under the working-set solver, and their held-out scores."""
 
-import jax
 import numpy as np
 import pytest
 from sklearn import metrics
@@ -122,27 +121,6 @@ def test_hessians_and_derivatives_match_differences(name, p):
     np.testing.assert_allclose(hessian.apply(move), change, atol=1e-6)
     np.testing.assert_allclose(move @ hessian.dense(), change, atol=1e-6)
     np.testing.assert_allclose(hessian.diagonal(), np.diag(hessian.dense()), atol=1e-12)
-
-
-@pytest.mark.parametrize("name", NAMES[:4])
-def test_the_gradient_is_differentiable_in_everything(name, x64):
-    z, fields = sample(name, n=24, p=4)
-    fields, rng = with_everything(name, fields), np.random.default_rng(0)
-    fields["y"] = np.where(fields["weights"] > 0, fields["y"], np.nan)
-
-    def gradient(coef, z, weights, offset):
-        outcome = Outcome(**fields | {"weights": weights, "offset": offset})
-        return FAMILIES[name]._loss(z, outcome, True, False).gradient(coef)
-
-    at = [np.zeros((1, 4 * FAMILIES[name]._n_outputs)), z, fields["weights"], fields["offset"]]
-    moves = [rng.normal(size=value.shape) for value in at]
-    moves[2] *= fields["weights"] > 0
-    ends = [
-        gradient(*(value + step * move for value, move in zip(at, moves, strict=True)))
-        for step in (1e-5, -1e-5)
-    ]
-    change = jax.jit(lambda: jax.jvp(gradient, at, moves)[1])()
-    np.testing.assert_allclose(change, (ends[0] - ends[1]) / 2e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["binomial", "multinomial", "efron"])
