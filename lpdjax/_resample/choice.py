@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fit.imputation import Calibrated, Censored
-from lpdjax._fit.methods import LPD, Method
+from lpdjax._fit.methods import LPD, Method, Repair
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import select_responses, weights_for, where_responses
 from lpdjax._moments.rows import Rows
@@ -37,6 +37,8 @@ CANDIDATES: dict[str, Method] = {
 FAVOURITE = "calibrated"
 _SCREENING_LAMBDAS = 16
 _FIRST_FOLDS, _ENOUGH_ROWS = 0.4, 150  # that share of the folds, or as few as hold so many rows
+# A wide, shrunk fit can hold most of the columns, and stall in float32 at a high price a step.
+_WIDE_REPAIR_STEPS = 800
 _NEARLY_COMPLETE = 0.875  # with each column seen this often, no pair comes near the floor
 
 
@@ -143,6 +145,10 @@ def _screen(
     xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
     lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
     options, plan = options.on_lambdas(lambdas), plan._replace(scoring=comparing(options))
+    if isinstance(options.method, Repair) and rows.x.shape[1] > rows.x.shape[0]:
+        stopping = options.stopping
+        steps = namespace(stopping.max_iter).minimum(stopping.max_iter, _WIDE_REPAIR_STEPS)
+        options = options._replace(stopping=stopping._replace(max_iter=steps))
     first = max(1, min(int(_FIRST_FOLDS * count), -(-_ENOUGH_ROWS // plan.folds.max_size)))
 
     def scores_on(folds: np.ndarray, wanted: Array) -> FoldScore:
