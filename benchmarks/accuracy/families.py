@@ -74,7 +74,8 @@ def real_tables() -> str:
     rows, ratios = [], []
     for task, (_, family, _) in TASKS.items():
         means = np.array([held_out(name, task).mean() for name in NAMES])
-        rows.append([task, "C" if family == "cox" else "deviance", *(f"{x:.3f}" for x in means)])
+        cells = [f"{x:.4f}" if x < 1 else f"{x:.2f}" for x in means]
+        rows.append([task, "C" if family == "cox" else "deviance", *cells])
         losses = 1 - means if family == "cox" else means
         ratios.append(losses / losses[1])
     summary = ["Mean", "loss over SimpleImputer's", *(f"{x:.3f}" for x in np.mean(ratios, axis=0))]
