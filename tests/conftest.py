@@ -1,3 +1,5 @@
+import os
+
 import jax
 import pytest
 
@@ -5,6 +7,12 @@ from benchmarks import real_data
 from lpdjax._cli.main import main
 from lpdjax._running import executor
 
+# Compiling is most of the suite's time, and these small programs gain nothing from more of it.
+if jax.__version_info__ < (0, 11):
+    os.environ["XLA_FLAGS"] = (
+        f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false"
+    )
+jax.config.update("jax_disable_most_optimizations", True)
 # Before JAX starts, so that the tests of `mesh=` have devices to spread over.
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_rank_promotion", "raise")

@@ -81,7 +81,7 @@ def _precision(covariance: Gram, ridge: Array) -> Precision:
         axes = matmul(root_of_inverse(matmul(factor.T, factor)), factor.T)
         return Precision(
             lambda vectors: vectors - matmul(matmul(vectors, axes.T), axes),
-            1 - xp.einsum("kj,kj->j", axes, axes),
+            1 - (axes * axes).sum(axis=0),
         )
     root = root_of_inverse(covariance.dense())
     matrix = ridge * matmul(root.T, root)

@@ -38,7 +38,7 @@ class Spectrum(NamedTuple):
                 kept = own * row_dots(own, along) - along * inverse[None]
                 return matmul(kept, self.axes) + vectors
 
-            return Precision(apply, 1 - xp.einsum("k,kj,kj->j", inverse, self.axes, self.axes))
+            return Precision(apply, 1 - matmul(inverse, self.axes * self.axes))
 
         rest = 1 - self.shares[:, None]
         # Rounding could take the difference below the least that it can be.

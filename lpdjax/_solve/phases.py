@@ -9,8 +9,11 @@ def run_phases(
     loss: Loss, problem: Problem, progress: Progress, max_features: int | None
 ) -> Progress:
     # A concrete path takes up the finish only once it needs it. Most never do.
-    finishing = problem.exact or is_transformed()
-    for capacity in _capacities(problem.curvature.shape[1], max_features):
+    finishing = problem.exact
+    capacities = _capacities(problem.curvature.shape[1], max_features)
+    for capacity in capacities:
+        if is_transformed():  # each finish doubles the compiling, so a pause waits for the last
+            finishing = capacity == capacities[-1] or _first(capacities[-1]) == capacity
         if not finishing:
             progress = advance(loss, problem, progress, capacity)
             finishing = surely(progress.paused)
@@ -23,7 +26,10 @@ def run_phases(
 
 def _capacities(p: int, max_features: int | None) -> list[int]:
     # Each capacity may be compiled, and one far below p saves little beside the Gram matrix's cost.
-    first = 256 if p <= 2048 else 512
     capacities = [64] if max_features is not None and max_features <= 32 else []
-    capacities += [first << doublings for doublings in range(p.bit_length())]
+    capacities += [_first(p) << doublings for doublings in range(p.bit_length())]
     return [capacity for capacity in capacities if capacity <= 0.7 * p] + [p]
+
+
+def _first(p: int) -> int:
+    return 256 if p <= 2048 else 512
