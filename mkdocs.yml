@@ -10,7 +10,6 @@ nav:
   - Getting started: index.md
   - Guides:
       - Which method should I use?: methods.md
-      - Cross-validation: selection.md
       - How sure can I be?: certainty.md
       - Classes, counts and survival: families.md
       - Penalties: penalties.md

@@ -65,11 +65,7 @@ def _rows() -> Iterator[list[str]]:
     )
     if real_data.available():
         proteins, drugs = (table.to_numpy(float) for table in real_data.rppa())
-        for kept in (
-            np.mean(proteins == proteins, axis=0) >= 0.5,
-            np.ones(proteins.shape[1], bool),
-        ):
-            yield _all_drugs(proteins[:, kept], drugs)
+        yield _all_drugs(proteins[:, np.mean(proteins == proteins, axis=0) >= 0.5], drugs)
 
 
 def _all_drugs(X: np.ndarray, Y: np.ndarray) -> list[str]:

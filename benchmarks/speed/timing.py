@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 _ROUNDS, _SECONDS, _MOST_WARM_UPS = 7, 6.0, 100
+_LONG = 20.0
 _SETTLE = 0.4  # threads and workers stay busy after a call, and would slow the next contender
 
 
@@ -43,8 +44,8 @@ def _warm_up(work: Callable[[], Any]) -> None:
 def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, Timed]:
     """Take turns, so that the machine's drift falls on all alike. Quick work gets more rounds.
 
-    Contenders whose name begins with "lpdjax" are first brought to their steady state. Work of a
-    peer that takes over 20 seconds is timed once: it has nothing to compile.
+    Contenders whose name begins with "lpdjax" are first brought to their steady state. Work that
+    takes over 20 seconds is timed once.
     """
     firsts = {name: once(work) for name, work in contenders.items()}
     for name, work in contenders.items():
@@ -55,7 +56,7 @@ def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
         if turn >= rounds and sum(map(sum, taken.values())) > _SECONDS:
             break
         for name, work in contenders.items():
-            if firsts[name][1] < 20 or name.startswith("lpdjax"):
+            if firsts[name][1] < _LONG or (name.startswith("lpdjax") and not taken[name]):
                 taken[name].append(once(work)[1])
     return {name: Timed(*firsts[name], np.median(taken[name] or firsts[name][1])) for name in taken}
 
