@@ -14,6 +14,7 @@ _ROUNDINGS = 8  # a violation of fewer is as good as none
 _EXACT = 1e-12  # slopes this small leave only what the data's own rounding hides
 _SHARE = 0.5  # of the strongest pull; the coordinates pulled as hard are freed together
 _DISTRUSTED = 2**-6  # the reach below which shorter steps alone will not mend a group's model
+_MOST_IN_FLOAT32 = 60  # steps; a longer search is chasing rounding errors, and needs float64
 _MOST_IDLE = 12  # steps in a row that change no coordinate's freedom and gain little
 
 
@@ -119,6 +120,9 @@ def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple
         certified = within & (outright | resolved & ~_any(pulled))
         verdict = xp.where(certified, Status.CONVERGED.value, Status.UNCERTIFIED.value)
         status = xp.where(searching & settled & ~probing, verdict.astype(np.int32), now.status)
+        if start.dtype == np.float32:
+            spent = (status == Status.MAX_ITER.value) & (steps >= _MOST_IN_FLOAT32)
+            status = xp.where(spent, Status.UNCERTIFIED.value, status)
         joining = xp.where(landed, entering, now.joining & ~(moved & stopped))
         reach = xp.where(moved, xp.minimum(2 * now.reach, 1), 0.5 * now.reach)
         joining = xp.where(probing, doubts, joining)

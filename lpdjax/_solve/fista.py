@@ -15,6 +15,8 @@ from lpdjax._solve.penalty import Penalty
 
 # On a GPU each test of convergence is a trip to the host.
 _STEPS_PER_TEST = 6
+# An aim below the limit may be lost in rounding. After so many steps, the finish can judge.
+_STEPS_BEFORE_SETTLING = 300
 _BACKTRACK = 1.4
 
 
@@ -70,14 +72,18 @@ def fista(
         refused = now._replace(length=now.length / _BACKTRACK)
         return _Iterate(*(xp.where(too_long, *pair) for pair in zip(refused, new, strict=True)))
 
-    def unconverged(now: _Iterate) -> Array:
-        return (penalty._excess(now.coef, now.gradient, lam) > tolerance).any()
+    def unconverged(now: _Iterate, steps: Array | int) -> Array:
+        aim = tolerance
+        if descent.accuracy is not None:
+            settling = xp.maximum(tolerance, 0.7 * descent.accuracy.limit)
+            aim = xp.where(steps > _STEPS_BEFORE_SETTLING, settling, tolerance)
+        return (penalty._excess(now.coef, now.gradient, lam) > aim).any()
 
     def several_steps(state: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
         now, _, steps = state
         count = xp.minimum(_STEPS_PER_TEST, max_steps - steps)
         now = fori_loop(0, count, step, now)
-        return now, unconverged(now), steps + count
+        return now, unconverged(now, steps), steps + count
 
     still = xp.zeros_like(start)
     length = 1 / (descent.lipschitz * curvature)
@@ -85,6 +91,6 @@ def fista(
     last, _, steps = while_loop(
         lambda state: state[1] & (state[2] < max_steps),
         several_steps,
-        (first, unconverged(first), xp.zeros_like(max_steps)),
+        (first, unconverged(first, 0), xp.zeros_like(max_steps)),
     )
     return last.coef, descent.lipschitz * (length[:, :1] / last.length[:, :1]), steps

@@ -131,7 +131,7 @@ class Likelihood(Loss):
         eta = self._without_intercept(products)
         if not self.has_intercept:
             return eta
-        guess = None if near is None else (near - eta).mean(axis=2)
+        guess = None if near is None else matmul(near - eta, self.outcome.weights)
         return eta + self.family._intercept(eta, self.outcome, guess)[:, :, None]
 
 

@@ -140,7 +140,7 @@ def _begin(
     diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    small = p <= min(_FEW_COLUMNS, stopping.max_features or p)
+    small = p <= _FEW_COLUMNS and not stopping.keep_overshoot  # a half-sample's path ends early
     exact = small and loss.is_quadratic and penalty.convex and penalty.piecewise
     width = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     n_blocks = -(-n_lambdas // width)

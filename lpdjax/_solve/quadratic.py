@@ -18,6 +18,7 @@ from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
 
 _ALWAYS_FORMED = 4096  # columns; a wider block is factorised only if it is held in full already
+_MOST_PATIENCE = 1500  # steps; any longer, and FISTA has stalled on rounding
 _STEPS_BEFORE_EXACT = 60  # enough to find most supports, which leaves the finish a step or two
 
 
@@ -54,7 +55,9 @@ class Quadratic(Loss):
         xp, accuracy, width = namespace(start), descent.accuracy, start.shape[1]
         formed = width**2 <= max(_ALWAYS_FORMED**2, *map(np.size, jax.tree.leaves(self.gram)))
         # About the steps that cost as much as a finish.
-        patience = _STEPS_BEFORE_EXACT if descent.exact else max(4 * width, 300)
+        patience = (
+            _STEPS_BEFORE_EXACT if descent.exact else min(max(4 * width, 300), _MOST_PATIENCE)
+        )
         brief = xp.minimum(descent.max_steps, patience) if formed else descent.max_steps
         coef, lipschitz, steps = self.minimise(
             penalty, lam, start, descent._replace(max_steps=brief)
