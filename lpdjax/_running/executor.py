@@ -27,11 +27,11 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # A step is one turn of a loop, or a pass over this many cells: about 0.1 ms more on NumPy.
-_CELLS_PER_STEP = 1000
+_CELLS_PER_STEP = 4000
 _STEPS_TO_COMPILE = 12_000  # a stage with loops
 _STAGES_TO_A_LOOP = 5  # so many ordinary stages compile in that time
 _LARGE_PRODUCT = 2_000_000  # cells; from here BLAS gains more than a loop's overhead loses
-_CELLS_FOR_THREADS = 250_000  # on less, NumPy's threads queue for the interpreter's lock
+_FITS_TO_COMPILE = 120  # a call of so many compiles its solver from the start
 _MOST_SHAPES = 10_000  # that the ledger remembers
 
 # The older emitters, where XLA still has them, compile in about half the time.
@@ -172,12 +172,17 @@ def always_compiles() -> bool:
     return is_transformed() or (choice is not None and choice.compile is True)
 
 
-def threads_pay() -> bool:
-    """Whether this call's fits will spend their time outside the interpreter."""
-    choice = _choice.get()
-    if choice is None or choice.compile or np.prod(choice.shape) >= _CELLS_FOR_THREADS:
-        return True
-    return choice.compile is None and (choice.n_fits >= 40 or choice.shape in choice.paid)
+def useful_threads(n_jobs: int) -> int:
+    """How many of this call's jobs to run at once. On NumPy they queue for the interpreter."""
+    choice, cores = _choice.get(), cpu_count()
+    if choice is not None and not choice.compile:
+        if np.prod(choice.shape) >= _LARGE_PRODUCT:
+            return min(n_jobs, cores, max(2, cores // 2))
+        compiled = choice.n_fits >= _FITS_TO_COMPILE or choice.shape in choice.paid
+        if choice.compile is False or not compiled:
+            return 1
+    # A handful of jobs all start at once, so that no core idles through the last of them.
+    return n_jobs if n_jobs <= 3 * cores else cores + 1
 
 
 @functools.cache
@@ -202,7 +207,7 @@ def stage(
         static_names: As in `jax.jit`.
         steps: About how many turns its loops take in one fit, so that a call of many fits can
             compile it from the start.
-        products: Its time goes to matrix products, so that on large arrays NumPy is the quicker.
+        products: Its time goes to matrix products, so that on large arrays XLA gains too little.
     """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
@@ -223,9 +228,12 @@ def stage(
             passes = 0 if products else cells // _CELLS_PER_STEP
             compile = choice.compile
             if compile is None:
-                paid = key in choice.paid or (choice.shape, key) in choice.paid
-                pays = paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
-                compile = pays and not (products and cells >= _LARGE_PRODUCT)
+                repeated = (choice.shape, key) in choice.paid
+                pays = key in choice.paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
+                compile = repeated or pays
+                if products and cells >= _LARGE_PRODUCT:
+                    # Loops still gain a third. But folds bring several shapes, each to compile.
+                    compile = repeated and steps > 1 and choice.n_fits == 1
             if compile:
                 choice.compiled.append(steps // 10 + passes)
                 wide = any(dtype == np.float64 for _, dtype in kinds if dtype is not None)

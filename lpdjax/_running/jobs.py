@@ -19,11 +19,11 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from lpdjax._running.arrays import index_leaves
-from lpdjax._running.executor import may_compile, on_cpu, stage, threads_pay
+from lpdjax._running.executor import may_compile, on_cpu, stage, useful_threads
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.record import Record
-from lpdjax._running.threads import blas_threads_shared, cpu_count, with_caller_settings
+from lpdjax._running.threads import blas_threads_shared, with_caller_settings
 from lpdjax._running.tracing import is_eager
 
 # (what the jobs share, an index) -> a pytree of arrays. Its identity keys the compilation cache.
@@ -123,10 +123,8 @@ def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> 
         _worker.busy = True
         return run(index)
 
-    # A handful of jobs all start at once, so that no core idles through the last of them.
-    cores = cpu_count()
-    n_threads = min(affordable, len(indices) if len(indices) <= 3 * cores else cores + 1)
-    if n_threads == 1 or getattr(_worker, "busy", False) or not threads_pay():
+    n_threads = min(affordable, useful_threads(len(indices)))
+    if n_threads == 1 or getattr(_worker, "busy", False):
         yield from map(run, indices)
         return
     pool = ThreadPoolExecutor(n_threads)
