@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-_ROUNDS, _SECONDS, _MOST_WARM_UPS = 7, 6.0, 100
+_ROUNDS, _SECONDS, _MOST_WARM_UPS = 7, 6.0, 40
 _LONG = 20.0
 _SETTLE = 0.4  # threads and workers stay busy after a call, and would slow the next contender
 

@@ -27,7 +27,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # A step is one turn of a loop, or a pass over this many cells: about 0.1 ms more on NumPy.
-_CELLS_PER_STEP = 4000
+_CELLS_PER_STEP = 1000
 _STEPS_TO_COMPILE = 12_000  # a stage with loops
 _STAGES_TO_A_LOOP = 5  # so many ordinary stages compile in that time
 _LARGE_PRODUCT = 2_000_000  # cells; from here BLAS gains more than a loop's overhead loses
@@ -229,7 +229,9 @@ def stage(
             compile = choice.compile
             if compile is None:
                 repeated = (choice.shape, key) in choice.paid
-                pays = key in choice.paid or choice.n_fits * (steps + passes) >= _STEPS_TO_COMPILE
+                # Within one call, the passes alone seldom repay their compiling.
+                coming = choice.n_fits * (steps + passes // 4)
+                pays = key in choice.paid or coming >= _STEPS_TO_COMPILE
                 compile = repeated or pays
                 if products and cells >= _LARGE_PRODUCT:
                     # Loops still gain a third. But folds bring several shapes, each to compile.
