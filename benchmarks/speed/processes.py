@@ -93,7 +93,8 @@ def first_calls() -> str:
     large = _median_run(problems.factor_model(), lambda_min_ratio=0.05, repeats=5)
     grams = (large.peak - large.idle - large.data) / (4 * 4183**2)
     few, many = (
-        _run(problems.paper_design(), "bolasso", n_boot=count, lam=1.0) for count in (100, 1000)
+        _run(problems.paper_design(), "bolasso", n_boot=count, lam=1.0, compile=True)
+        for count in (100, 1000)
     )
     rows = [
         *_small_tables(),
@@ -108,7 +109,7 @@ def first_calls() -> str:
             f"{grams:.2g} Gram matrices",
         ],
         [
-            "Peak memory, 100 then 1,000 replicates",
+            "Peak memory, 100 then 1,000 compiled replicates",
             f"{few.peak / 1e6:.0f} MB, then {many.peak / 1e6:.0f} MB",
             f"{(many.peak - few.peak) / 1e6:+.0f} MB",
         ],

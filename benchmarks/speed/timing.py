@@ -49,7 +49,7 @@ def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
     """
     firsts = {name: once(work) for name, work in contenders.items()}
     for name, work in contenders.items():
-        if name.startswith("lpdjax"):
+        if name.startswith("lpdjax") and firsts[name][1] < _LONG:
             _warm_up(work)
     taken: dict[str, list[float]] = {name: [] for name in contenders}
     for turn in range(max(rounds, _ROUNDS)):
