@@ -2,6 +2,7 @@ import warnings
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.linear_model import LassoCV
@@ -199,3 +200,12 @@ def test_every_kind_of_key_gives_its_own_draws():
     keys = [jax.random.key(k, impl=kind) for kind in ("rbg", "unsafe_rbg") for k in (0, 1, 2)]
     folds = [lpdjax.cv_path(X, None, y, key=key, lambdas=[1]).folds for key in keys]
     assert len(np.unique(folds[:3], axis=0)) == len(np.unique(folds[3:], axis=0)) == 3
+
+
+def test_one_split_and_groups_of_pairs():
+    X, y = gappy()
+    groups = pd.Series([(row // 20, "ab"[row % 2]) for row in range(N)])
+    cv = lpdjax.cv_path(
+        X, None, y, [(range(40), range(40, N))], groups=groups, method="auto", n_lambdas=5
+    )
+    assert cv.fold_scores.shape == (1, 5) and cv.folds.tolist() == [-1] * 40 + [0] * 20

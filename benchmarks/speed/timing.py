@@ -56,7 +56,8 @@ def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
         if turn >= rounds and sum(map(sum, taken.values())) > _SECONDS:
             break
         for name, work in contenders.items():
-            if firsts[name][1] < _LONG or (name.startswith("lpdjax") and not taken[name]):
+            last = (taken[name] or [firsts[name][1]])[-1]
+            if last < _LONG or (name.startswith("lpdjax") and not taken[name]):
                 taken[name].append(once(work)[1])
     return {name: Timed(*firsts[name], np.median(taken[name] or firsts[name][1])) for name in taken}
 

@@ -15,7 +15,9 @@ def read_labels(value: Any, what: str, read: Any = None) -> tuple[np.ndarray, np
         "float"
     ):
         # Through an array, a gap would turn whole numbers into floats, and booleans into objects.
-        value = value.to_list() if hasattr(value, "to_list") else value.to_numpy()
+        value = (
+            np.fromiter(value.to_list(), object) if hasattr(value, "to_list") else value.to_numpy()
+        )
     elif hasattr(value, "to_pylist"):
         value = value.to_pylist()
     given = np.array(value, object) if isinstance(value, list | tuple) else np.asarray(value)

@@ -164,7 +164,11 @@ def _screen(
 
     early = scores_on(np.arange(first), entrants)
     _, gain = map_rows(_compared, (early, index_leaves(standard, np.s_[:, :first])))
-    late = scores_on(np.arange(first, count), gain > 0)
+    late = (
+        scores_on(np.arange(first, count), gain > 0)
+        if count > first
+        else index_leaves(early, np.s_[:, :0])
+    )
     both = jax.tree.map(lambda *each: xp.concatenate(each, axis=1), early, late)
     score, gain = map_rows(_compared, (both, standard))
     return _Screened(score, xp.where(xp.isfinite(score), gain, -np.inf))
