@@ -162,8 +162,12 @@ def with_calibration(rows: Rows) -> Rows:
 
 def lowered_rows(x: Array, calibrated: Array, scale: Array, lowering: Array) -> Array:
     """The calibrated rows, with each fill moved down by its column's `lowering` of `scale`."""
-    gaps = namespace(x, calibrated).isnan(x).astype(calibrated.dtype)
-    return calibrated - gaps * (scale * lowering)[None]
+    if surely(lowering == 0):
+        return calibrated
+    rows = namespace(x, calibrated).isnan(x).astype(calibrated.dtype)
+    rows *= -(scale * lowering)[None]
+    rows += calibrated
+    return rows
 
 
 @stage()

@@ -6,12 +6,11 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import add_at, namespace, take
-from lpdjax._running.linalg import matmul, streamed_product, sum_of_squares
+from lpdjax._running.linalg import matmul, repeated_product, sum_of_squares, symmetric_product
 from lpdjax._running.record import Record
 
 Product = Callable[[Array], Array]
-_STREAMED = 1024  # from this size, a matrix is read from beyond the fast caches
-MAX_CACHED = 2000  # and past this one, from memory
+MAX_CACHED = 2000  # past this size, a matrix is read from memory
 
 
 class Gram(Record):
@@ -20,6 +19,10 @@ class Gram(Record):
     def apply(self, vectors: Array) -> Array:
         """`vectors @ matrix`, for vectors of shape (k, p)."""
         raise NotImplementedError
+
+    def for_loop(self) -> Product:
+        """`apply`, with what preparation a loop of many products repays."""
+        return self.apply
 
     def diagonal(self) -> Array:
         raise NotImplementedError
@@ -55,9 +58,10 @@ class DenseGram(Gram):
     low_rank: Array | None = None
 
     def apply(self, vectors: Array) -> Array:
-        if len(self.matrix) < _STREAMED:
-            return matmul(vectors, self.matrix)
-        return streamed_product(vectors, self.matrix)
+        return symmetric_product(vectors, self.matrix)
+
+    def for_loop(self) -> Product:
+        return repeated_product(self.matrix)
 
     def diagonal(self) -> Array:
         index = namespace(self.matrix).arange(len(self.matrix))
@@ -122,6 +126,10 @@ class ShrunkGram(Gram):
 
     def apply(self, vectors: Array) -> Array:
         return self.alpha * self.base.apply(vectors) + self.ridge * vectors
+
+    def for_loop(self) -> Product:
+        base = self.base.for_loop()
+        return lambda vectors: self.alpha * base(vectors) + self.ridge * vectors
 
     def diagonal(self) -> Array:
         return self.alpha * self.base.diagonal() + self.ridge

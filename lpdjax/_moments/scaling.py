@@ -3,7 +3,7 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import namespace, stop_gradient
+from lpdjax._running.arrays import column_range, namespace, stop_gradient, zeroed_unless
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record
 
@@ -37,10 +37,12 @@ class Scaling(Record):
     def apply(self, x: Array, used: Array | None = None) -> Array:
         """Standardise rows whose gaps are NaN, leaving zeros there and in rows not `used`."""
         xp = namespace(x, self.center)
-        unread = xp.isnan(x) | ~self.live[None]
-        unread = unread if used is None else unread | ~used[:, None]
-        # Selecting first keeps a gap's NaN out of any gradient.
-        return (xp.where(unread, self.center[None], x) - self.center[None]) * (1 / self.scale)[None]
+        read = ~xp.isnan(x) & self.live[None]
+        read = read if used is None else read & used[:, None]
+        # Zeroing before the product keeps a gap's NaN out of any gradient.
+        deviations = zeroed_unless(read, x - self.center[None])
+        deviations *= (1 / self.scale)[None]
+        return deviations
 
 
 def describe(x: Array, weights: Array) -> Columns:
@@ -48,15 +50,17 @@ def describe(x: Array, weights: Array) -> Columns:
     xp = namespace(x)
     observed = ~xp.isnan(x) & (weights > 0)[:, None]
     count = matmul(weights, observed.astype(x.dtype))
-    fixed = stop_gradient(x)  # the range cancels from the mean and the sd
-    low = xp.where(count > 0, xp.min(xp.where(observed, fixed, np.inf), axis=0), 0)
-    high = xp.where(count > 0, xp.max(xp.where(observed, fixed, -np.inf), axis=0), 0)
+    # The range cancels from the mean and the sd.
+    low, high = (xp.where(count > 0, end, 0) for end in column_range(stop_gradient(x), weights > 0))
     # Inside [-1, 1], no unit or offset can overflow a square or cancel a sum.
     origin, width = xp.minimum(xp.maximum(low, 0), high), high - low
-    unit = xp.where(observed, (x - origin[None]) * (1 / xp.where(width == 0, 1, width))[None], 0)
+    unit = zeroed_unless(observed, x - origin[None])
+    unit *= (1 / xp.where(width == 0, 1, width))[None]
     unit_mean = divide(matmul(weights, unit), count)
-    deviations = xp.where(observed, unit - unit_mean[None], 0)
-    sd = width * square_root(divide(matmul(weights, deviations**2), count))
+    unit -= unit_mean[None]
+    squares = zeroed_unless(observed, unit)
+    squares *= squares
+    sd = width * square_root(divide(matmul(weights, squares), count))
     return Columns(count, origin + width * unit_mean, sd, low, high)
 
 

@@ -31,7 +31,7 @@ class _Krylov(NamedTuple):
 
 def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """Block Lanczos with full reorthogonalisation and thick restarts (Wu and Simon 2000)."""
-    xp = namespace(unit)
+    xp, times_gram = namespace(unit), gram.for_loop()
     block, size, keep_low, keep_high = _CACHED if p <= MAX_CACHED else _UNCACHED
     kept = keep_low + keep_high
     jitter = rounding_noise(block, p, size, unit)
@@ -42,7 +42,7 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         new = remainder + norm * window(jitter, row, p, axis=1)
         new = orthonormal_beside(basis, new)
         basis = write_window(basis, new, row)
-        product = gram.apply(new) / unit
+        product = times_gram(new) / unit
         overlaps = matmul(basis, product.T).T
         projection = write_window(projection, overlaps, row)
         return _Krylov(basis, projection, product - matmul(overlaps, basis))

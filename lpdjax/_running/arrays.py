@@ -46,6 +46,25 @@ def add_at(array: Array, index: Any, values: Any) -> Array:
     return result
 
 
+def zeroed_unless(kept: Array, values: Array) -> Array:
+    """`where(kept, values, 0)`, for a table of floats that the caller gives up."""
+    if namespace(kept, values) is jnp:
+        return jnp.where(kept, values, 0)
+    # NumPy's `where` branches on each cell. Multiplying the bits is four times as quick.
+    bits: Any = values.view(f"i{values.itemsize}")
+    bits *= kept
+    return values
+
+
+def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
+    """Each column's least and greatest number in the flagged rows, or infinities if it has none."""
+    if namespace(table, rows) is jnp:
+        read = ~jnp.isnan(table) & rows[:, None]
+        return jnp.where(read, table, np.inf).min(0), jnp.where(read, table, -np.inf).max(0)
+    part: Any = table if rows.all() else table[rows]
+    return np.fmin.reduce(part, initial=np.inf), np.fmax.reduce(part, initial=-np.inf)
+
+
 def take(array: Array, index: Array, axis: int = 0) -> Array:
     return namespace(array, index).take(array, index, axis=axis, mode="clip")
 

@@ -235,7 +235,8 @@ def stage(
                 compile = repeated or pays
                 if products and cells >= _LARGE_PRODUCT:
                     # Loops still gain a third. But folds bring several shapes, each to compile.
-                    compile = repeated and steps > 1 and choice.n_fits == 1
+                    # All of a fit's stages move, since BLAS's idle threads would slow XLA's.
+                    compile = repeated and choice.n_fits == 1
             if compile:
                 choice.compiled.append(steps // 10 + passes)
                 wide = any(dtype == np.float64 for _, dtype in kinds if dtype is not None)

@@ -118,7 +118,6 @@ def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> 
     def run(index: np.int32) -> Any:
         return index_leaves(job(shared, index), None)
 
-    @with_caller_settings
     def run_in_worker(index: np.int32) -> Any:
         _worker.busy = True
         return run(index)
@@ -131,8 +130,9 @@ def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> 
     running: collections.deque[Future[Any]] = collections.deque()
     with blas_threads_shared(n_threads), contextlib.ExitStack() as leaving:
         leaving.callback(pool.shutdown, cancel_futures=True)  # on Ctrl-C too
+        work = with_caller_settings(run_in_worker)
         for index in indices:
-            running.append(pool.submit(run_in_worker, index))
+            running.append(pool.submit(work, index))
             if len(running) > 2 * n_threads:
                 yield running.popleft().result()
         while running:

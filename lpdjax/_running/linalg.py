@@ -10,14 +10,36 @@ from jax import Array, lax
 
 from lpdjax._running.arrays import contiguous, namespace
 from lpdjax._running.loops import fori_loop, while_loop
+from lpdjax._running.threads import blas_has_one_thread
 
+_UNPACKED = 900_000  # multiplications, up to which OpenBLAS reads its operands where they lie
+_FEW_VECTORS, _LEAST_STRIP = 16, 16
+_STREAMED = 640  # from this size, a matrix is read from beyond the fast caches
+_ALIGNED = 16  # float32 numbers to a cache line
 _SMALL_TRIANGLE = 48
 _MOST_PRODUCTS = 5000
 
 
 def matmul(a: Array, b: Array) -> Array:
     """The only product in the package: a GPU's default rounds float32 to 10 bits."""
-    return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision="highest")
+    if namespace(a, b) is jnp:
+        return jnp.matmul(a, b, precision="highest")
+    return _by_strips(a, b.T) if _suits_strips(a, b) else a @ b
+
+
+def _suits_strips(vectors: Any, matrix: Any) -> bool:
+    if vectors.ndim != 2 or matrix.ndim != 2 or not 1 < len(vectors) <= _FEW_VECTORS:
+        return False
+    narrow = vectors.size * _LEAST_STRIP <= _UNPACKED < len(vectors) * matrix.size
+    return narrow and matrix.flags.f_contiguous and blas_has_one_thread()
+
+
+def _by_strips(vectors: Any, rows: Any) -> Any:
+    """`vectors @ rows.T`. For a few vectors, repacking the rows costs more than the product."""
+    size, columns = _UNPACKED // vectors.size, np.ascontiguousarray(vectors.T)
+    whole = len(rows) // size * size
+    strips = rows[:whole].reshape(-1, size, rows.shape[1]) @ columns
+    return np.concatenate([strips.reshape(whole, -1), rows[whole:] @ columns]).T.copy()
 
 
 def row_products(a: Array, b: Array) -> Array:
@@ -27,15 +49,30 @@ def row_products(a: Array, b: Array) -> Array:
     return matmul(a * b, jnp.ones((a.shape[1], 1), a.dtype))  # on a CPU, XLA's sums are slower
 
 
-def streamed_product(vectors: Array, matrix: Array) -> Array:
-    """`vectors @ matrix`, for a few vectors and a symmetric matrix too large for the caches."""
-    if namespace(vectors, matrix) is jnp:
+def symmetric_product(vectors: Array, matrix: Array) -> Array:
+    """`vectors @ matrix`, for a few vectors and a symmetric matrix."""
+    xp = namespace(vectors, matrix)
+    if xp is np and _suits_strips(vectors, matrix.T):
+        return _by_strips(vectors, matrix)
+    if len(matrix) < _STREAMED:
+        return matmul(vectors, matrix)
+    if xp is jnp:
         # A CPU product repacks its right operand. These copies keep the matrix on the left.
         return contiguous(matmul(matrix, contiguous(vectors.T))).T
     if len(vectors) > 2:
         return vectors @ matrix
     # BLAS repacks both for a matrix product, which costs as much as three reads.
-    return namespace(matrix).stack([matrix @ vector for vector in vectors])
+    return xp.stack([matrix @ vector for vector in vectors])
+
+
+def repeated_product(matrix: Array) -> Callable[[Array], Array]:
+    """`symmetric_product` with this matrix, for a loop of many."""
+    size = len(matrix)
+    if namespace(matrix) is np or size >= _STREAMED or size % _ALIGNED == 0:
+        return lambda vectors: symmetric_product(vectors, matrix)
+    # XLA's CPU product is up to twice as quick on rows that start at a cache line.
+    padded = jnp.pad(matrix, ((0, 0), (0, -size % _ALIGNED)))
+    return lambda vectors: matmul(vectors, padded)[:, :size]
 
 
 def sum_of_squares(matrix: Array, unit: Array) -> Array:

@@ -17,6 +17,7 @@ R = TypeVar("R")
 
 _lock = threading.Lock()
 _limits: list[Any] = []  # one for each block of `blas_threads_shared` that is open
+_blas_alone = contextvars.ContextVar("blas_alone", default=False)
 
 
 def cpu_count() -> int:
@@ -53,9 +54,17 @@ def blas_threads_shared(n_workers: int) -> Iterator[None]:
     """Give each worker its share of the cores. BLAS would give every one of them all."""
     with _lock:
         allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
-        _limits.append(_blas().limit(limits=max(1, min(allowed, cpu_count() // n_workers))))
+        share = max(1, min(allowed, cpu_count() // n_workers))
+        _limits.append(_blas().limit(limits=share))
+    token = _blas_alone.set(share == 1)
     try:
         yield
     finally:
+        _blas_alone.reset(token)
         with _lock:  # last in, first out, whichever thread ends first
             _limits.pop().restore_original_limits()
+
+
+def blas_has_one_thread() -> bool:
+    """Whether `blas_threads_shared` has left this worker's products a single core."""
+    return _blas_alone.get()

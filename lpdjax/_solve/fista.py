@@ -45,7 +45,7 @@ def fista(
     Momentum is kept whole until it points uphill (O'Donoghue and Candes 2015; the greedy
     variant of Liang, Luo and Schoenlieb 2022).
     """
-    xp = namespace(rho)
+    xp, times_gram = namespace(rho), gram.for_loop()
     curvature, tolerance, max_steps = descent.curvature, descent.tolerance, descent.max_steps
     # Sums of squared moves, in this unit, neither underflow nor overflow.
     smallest = np.finfo(start.dtype).tiny ** 0.45
@@ -56,7 +56,7 @@ def fista(
         coef = penalty._prox(ahead, now.length, lam)
         # Multiplying the move, not the coefficients, keeps the tests below clear of rounding.
         move = coef - now.coef
-        product = gram.apply(move)
+        product = times_gram(move)
         turn = move - now.momentum
         weight = turn * per_tolerance
         too_long = row_products(weight, product - now.momentum_product - turn / now.length) > 0
@@ -87,7 +87,7 @@ def fista(
 
     still = xp.zeros_like(start)
     length = 1 / (descent.lipschitz * curvature)
-    first = _Iterate(start, gram.apply(start) - rho, still, still, length)
+    first = _Iterate(start, times_gram(start) - rho, still, still, length)
     last, _, steps = while_loop(
         lambda state: state[1] & (state[2] < max_steps),
         several_steps,
