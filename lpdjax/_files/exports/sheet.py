@@ -3,10 +3,12 @@
 import dataclasses
 import re
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from lpdjax._base.wording import counted
 from lpdjax._files.grid import Cells
@@ -16,6 +18,8 @@ from lpdjax._files.notes import note
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling
 from lpdjax._files.table import Table
+
+_MOST_THREADS = 4  # Arrow parses a column without the interpreter's lock, but the rest needs it
 
 
 def spelt(name: str) -> str:
@@ -96,7 +100,9 @@ class Sheet(Fields):
 
     def numbers(self, positions: Iterable[int]) -> np.ndarray:
         """A row for each column."""
-        return self.reader.table([self.reader.column(position) for position in positions]).T
+        with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
+            columns = list(pool.map(self.reader.column, positions))
+        return self.reader.table(columns).T
 
 
 class Format(NamedTuple):
