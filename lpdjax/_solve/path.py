@@ -3,7 +3,7 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import cast_floats, namespace
+from lpdjax._running.arrays import cast_floats, contiguous, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
@@ -167,7 +167,8 @@ def _begin(
         extrapolate=start is None or len(start) < n_lambdas,
     )
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
-    coef = in_blocks(penalty._clip(start))
+    # XLA would fold a start of zeros while compiling, which takes seconds on a wide table.
+    coef = in_blocks(contiguous(penalty._clip(start)))
     progress = Progress(
         coef=coef,
         violation=xp.full((n_blocks, width), np.inf, rho.dtype),

@@ -8,10 +8,10 @@ from lpdjax._solve.working_set import Problem, Progress, advance, advance_and_fi
 def run_phases(
     loss: Loss, problem: Problem, progress: Progress, max_features: int | None
 ) -> Progress:
-    # A concrete path takes up the finish only once it needs it. Most never do.
-    finishing = problem.exact
     capacities = _capacities(problem.curvature.shape[1], max_features)
     for capacity in capacities:
+        # A concrete path takes up the finish only at a capacity that needs it. Most never do.
+        finishing = problem.exact
         if is_transformed():  # each finish doubles the compiling, so a pause waits for the last
             finishing = capacity == capacities[-1] or _first(capacities[-1]) == capacity
         if not finishing:
