@@ -36,7 +36,7 @@ def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int,
         jax.block_until_ready(call(X[turn * drop :], None, y[turn * drop :], **options))
         times.append(time.perf_counter() - start)
         peaks.append(_peak_bytes())
-    warm = float(np.median(times[1:] or times))
+    warm = min(times[1:] or times)  # one of the repeats may have paused to compile
     print(json.dumps([import_time, times[0], warm, idle, peaks[0], X.nbytes]))
 
 

@@ -129,7 +129,7 @@ def _growth(work: str, small: _Run, large: _Run, law: str, expected: float) -> l
 
 def scaling() -> str:
     block = _float32(200_000, 500)
-    short, tall = _run(block, repeats=3, copies=1), _run(block, repeats=1, copies=10)
+    short, tall = _run(block, repeats=3, copies=1), _run(block, repeats=2, copies=10)
     options: dict[str, Any] = {"repeats": 3, "lambda_min_ratio": 0.05}
     narrow, wide = (
         _run(_float32(500, p), probabilities="independent", **options) for p in (10_000, 100_000)

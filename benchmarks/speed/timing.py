@@ -56,8 +56,9 @@ def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str,
         if turn >= rounds and sum(map(sum, taken.values())) > _SECONDS:
             break
         for name, work in contenders.items():
-            last = (taken[name] or [firsts[name][1]])[-1]
-            if last < _LONG or (name.startswith("lpdjax") and not taken[name]):
+            # The quickest so far, since any one call may have paused to compile.
+            quickest = min(firsts[name][1], *taken[name], np.inf)
+            if quickest < _LONG or (name.startswith("lpdjax") and not taken[name]):
                 taken[name].append(once(work)[1])
     return {name: Timed(*firsts[name], np.median(taken[name] or firsts[name][1])) for name in taken}
 
