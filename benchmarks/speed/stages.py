@@ -32,7 +32,6 @@ def report() -> str:
     bandwidth = (
         f"one read of the Gram matrix takes {duration(read)} ({gram.nbytes / read / 1e9:.0f} GB/s)"
     )
-    rest = whole.seconds - moments.seconds - shrink.seconds - path.seconds
     return markdown.table(
         ["Stage", "Time", "Floor"],
         [
@@ -51,7 +50,6 @@ def report() -> str:
                 path,
                 f"{steps} steps on blocks of 8 lambdas; {path.seconds / read:.0f} reads",
             ],
-            ["Checks, the cast to float32 and the rest", duration(max(rest, 0)), ""],
             ["The whole fit", whole, ""],
         ],
     )
