@@ -24,9 +24,9 @@ from jax import Array
 
 from lpdjax._input.gram import read_gram
 from lpdjax._input.tables import as_array
+from lpdjax._options.checks import check_positive, check_range
 from lpdjax._repair.ritz import round_off
 from lpdjax._running.arrays import namespace, put
-from lpdjax._running.checks import check_positive, check_range
 from lpdjax._running.delivery import deliver
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, eigh, matmul

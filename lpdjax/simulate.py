@@ -21,7 +21,7 @@ from jax.scipy.special import ndtri
 
 from lpdjax._input.resampling import read_seed
 from lpdjax._input.tables import Table, as_array
-from lpdjax._running.checks import check_choice, check_count, check_range
+from lpdjax._options.checks import check_choice, check_count, check_range
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
 

@@ -5,7 +5,6 @@ import pytest
 
 from benchmarks import real_data
 from lpdjax._cli.main import main
-from lpdjax._running import executor
 
 # Compiling is most of the suite's time, and these small programs gain nothing from more of it.
 if jax.__version_info__ < (0, 11):
@@ -26,14 +25,6 @@ def shared_compilations(tmp_path_factory, worker_id):
     folder = (base if worker_id == "master" else base.parent) / "compiled"
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-
-
-@pytest.fixture(autouse=True)
-def first_call(monkeypatch, request):
-    """Each test starts as a new process does. Only with `compiling` does repeated work move."""
-    monkeypatch.setattr(executor, "_ledger", executor._Ledger())
-    if "compiling" not in request.fixturenames:
-        monkeypatch.setattr(executor, "_STEPS_TO_COMPILE", 10**12)
 
 
 @pytest.fixture

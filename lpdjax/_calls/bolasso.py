@@ -16,6 +16,7 @@ from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
 from lpdjax._input.resampling import read_folds
 from lpdjax._moments.rows import Rows
+from lpdjax._options.checks import check_choice, check_count, check_range
 from lpdjax._resample.draws import Draws
 from lpdjax._resample.replicates import Resampling, pairs_replicate
 from lpdjax._resample.residuals import prepare_residuals, residual_replicate
@@ -25,7 +26,6 @@ from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_status
 from lpdjax._results.selection import Bolasso, reaches
 from lpdjax._running.arrays import index_leaves, namespace, put
-from lpdjax._running.checks import check_choice, check_count, check_range
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import Batching, run_jobs
@@ -122,7 +122,7 @@ def bolasso(
             'another family, use "pairs".'
         )
     batching, indices = arguments.batching(options, data, "replicate"), np.arange(n_boot)
-    with arguments.executing(data.given, data.x.values.shape, n_boot):
+    with arguments.executing(data.given, data.x.values.shape):
         rows, grid, index = _full_fit(data, arguments, options, draws, lam)
         plan = Resampling(one_response(rows, options), options.on_lambdas(grid), draws, index)
         if bootstrap == "pairs":

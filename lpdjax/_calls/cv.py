@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lpdjax._calls.validation import is_auto, validate
+from lpdjax._calls.validation import validate
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import check_enough_responses
 from lpdjax._input.resampling import read_folds
@@ -98,7 +98,6 @@ def cv_path(
     data = arguments.read(X, mask, y)
     check_enough_responses(data)
     plan = read_folds(folds, key, groups, data)
-    n_fits = data.y.values.shape[1] * (plan.count + 1) * (1 + is_auto(method))
-    with arguments.executing(data.given, data.x.values.shape, n_fits):
+    with arguments.executing(data.given, data.x.values.shape):
         result = validate(data, arguments, plan, scoring, may_choose=True).result
     return deliver(result, data.x.dtype, data.single)

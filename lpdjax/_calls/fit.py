@@ -127,7 +127,7 @@ def fit_path(
     check_enough_responses(data)
     options = arguments.options_for(data)
     batching = arguments.batching(options, data, "response")
-    with arguments.executing(data.given, data.x.values.shape, data.y.values.shape[1]):
+    with arguments.executing(data.given, data.x.values.shape):
         if _goes_through_sums(data, options, mesh):
             path = fit_in_chunks(data, options, batching)
         else:

@@ -14,10 +14,10 @@ from lpdjax._input.columns import read_columns
 from lpdjax._input.data import check_enough_responses, one_response_of
 from lpdjax._input.outcomes import FAMILIES
 from lpdjax._input.resampling import read_groups
+from lpdjax._options.checks import check_range, read_named
 from lpdjax._results.interval_notices import warn_of_intervals
 from lpdjax._results.intervals import Intervals
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_range, read_named
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import is_eager
@@ -95,7 +95,7 @@ def infer(
         options.stopping._replace(widen=True),
         arguments.batching(options, data, "batch"),
     )
-    with arguments.executing(data.given, shape, 1):
+    with arguments.executing(data.given, shape):
         rows = one_response(data.rows(data.terms(center=True)), options)
         sample, grams = sample_of(rows, codes)
         if is_eager(sample) and not sample.y.any():

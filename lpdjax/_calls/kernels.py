@@ -24,14 +24,14 @@ from lpdjax._moments.centering import CENTERINGS, centred_moments
 from lpdjax._moments.gram import DenseGram, ShrunkGram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
+from lpdjax._options.checks import check_choice
+from lpdjax._options.labelled import by_label
 from lpdjax._repair.lpd import shrink
 from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.notices import warn_of_status
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_choice
 from lpdjax._running.delivery import deliver
 from lpdjax._running.executor import executing, stage
-from lpdjax._running.labelled import by_label
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import is_traced
@@ -158,7 +158,7 @@ def lpd_shrink(
     return deliver(shrunk)
 
 
-@stage(steps=100, products=True)
+@stage()
 def _shrunk(matrix: Array, method: LPD) -> Shrunk:
     xp = namespace(matrix)
     gram = DenseGram(matrix)

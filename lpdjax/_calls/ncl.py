@@ -10,13 +10,13 @@ from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_folds
 from lpdjax._input.tables import as_array
+from lpdjax._options.checks import check_count, check_range
 from lpdjax._resample.cv import labels_and_units
 from lpdjax._resample.ncl import validate_ncl
 from lpdjax._results.assembly import path_of_rows
 from lpdjax._results.ncl_path import NCLPath, ncl_path_of
 from lpdjax._results.notices import warn_of_data, warn_of_status
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_count, check_range
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import fetch, is_traced
@@ -90,7 +90,7 @@ def cv_ncl(
     options, plan = arguments.options_for(data), read_folds(folds, key, groups, data)
     if radii is not None:
         options = options.on_lambdas(_read_radii(radii, data.dtype))
-    with arguments.executing(data.given, data.x.values.shape, 10 * plan.count):
+    with arguments.executing(data.given, data.x.values.shape):
         terms = data.terms(options.averaging.center)
         rows, batching = data.rows(terms), arguments.batching(options, data, "fit")
         unscaled, curve = fetch(validate_ncl(rows, options, n_radii, plan, batching))

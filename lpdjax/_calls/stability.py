@@ -10,6 +10,7 @@ from lpdjax._calls.replicates import read_replicated
 from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
+from lpdjax._options.checks import check_choice, check_count, check_positive
 from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple
 from lpdjax._resample.replicates import Resampling, half_sample_replicate
 from lpdjax._results.class_notices import warn_of_rare_classes, warn_of_separation
@@ -17,7 +18,6 @@ from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_data, warn_of_status
 from lpdjax._results.selection import Stability, check_cutoff, reaches, top_frequencies
 from lpdjax._running.arrays import index_leaves
-from lpdjax._running.checks import check_choice, check_count, check_positive
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import run_jobs
@@ -109,8 +109,7 @@ def stability_selection(
     )
     options = options._replace(stopping=stopping)
     batching = arguments.batching(options, data, "half-sample")
-    # A half-sample's path ends early, so four take about the steps of one fit.
-    with arguments.executing(data.given, data.x.values.shape, n_pairs // 2):
+    with arguments.executing(data.given, data.x.values.shape):
         rows = options.method._learn(data.rows(data.terms(options.averaging.center)))
         plan = Resampling(one_response(rows, options), options, draws)
         halves = run_jobs(half_sample_replicate, plan, np.arange(2 * n_pairs), batching)

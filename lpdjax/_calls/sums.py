@@ -12,10 +12,10 @@ from lpdjax._input.arguments import Arguments, progress_bar
 from lpdjax._input.chunks import accumulate
 from lpdjax._input.data import Data, one_response_of, read_data
 from lpdjax._moments.sums import RunningSums, Total
+from lpdjax._options.checks import check_choice
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import summary_of
 from lpdjax._running.arrays import cast_floats, namespace
-from lpdjax._running.checks import check_choice
 from lpdjax._running.delivery import deliver
 from lpdjax._running.executor import executing
 from lpdjax._running.jobs import Batching
@@ -172,7 +172,7 @@ class Sums(Record):
         )
         if start is not None and start.shape != shape:
             raise ValueError(f"warm_start must be a path of shape {shape}, got {start.shape}.")
-        with arguments.executing(None, (p, p), 1):
+        with arguments.executing(None, (p, p)):
             sums = sums if options.averaging.center else sums.without_offset()
             path = path_of_sums(
                 fit_sums(sums, options, start), sums, options, self.names, self._dtype

@@ -14,6 +14,7 @@ from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, NamesAndOffsets
 from lpdjax._input.frames import TooLargeError
 from lpdjax._moments.rows import Rows
+from lpdjax._options.checks import check_choice
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._resample.choice import CANDIDATES, FAVOURITE, Choice, choose_method, sole_choice
 from lpdjax._resample.cv import Curve, cross_validate, labels_and_units
@@ -23,7 +24,6 @@ from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.cv_path import CVPath, at_lambda
 from lpdjax._results.notices import warn_of_data, warn_of_heavy_shrink, warn_of_status
 from lpdjax._results.path import Path
-from lpdjax._running.checks import check_choice
 from lpdjax._running.jobs import Batching
 from lpdjax._running.tracing import fetch, is_eager, is_traced
 from lpdjax._solve.status import Status, standing_status

@@ -60,7 +60,7 @@ def filler_for(columns: Columns, covariance: Gram | None, ridge: Array | float) 
     return Filler(scaling, low, high, covariance, xp.asarray(ridge, low.dtype), xp.zeros_like(low))
 
 
-@stage(products=True)
+@stage()
 def calibrate(x: Array, weights: Array) -> Calibration:
     """Fill the rows of positive weight, and learn to fill others. Other rows' gaps get means."""
     xp, p = namespace(x, weights), x.shape[1]

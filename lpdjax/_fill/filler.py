@@ -23,7 +23,7 @@ class Filler(Record):
     ridge: Array
     lowering: Array  # (p,), standardised: how far a fill is moved down, for a detection limit
 
-    @stage(products=True)
+    @stage()
     def fill(self, x: Array) -> tuple[Array, Array]:
         """The rows of x with their NaN filled, and whether every row's solve converged."""
         xp = namespace(x)

@@ -7,9 +7,9 @@ from jax import Array
 from lpdjax._fit.methods import Repair
 from lpdjax._moments.gram import DenseGram, Gram
 from lpdjax._moments.observations import Covariance, Observations
+from lpdjax._options.checks import check_count, check_positive, check_range
 from lpdjax._repair.admm import Distance, MaxNorm, WeightedFrobenius, nearest
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._running.checks import check_count, check_positive, check_range
 from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.executor import stage
 from lpdjax._running.tracing import is_traced

@@ -157,7 +157,7 @@ def pose(
     )
 
 
-@stage(products=True)
+@stage()
 def _pose(
     observations: Observations,
     averaging: Averaging,
@@ -181,7 +181,7 @@ def _pose(
     return Posed(penalty, lambdas, free, start, response)
 
 
-@stage("family", "intercept", "may_saturate", products=True)
+@stage("family", "intercept", "may_saturate")
 def _likelihood(
     rows: FilledRows, response: Response, family: Family, intercept: bool, may_saturate: bool
 ) -> Loss:
@@ -198,7 +198,7 @@ def outcome_of(y: Array, weights: Array, annotations: Annotations) -> Outcome:
     return Outcome(y[:, 0], weights, annotations.offset, annotations.event, annotations.strata)
 
 
-@stage("n_outputs", "uneven", products=True)
+@stage("n_outputs", "uneven")
 def _grid_after(
     null: Array | None, loss: Loss, posed: Posed, grid: Grid, n_outputs: int, uneven: bool
 ) -> Array:
@@ -208,6 +208,6 @@ def _grid_after(
     return lambdas_for(grid, gradient, posed.penalty, spread, tall)
 
 
-@stage(products=True)
+@stage()
 def _intercepts(loss: Any, coef: Array) -> Array:
     return loss.intercept(coef)

@@ -10,6 +10,8 @@ from lpdjax._solve.penalty import Penalty
 
 # A column that enters this many times sooner than the typical one does not set the grid's end.
 _FAR_AHEAD = 30.0
+# A ridge of this many times the Hessian's trace leaves at most a hundredth of a degree of freedom.
+_RIDGE_TOP = 100.0
 
 
 def lambdas_for(
@@ -24,6 +26,9 @@ def lambdas_for(
     if grid.lambdas is not None:
         return xp.asarray(grid.lambdas, dtype)
     top = penalty._lambda_max(gradient)
+    # No lambda zeroes a ridge, and its useful ones go by the curvature, not by the gradient.
+    ridge = penalty._is_ridge()
+    top = xp.where(ridge, _RIDGE_TOP * _mean_curvature(spread, dtype) * gradient.shape[1], top)
     # When nothing can enter, as for a constant response, any grid gives the same path.
     top = xp.where(top > 0, top, 1)
     if grid.min_ratio is not None:
@@ -33,7 +38,15 @@ def lambdas_for(
         if spread is not None:
             lead = divide(top, _ordinary_lambda_max(gradient, penalty, spread))
             ratio = ratio / xp.where(lead > _FAR_AHEAD, lead, 1)
+        ratio = xp.where(
+            ridge, xp.where(tall, 1e-4, 1e-2) / (_RIDGE_TOP * gradient.shape[1]), ratio
+        )
+        ratio = ratio.astype(dtype)
     return top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)
+
+
+def _mean_curvature(spread: Array | None, dtype: np.dtype) -> Array:
+    return np.ones((), dtype) if spread is None else (spread * spread).mean()  # type: ignore[return-value]
 
 
 def _ordinary_lambda_max(gradient: Array, penalty: Penalty, spread: Array) -> Array:

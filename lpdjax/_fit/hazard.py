@@ -29,7 +29,7 @@ def baseline_of(rows: Rows, unscaled: UnscaledPath, family: Cox) -> Baseline:
 _lowered = stage()(lowered_rows)
 
 
-@stage("family", products=True)
+@stage("family")
 def _baseline(x: Array, outcome: Outcome, scaling: Scaling, coef: Array, family: Cox) -> Baseline:
     eta = matmul(coef[:, 0] * scaling.scale[None], scaling.apply(x, outcome.weights > 0).T)
     return family._baseline(eta if outcome.offset is None else eta + outcome.offset.T, outcome)

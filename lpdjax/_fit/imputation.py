@@ -13,9 +13,9 @@ from lpdjax._moments.observations import Averaging, Observations
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._moments.sums import RunningSums
+from lpdjax._options.checks import check_choice, check_range
 from lpdjax._repair.lpd import no_shrinkage
 from lpdjax._running.arrays import cast_floats, namespace
-from lpdjax._running.checks import check_choice, check_range
 from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.executor import stage
 from lpdjax._running.record import static

@@ -9,9 +9,9 @@ from lpdjax._moments.gram import Gram, ShrunkGram
 from lpdjax._moments.observations import Averaging, Covariance, Observations
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling
+from lpdjax._options.checks import check_choice, check_positive, check_range
 from lpdjax._repair.lpd import NORMS, Shrinkage, shrink
 from lpdjax._running.arrays import cast_floats
-from lpdjax._running.checks import check_choice, check_positive, check_range
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch
 

@@ -74,7 +74,7 @@ def _nodewise_lambda(sample: Sample) -> Array:
     return xp.sqrt(xp.log(count) / xp.maximum(share**2 * sample.n_effective, 1))
 
 
-@stage(products=True)
+@stage()
 def _leveraged(sample: Sample, pilot: Pilot) -> Array:
     """The influence by group, enlarged by what the pilot took from each residual, as in HC2."""
     xp, z = namespace(sample.z), take(sample.z, pilot.support, axis=1)
@@ -86,7 +86,7 @@ def _leveraged(sample: Sample, pilot: Pilot) -> Array:
     return parts / xp.sqrt(1 - xp.sum(sample.by_group(sample.weights) ** 2))
 
 
-@stage(products=True)
+@stage()
 def _estimates(
     sample: Sample,
     gram: Gram,

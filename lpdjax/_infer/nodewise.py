@@ -39,7 +39,7 @@ class _Round(NamedTuple):
     number: Array
 
 
-@stage(steps=200, products=True)
+@stage()
 def directions(
     gram: ShrunkGram, columns: Array, lam: Array, stopping: Stopping
 ) -> tuple[Array, Array, Array]:

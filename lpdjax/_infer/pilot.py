@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._infer.sample import Grams, Sample, influence
 from lpdjax._running.arrays import largest_positions, namespace, put, take
-from lpdjax._running.executor import always_compiles, stage
+from lpdjax._running.executor import on_host, stage
 from lpdjax._running.linalg import eigh, matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.record import Record
@@ -45,7 +45,7 @@ def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
 
     def refitted(lasso: Any, status: Any) -> Pilot:
         capacity = p if n >= _ROWS_PER_COLUMN * p else min(p, _LARGEST_SUPPORT)
-        if is_eager((lasso, everything)) and not always_compiles() and not everything:
+        if is_eager((lasso, everything)) and on_host() and not everything:
             capacity = min(capacity, max(16, 1 << int(np.count_nonzero(lasso)).bit_length()))
         return _refit(sample, grams, lasso, status, everything, capacity)
 
@@ -58,7 +58,7 @@ def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
     return fori_loop(0, namespace(everything).where(everything, 0, _ROUNDS), again, first)
 
 
-@stage(products=True)
+@stage()
 def _affords_all(sample: Sample, grams: Grams) -> Array:
     """Whether A is known well enough to invert, so that no sparsity need be assumed."""
     xp, live = namespace(sample.z), sample.scaling.live
@@ -68,7 +68,7 @@ def _affords_all(sample: Sample, grams: Grams) -> Array:
     return plenty & steady & (len(sample.y) >= _ROWS_PER_COLUMN * len(live))
 
 
-@stage(products=True)
+@stage()
 def _noise_level(sample: Sample, influence: Array) -> Array:
     """Shape (1,): the lambda that the noise in a typical column's slope seldom reaches."""
     xp, live = namespace(influence), sample.scaling.live
@@ -79,7 +79,7 @@ def _noise_level(sample: Sample, influence: Array) -> Array:
     return xp.maximum(xp.where(count > 0, lam, 1), _LEAST_LAMBDA)[None]
 
 
-@stage("capacity", products=True)
+@stage("capacity")
 def _refit(
     sample: Sample, grams: Grams, lasso: Array, status: Array, everything: Array, capacity: int
 ) -> Pilot:

@@ -65,7 +65,7 @@ def sample_of(rows: Rows, groups: Array | None) -> tuple[Sample, Grams]:
     return sample, Grams(covariance.gram, definite, shrinkage)
 
 
-@stage(products=True)
+@stage()
 def _standardised(rows: Rows, groups: Array | None) -> Sample:
     xp, used = namespace(rows.x), rows.weights > 0
     # Under jit nothing can be raised: NaN takes a negative weight to the status.

@@ -18,18 +18,18 @@ from lpdjax._input.frames import TooLargeError, column_names, index_of
 from lpdjax._input.tables import as_array
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import is_factored
-from lpdjax._resample.choice import CANDIDATES
-from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import (
+from lpdjax._options.checks import (
     check_choice,
     check_count,
     check_positive,
     check_range,
     read_named,
 )
+from lpdjax._options.labelled import by_label
+from lpdjax._resample.choice import CANDIDATES
+from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import executing
 from lpdjax._running.jobs import Batching
-from lpdjax._running.labelled import by_label
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import read_mesh
 from lpdjax._running.tracing import is_traced
@@ -48,7 +48,7 @@ METHODS: dict[str, Method] = {
 }
 PENALTIES: dict[str, Penalty] = {
     cls.__name__.lower(): cls() for cls in (Lasso, ElasticNet, SCAD, MCP, RelaxedLasso)
-}
+} | {"ridge": ElasticNet(0.0)}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -79,9 +79,9 @@ class Arguments:
         data = read_data(X, mask, y, self.weights, self.family, self.offset)
         return data if self._batched_by_xla else data.widened()
 
-    def executing(self, given: Any, shape: tuple[int, ...], n_fits: int) -> Any:
-        """The block in which to run `n_fits` fits of a table."""
-        return executing(given, self.compile, shape, n_fits, self._batched_by_xla)
+    def executing(self, given: Any, shape: tuple[int, ...]) -> Any:
+        """The block in which to fit a table."""
+        return executing(given, self.compile, shape, self._batched_by_xla)
 
     @property
     def _batched_by_xla(self) -> bool:
@@ -109,13 +109,6 @@ class Arguments:
         lambdas = (
             None if self.lambdas is None else read_lambdas(self.lambdas, dtype, descending=True)
         )
-        is_ridge = (
-            isinstance(penalty, ElasticNet) and not is_traced(penalty) and penalty.l1_ratio == 0
-        )
-        if is_ridge and lambdas is None:
-            raise ValueError(
-                "With l1_ratio=0 no lambda zeroes the path, so it has no grid. Pass lambdas."
-            )
         averaging = read_averaging(
             self.fit_intercept, self.standardize, self.probabilities, names, p, dtype
         )

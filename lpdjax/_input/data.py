@@ -11,10 +11,10 @@ from lpdjax._input.outcomes import OutcomeTerms, read_outcome
 from lpdjax._input.tables import Table, as_array, check_same_index, read_cells
 from lpdjax._input.values import offset_for, with_gaps
 from lpdjax._moments.rows import Annotations, Rows
+from lpdjax._options.checks import check_range
+from lpdjax._options.labelled import Keys, by_label, in_order
 from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
-from lpdjax._running.checks import check_range
 from lpdjax._running.executor import on_cpu
-from lpdjax._running.labelled import Keys, by_label, in_order
 from lpdjax._running.tracing import is_eager, is_traced
 from lpdjax._solve.families.gaussian import Gaussian
 

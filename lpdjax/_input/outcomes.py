@@ -9,8 +9,8 @@ from lpdjax._base.wording import Names, listing
 from lpdjax._input.labels import read_labels, read_row_labels
 from lpdjax._input.tables import as_array
 from lpdjax._moments.rows import Annotations
+from lpdjax._options.checks import read_named
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import read_named
 from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.tracing import is_traced, surely
 from lpdjax._solve.families.binomial import Binomial

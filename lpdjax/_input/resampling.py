@@ -12,10 +12,10 @@ import numpy as np
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._input.data import Data, answered_rows, check_enough_responses
 from lpdjax._input.labels import read_row_labels
+from lpdjax._options.checks import check_count
 from lpdjax._resample.draws import Draws
 from lpdjax._resample.folds import Folds
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_count
 from lpdjax._running.tracing import fetch, is_traced
 
 

@@ -12,7 +12,7 @@ from lpdjax._moments.pairs import Pairs, pair_means
 from lpdjax._moments.products import pair_count_tiles
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
 from lpdjax._running.arrays import contiguous, namespace
-from lpdjax._running.executor import always_compiles, stage
+from lpdjax._running.executor import on_host, stage
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager
@@ -98,7 +98,7 @@ def compacted(x: Array, weights: Array) -> tuple[Array, Array]:
     """Without most of the rows of weight 0, where that is known and pays."""
     n, p = x.shape
     large = n * p * p >= _WORTH_COMPILING_A_SHAPE
-    worth = large or (n * p * p >= _WORTH_COMPACTING and not always_compiles())
+    worth = large or (n * p * p >= _WORTH_COMPACTING and on_host())
     if not worth or not is_eager((x, weights)):
         return x, weights
     unused = np.asarray(weights) == 0

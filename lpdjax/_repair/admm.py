@@ -98,7 +98,7 @@ class Nearest(Record):
     n_iter: Array
 
 
-@stage(steps=100, products=True)
+@stage()
 def nearest(
     matrix: Array,
     live: Array,

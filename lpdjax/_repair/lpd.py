@@ -49,7 +49,7 @@ def no_shrinkage(like: Array) -> Shrinkage:
     return Shrinkage(zero + 1, zero, zero, zero, xp.zeros_like(like), zero, xp.asarray(True))
 
 
-@stage("norm", steps=100, products=True)
+@stage("norm")
 def shrink(
     gram: Gram,
     live: Array,

@@ -153,7 +153,7 @@ def error_unit(y: Array, used: Array) -> Array:
     return xp.where((size > limit) | ((size > 0) & (size < 1 / limit)), size, 1)
 
 
-@stage("family", "scoring", products=True)
+@stage("family", "scoring")
 def held_out_score(
     path: ScaledPath,
     gammas: Any,

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._options.checks import check_choice
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import (
     by_column,
@@ -16,7 +17,6 @@ from lpdjax._results.summaries import (
     with_values,
 )
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
-from lpdjax._running.checks import check_choice
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
 from lpdjax._solve.families.family import Family

@@ -13,6 +13,7 @@ from lpdjax._fill.filler import Filler
 from lpdjax._input.outcomes import OutcomeTerms
 from lpdjax._input.tables import as_array, read_cells
 from lpdjax._input.values import offset_value
+from lpdjax._options.checks import check_range
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.prediction import (
     PredictionRule,
@@ -24,7 +25,6 @@ from lpdjax._results.prediction import (
 from lpdjax._results.summaries import path_summary, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.arrays import cast_floats, index_leaves
-from lpdjax._running.checks import check_range
 from lpdjax._running.delivery import deliver
 from lpdjax._running.executor import executing
 from lpdjax._running.linalg import matmul

@@ -16,8 +16,8 @@ from lpdjax._input.labels import read_row_labels
 from lpdjax._input.outcomes import OutcomeTerms, check_offset, read_offset
 from lpdjax._input.tables import Table
 from lpdjax._input.values import offset_value, with_gaps
+from lpdjax._options.checks import check_choice
 from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
-from lpdjax._running.checks import check_choice
 from lpdjax._running.derivatives import refuse_derivatives, unknown_derivative
 from lpdjax._running.executor import on_cpu
 from lpdjax._running.loops import cond

@@ -6,10 +6,10 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.wording import Names
+from lpdjax._options.checks import check_range
 from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, cutoff_floor, error_bound
 from lpdjax._results.summaries import batch_of, span, summary_of, with_values
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
-from lpdjax._running.checks import check_range
 from lpdjax._running.delivery import deliver
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_traced

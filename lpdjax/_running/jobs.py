@@ -19,11 +19,11 @@ from jax import Array, lax
 from jax.sharding import Mesh, PartitionSpec
 
 from lpdjax._running.arrays import index_leaves
-from lpdjax._running.executor import may_compile, on_cpu, stage, useful_threads
+from lpdjax._running.executor import on_cpu, on_host, stage
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.record import Record
-from lpdjax._running.threads import blas_threads_shared, with_caller_settings
+from lpdjax._running.threads import blas_threads_shared, cpu_count, with_caller_settings
 from lpdjax._running.tracing import is_eager
 
 # (what the jobs share, an index) -> a pytree of arrays. Its identity keys the compilation cache.
@@ -52,7 +52,7 @@ class Batching:
         return self.progress(total) if self.progress else contextlib.nullcontext(lambda _: None)
 
     def chunk(self) -> int:
-        if not may_compile():
+        if on_host():
             return 1
         if self.chunk_size is not None:
             return self.chunk_size
@@ -122,7 +122,7 @@ def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> 
         _worker.busy = True
         return run(index)
 
-    n_threads = min(affordable, useful_threads(len(indices)))
+    n_threads = min(affordable, cpu_count(), len(indices))
     if n_threads == 1 or getattr(_worker, "busy", False):
         yield from map(run, indices)
         return

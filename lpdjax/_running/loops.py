@@ -8,7 +8,6 @@ import numpy as np
 from jax import lax
 
 from lpdjax._running.arrays import stack_leaves
-from lpdjax._running.executor import count_steps
 from lpdjax._running.tracing import is_transformed
 
 S = TypeVar("S")
@@ -19,7 +18,6 @@ def while_loop(unfinished: Callable[[S], Any], step: Callable[[S], S], state: S)
         return lax.while_loop(unfinished, step, state)
     while unfinished(state):
         state = step(state)
-        count_steps(1)
     return state
 
 
@@ -28,7 +26,6 @@ def fori_loop(start: Any, stop: Any, step: Callable[[Any, S], S], state: S) -> S
         return lax.fori_loop(start, stop, step, state)
     for index in range(start, stop):
         state = step(index, state)
-    count_steps(max(int(stop - start), 0))
     return state
 
 
@@ -40,7 +37,6 @@ def scan(step: Callable[[S, Any], tuple[S, Any]], state: S, inputs: Any) -> tupl
     for each in zip(*map(np.asarray, leaves), strict=True):
         state, output = step(state, jax.tree.unflatten(structure, each))
         outputs.append(output)
-    count_steps(len(outputs))
     return state, stack_leaves(outputs)
 
 

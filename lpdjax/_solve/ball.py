@@ -32,7 +32,7 @@ class _Ball(Penalty):
         return xp.where(coef == 0, xp.abs(gradient) - multiplier, on_support)
 
 
-@stage(steps=2000)
+@stage()
 def solve_in_balls(gram: Gram, rho: Array, radii: Array, stopping: Stopping) -> Solution:
     """A stationary point in each ball, found from the one in the ball before."""
     xp = namespace(rho)

@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 from jax import Array
 
+from lpdjax._options.checks import check_range
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.wording import Names
+from lpdjax._options.checks import check_range
+from lpdjax._options.labelled import Keys, by_label, in_order, split_labelled
 from lpdjax._running.arrays import by_segment, namespace
-from lpdjax._running.checks import check_range
-from lpdjax._running.labelled import Keys, by_label, in_order, split_labelled
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import static
 from lpdjax._running.tracing import is_traced

@@ -4,8 +4,8 @@ from typing import Any
 
 from jax import Array
 
+from lpdjax._options.checks import check_range
 from lpdjax._running.arrays import namespace
-from lpdjax._running.checks import check_range
 from lpdjax._solve.penalty import Separable, own_copy
 
 
@@ -38,7 +38,8 @@ class ElasticNet(Separable):
     It also takes `Lasso`'s `factors`, which multiply both terms, `lower` and `upper`.
 
     Attributes:
-        l1_ratio: From 0 to 1. At 0, the ridge, no lambda zeroes the path, so pass `lambdas`.
+        l1_ratio: From 0 to 1. 0 is the ridge, which `penalty="ridge"` names too. No lambda
+            zeroes its path, so its default grid starts where the coefficients are still tiny.
     """
 
     l1_ratio: Any = 0.5
@@ -57,6 +58,9 @@ class ElasticNet(Separable):
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
+
+    def _is_ridge(self) -> Array:
+        return self.l1_ratio == 0
 
     def _bend(self, level: Array) -> Array:
         return level * (1 - self.l1_ratio)

@@ -135,7 +135,7 @@ class Likelihood(Loss):
         return eta + self.family._intercept(eta, self.outcome, guess)[:, :, None]
 
 
-@stage("intercept", "may_saturate", products=True)
+@stage("intercept", "may_saturate")
 def likelihood_of(
     family: "Family", z: Array, outcome: "Outcome", intercept: bool, may_saturate: bool
 ) -> Likelihood:

@@ -128,7 +128,7 @@ def _follow(
     return cast_floats(fetch(_follow(*cast_floats(fetch(posed), np.float64))), np.float32)
 
 
-@stage(products=True)
+@stage()
 def _begin(
     loss: Loss,
     lambdas: Array,

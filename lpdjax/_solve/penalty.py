@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.wording import Names
+from lpdjax._options.checks import check_range
+from lpdjax._options.labelled import Keys, in_order, split_labelled
 from lpdjax._running.arrays import namespace, take
-from lpdjax._running.checks import check_range
-from lpdjax._running.labelled import Keys, in_order, split_labelled
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
@@ -50,6 +50,9 @@ class Penalty(Record):
     def _lambda_max(self, gradient: Array) -> Array:
         """The smallest lambda that keeps the penalised coefficients at 0."""
         raise NotImplementedError
+
+    def _is_ridge(self) -> Array | bool:
+        return False
 
     def _unpenalised(self) -> Array | None:
         """Which columns are free of the penalty, or None if the parameters allow none."""

@@ -51,13 +51,13 @@ def priority_of(coef: Array, excess: Array, accuracy: Accuracy) -> Array:
     return xp.where((coef != 0).any(axis=0), np.inf, pull)
 
 
-@stage("capacity", steps=100, products=True)
+@stage("capacity")
 def advance(loss: Loss, problem: Problem, progress: Progress, capacity: int) -> Progress:
     """As `advance_and_finish`, but it pauses where the finish is needed, so compiles sooner."""
     return _advance(loss, problem, progress, capacity, finishing=False)
 
 
-@stage("capacity", steps=20, products=True)
+@stage("capacity")
 def advance_and_finish(loss: Loss, problem: Problem, progress: Progress, capacity: int) -> Progress:
     """Carry the path on until it ends or its support crowds the working set."""
     return _advance(loss, problem, progress, capacity, finishing=True)

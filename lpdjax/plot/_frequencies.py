@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lpdjax._base.wording import counted
+from lpdjax._options.checks import check_count
 from lpdjax._results.selection import Bolasso, Stability
-from lpdjax._running.checks import check_count
 from lpdjax.plot._axes import GREY, arrays_at, axes_or_new, check_kind, shown_names
 
 

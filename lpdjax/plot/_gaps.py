@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from lpdjax._base.wording import counted
 from lpdjax._input.tables import read_cells
 from lpdjax._input.values import with_gaps
-from lpdjax._running.checks import check_count
+from lpdjax._options.checks import check_count
 from lpdjax.plot._axes import axes_or_new, makes_room, shown_names
 
 _MOST_TICKS = 40

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lpdjax._base.wording import counted
+from lpdjax._options.checks import check_count, check_range
+from lpdjax._options.labelled import by_label
 from lpdjax._results.intervals import Intervals
-from lpdjax._running.checks import check_count, check_range
-from lpdjax._running.labelled import by_label
 from lpdjax.plot._axes import arrays_at, axes_or_new, check_kind, shown_names
 
 

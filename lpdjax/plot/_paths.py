@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from lpdjax._base.wording import Names, counted, listing
 from lpdjax._input.frames import index_of
 from lpdjax._input.tables import as_array
+from lpdjax._options.checks import check_count
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import entry_order
-from lpdjax._running.checks import check_count
 from lpdjax.plot._axes import GREY, arrays_at, axes_or_new, check_kind, makes_room, shown_names
 
 _COLOURS = [f"C{index}" for index in range(10) if index != 7]  # C7 is a grey too

@@ -13,9 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
+from lpdjax._options.checks import check_choice, check_range
 from lpdjax._results.cv_path import index_by_rule
 from lpdjax._results.path import Path
-from lpdjax._running.checks import check_choice, check_range
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of
 
 

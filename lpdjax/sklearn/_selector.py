@@ -12,7 +12,7 @@ from lpdjax._calls.stability import stability_selection
 from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import as_frame
 from lpdjax._input.outcomes import FAMILIES, survival_parts
-from lpdjax._running.checks import read_named
+from lpdjax._options.checks import read_named
 from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Family

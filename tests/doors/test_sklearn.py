@@ -24,7 +24,6 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
 import lpdjax
-from lpdjax._running import executor
 from lpdjax.sklearn import (
     CoxLasso,
     CoxLassoCV,
@@ -54,15 +53,6 @@ def small(estimator):
 def test_scikit_learns_checks(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # without which one check skips itself
     check(estimator)
-
-
-def test_a_refit_passes_the_checks_across_the_move_to_xla(monkeypatch):
-    monkeypatch.setattr(
-        executor._Ledger,
-        "add",
-        lambda self, shape, steps, compiled: setattr(self, "paid", frozenset(dict(steps))),
-    )
-    estimator_checks.check_fit_idempotent("LPDLasso", LPDLasso(0.01))
 
 
 def test_on_complete_data_it_is_scikit_learns_lasso():

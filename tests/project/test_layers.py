@@ -6,8 +6,19 @@ from pathlib import Path
 import lpdjax
 
 LAYERS = [
-    *("_base", "_running", "_moments", "_repair", "_fill", "_solve", "_fit", "_resample", "_infer"),
-    *("_input", "_results", "_storage", "_calls"),
+    *(
+        "_base",
+        "_running",
+        "_options",
+        "_moments",
+        "_repair",
+        "_fill",
+        "_solve",
+        "_fit",
+        "_resample",
+        "_infer",
+    ),
+    *("_measures", "_input", "_results", "_storage", "_calls"),
 ]
 PACKAGE = Path(lpdjax.__file__).parent
 

@@ -65,7 +65,7 @@ def test_two_processes_give_the_single_device_result(tmp_path):
     workers = [
         subprocess.Popen(
             [sys.executable, "-c", WORKER, address, str(rank), tmp_path / f"{rank}.npz"],
-            cwd=Path(__file__).parents[1],
+            cwd=Path(__file__).parents[2],
             env=os.environ | {"JAX_PLATFORMS": "cpu"},
         )
         for rank in range(2)

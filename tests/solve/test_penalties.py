@@ -202,7 +202,6 @@ def test_jit_and_vmap_over_a_parameter(make, values, bad):
         (lambda: lpdjax.Lasso(lower=1), "lower must be 0 or less"),
         (lambda: lpdjax.SCAD(upper=np.ones(3)), "upper must be one number or 12"),
         (lambda: lpdjax.ElasticNet(1.5), "l1_ratio must be from 0 to 1"),
-        (lambda: lpdjax.ElasticNet(0), "Pass lambdas"),
         (lambda: lpdjax.SCAD(2), "a must be above 2"),
         (lambda: lpdjax.MCP(np.nan), "gamma must be above 1"),
         (lambda: lpdjax.RelaxedLasso(2), "gamma must be from 0 to 1"),
@@ -215,3 +214,16 @@ def test_a_bad_parameter_is_named(make, message):
     X, y = gappy()
     with pytest.raises(ValueError, match=message):
         lpdjax.fit_path(X, None, y, penalty=make())
+
+
+def test_a_ridge_has_a_default_grid_from_almost_nothing_to_almost_least_squares():
+    X, y = complete()
+    path = lpdjax.fit_path(X, None, y, penalty="ridge")
+    z = (X - X.mean(0)) / X.std(0)
+    for at in (0, 50, -1):
+        matrix = z.T @ z / N + float(path.lambdas[at]) * np.eye(P)
+        exact = np.linalg.solve(matrix, z.T @ (y - y.mean()) / N) / X.std(0)
+        assert_allclose(path.coef[at], exact, atol=1e-3)
+    least_squares = np.linalg.lstsq(X - X.mean(0), y - y.mean())[0]
+    assert np.abs(path.coef[0]).max() < 0.01 * np.abs(least_squares).max()
+    assert_allclose(path.coef[-1], least_squares, atol=0.01)

@@ -186,7 +186,7 @@ FULL = complete()[0]
         ({"probabilities": np.ones(3)}, "probabilities must be one number"),
         ({"missing_y": "keep"}, "missing_y"),
         ({"method": "auto"}, "Only cv_path"),
-        ({"penalty": "ridge"}, "penalty must be"),
+        ({"penalty": "bridge"}, "penalty must be"),
         ({"X": np.full((N, P), "a")}, "real numbers"),
         ({"X": FULL * 1j}, "real numbers"),
     ],

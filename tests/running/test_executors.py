@@ -1,4 +1,4 @@
-"""NumPy and XLA run one source, and the choice between them follows only the work."""
+"""NumPy and XLA run one source, and the choice between them follows only the call."""
 
 import inspect
 import pickle
@@ -11,7 +11,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
-from lpdjax._running import executor
 from lpdjax._running.memory import group_limits
 from lpdjax._running.random import uniform
 from tests.samples import P, gappy, wide
@@ -88,28 +87,19 @@ def test_a_first_call_compiles_nothing_even_to_print_or_predict(compiling):
     assert compiling() == 0
 
 
-def test_repeated_work_moves_to_xla_at_the_same_call_in_every_run(compiling, monkeypatch):
+def test_repeated_calls_give_the_same_bits_and_never_compile(compiling):
     X, y = gappy(n=41, p=8)
-    monkeypatch.setattr(executor, "_STEPS_TO_COMPILE", 1000)
-
-    def history():
-        monkeypatch.setattr(executor, "_ledger", executor._Ledger())
-        return [
-            np.asarray(lpdjax.fit_path(X, None, y, penalty="mcp", n_lambdas=20).coef)
-            for _ in range(15)
-        ]
-
-    first = history()
-    assert (count := compiling()) > 0
-    assert np.array_equal(history(), first) and compiling() == count
-    assert_allclose(first[0], first[-1], atol=1e-4)
+    penalty = lpdjax.Lasso(factors=np.arange(8) > 0)
+    options = {"family": "binomial", "method": "auto", "penalty": penalty, "n_lambdas": 20}
+    first, *later = (lpdjax.cv_path(X, None, y > 1, **options).path.coef for _ in range(6))
+    assert all(np.array_equal(first, again) for again in later) and compiling() == 0
 
 
-def test_jax_arrays_compile_unless_told_not_to(compiling):
+def test_jax_arrays_on_a_cpu_compile_only_when_asked(compiling):
     matrix = jax.device_put(np.eye(3, dtype=np.float32))
-    lpdjax.lpd_shrink(matrix, compile=False)
-    assert compiling() == 0
     lpdjax.lpd_shrink(matrix)
+    assert compiling() == 0
+    lpdjax.lpd_shrink(matrix, compile=True)
     assert compiling() == 1
 
 
