@@ -85,3 +85,25 @@ def mice() -> tuple[pd.DataFrame, pd.DataFrame]:
 def kirc() -> tuple[pd.DataFrame, pd.DataFrame]:
     """217 proteins in 478 kidney tumours, with time (in days), event and plate."""
     return _annotated("kirc_rppa.csv.gz", ["time", "event", "plate"])
+
+
+def ibd() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """346 log intensities of stool metabolites in 220 people: ibd, diagnosis, cohort and age.
+
+    The 155 rows whose cohort is "train" come from the USA, and the others from the Netherlands.
+    """
+    metabolites, people = _annotated("ibd_metabolome.csv.gz", ["ibd", "diagnosis", "cohort", "age"])
+    return np.log(metabolites), people
+
+
+def wuhan() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """76 first-day blood tests in 485 patients, with died, days and cohort.
+
+    The 110 rows whose cohort is not "train" have only 3 of the tests.
+    """
+    return _annotated("wuhan_labs.csv.gz", ["died", "days", "cohort"])
+
+
+def ovarian() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """749 columns, named clinical:, mirna: and rppa:, in 531 tumours, with time and event."""
+    return _annotated("ovarian_multiomics.csv.gz", ["time", "event"])
