@@ -1,6 +1,7 @@
 """Writing a file whole, or not at all."""
 
 import contextlib
+import errno
 import os
 import shutil
 import uuid
@@ -37,5 +38,20 @@ def replacing(file: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(target)
+    except OSError as error:
+        # An error about some other file, which the block was reading, is not the write's.
+        if error.errno is None or str(error.filename or partial) not in (str(partial), str(target)):
+            raise
+        cause = f"{error.strerror}, so nothing was written. {_remedy(error)}"
+        raise OSError(error.errno, cause, os.fspath(file)) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # a read-only disk refuses even to look for it
+            partial.unlink()
+
+
+def _remedy(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "Free some space, or choose another folder"
+    if error.errno == errno.ENAMETOOLONG:
+        return "Choose a shorter name"
+    return "Choose a folder that you may write in, and close the file if a program has it open"

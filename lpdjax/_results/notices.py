@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.doors import phrase
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._fit.methods import Method, Repair
@@ -12,7 +13,7 @@ from lpdjax._moments.observations import Averaging
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._running.arrays import index_leaves
 from lpdjax._running.tracing import if_concrete
-from lpdjax._solve.status import Status
+from lpdjax._solve.status import Status, explained
 
 _HANDFUL = 10
 
@@ -23,7 +24,7 @@ def warn_of_status(status: Any, unit: str, consequence: str = "") -> None:
     status = np.asarray(status)
     for code in np.unique(status[status != Status.CONVERGED]):
         share = f"{np.sum(status == code):,} of {counted(status.size, unit)}"
-        warn(f"At {share}, {Status(code).message}.{consequence}", ConvergenceWarning)
+        warn(f"At {share}, {explained(Status(code))}.{consequence}", ConvergenceWarning)
 
 
 class Coverage(NamedTuple):
@@ -59,16 +60,21 @@ def warn_of_data(
             warn(
                 f"{counted(int(missed.sum()) // 2, 'pair')} of columns never observed "
                 f"together{suffix}: the covariance of each is taken as 0. The columns most "
-                f"involved are {listing(labels(names, worst), 5)}. Drop the sparsest, or use "
-                'cv_path(method="auto").',
+                f"involved are {listing(labels(names, worst), 5)}. {_for_sparse_columns()}",
                 DataWarning,
+                "unpaired columns",
             )
     if (heavy := is_heavy(shrinkage)).any():
-        advice = (
-            'Use cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the '
-            "sparsest columns."
-        )
-        warn_of_heavy_shrink(index_leaves(shrinkage, heavy), names, suffix, advice)
+        warn_of_heavy_shrink(index_leaves(shrinkage, heavy), names, suffix, _for_sparse_columns())
+
+
+def _for_sparse_columns() -> str:
+    return phrase(
+        'Use cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the sparsest '
+        "columns.",
+        estimator='Use method="calibrated" or LPD(min_prob=0.7), or drop the sparsest columns.',
+        command="Use --method calibrated, or leave out the sparsest columns with --min-observed.",
+    )
 
 
 def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Names) -> None:
@@ -82,8 +88,10 @@ def _warn_of_dead_columns(live: np.ndarray, live_in_folds: np.ndarray, names: Na
     if parts:
         warn(
             f"{counted(int(sometimes.sum()), 'column')} empty, constant or observed only once, "
-            f"and given a coefficient of 0 there: {'; '.join(parts)}. Drop them to silence this.",
+            f"and given a coefficient of 0 there: {'; '.join(parts)}. "
+            + phrase("Drop them to silence this.", command="--drop leaves them out."),
             DataWarning,
+            "dead columns",
         )
 
 
@@ -102,8 +110,9 @@ def _warn_of_rare_columns(
         warn(
             f"{counted(len(columns), 'column')} observed in fewer than {_HANDFUL} of the rows "
             f"used{suffix}, so that a chance correlation can lead the path: {listing(shown, 40)}. "
-            'Drop them, or use LPD(min_prob=0.7) or cv_path(method="auto").',
+            + _for_sparse_columns(),
             DataWarning,
+            "rare columns",
         )
 
 
@@ -116,4 +125,5 @@ def warn_of_heavy_shrink(shrinkage: Any, names: Names, suffix: str, advice: str)
         "size, and the fit may predict worse than mean imputation. The columns most responsible "
         f"are {listing(labels(names, leading))}. {advice}",
         HeavyShrinkWarning,
+        "heavy shrink",
     )

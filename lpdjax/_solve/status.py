@@ -4,6 +4,7 @@ import enum
 
 from jax import Array
 
+from lpdjax._base.doors import phrase
 from lpdjax._running.arrays import namespace
 
 
@@ -22,7 +23,7 @@ class Status(enum.IntEnum):
     @property
     def message(self) -> str:
         """The cause, and the remedy."""
-        return _MESSAGES[self]
+        return explained(self, eager=False)
 
 
 def unless_repaired(status: Array, repaired: Array) -> Array:
@@ -38,35 +39,61 @@ def standing_status(status: Array) -> Array:
     return xp.where(status == Status.SATURATED.value, Status.CONVERGED.value, status)
 
 
+def explained(status: Status, eager: bool = True) -> str:
+    """The cause and the remedy, for the reader of an eager call or of any."""
+    cause, python, command = _MESSAGES[status]
+    remedy = phrase(python, estimator=_FOR_ESTIMATORS.get(status), command=command)
+    return "; ".join(filter(None, (cause, remedy, None if eager else _IF_TRACED.get(status))))
+
+
+# The cause, the remedy in Python, and the remedy at the command line.
 _MESSAGES = {
-    Status.CONVERGED: "the optimality conditions hold to within tol",
+    Status.CONVERGED: ("the optimality conditions hold to within tol", "", ""),
     Status.MAX_ITER: (
-        "the solver did not converge within max_iter steps; raise max_iter or tol, or for "
-        "nearly collinear columns end the path sooner (lambda_min_ratio) or use float64 "
-        "(jax_enable_x64)"
+        "the solver did not converge within its limit of steps",
+        "raise max_iter or tol, or for nearly collinear columns end the path sooner "
+        "(lambda_min_ratio) or use float64 (jax_enable_x64)",
+        "leave out near copies of a column with --drop, or use --penalty elasticnet",
     ),
     Status.DIVERGED: (
-        "the solver diverged, and the coefficients are NaN; the Gram matrix is not positive "
-        "semidefinite, so repair it with lpd_shrink"
+        "the solver diverged, and the coefficients are NaN",
+        "the Gram matrix is not positive semidefinite, so repair it with lpd_shrink",
+        "use --method calibrated",
     ),
     Status.MAX_FEATURES: (
-        "the support outgrew max_features, so these points repeat the last one within it; "
-        "raise max_features to solve them"
+        "the support outgrew max_features, so these points repeat the last one within it",
+        "raise max_features to solve them",
+        "",
     ),
     Status.INVALID_INPUT: (
-        "the input is invalid or overflows, and the coefficients are NaN; call outside jit "
-        "and vmap for an error that names the cause, or rescale very large values"
+        "the input is invalid or overflows, and the coefficients are NaN",
+        "rescale very large values",
+        "rescale very large values, as --log does",
     ),
     Status.UNCERTIFIED: (
-        "the columns are so nearly collinear that this precision cannot certify the answer; call "
-        "outside jit and vmap or turn on jax_enable_x64, or drop near copies of a column"
+        "the columns are so nearly collinear that this precision cannot certify the answer",
+        "drop near copies of a column, or raise tol",
+        "leave out near copies of a column with --drop",
     ),
     Status.SATURATED: (
         "the fit already explains 99.9% of the deviance, as when the classes are separated, so "
-        "these points repeat the last one; pass lambdas to solve them"
+        "these points repeat the last one",
+        "pass lambdas to solve them",
+        "",
     ),
     Status.REPAIR_FAILED: (
-        "the repair of the Gram matrix, or the filling of the gaps, did not converge; raise "
-        "the method's own iteration limit if it has one, or use float64 (jax_enable_x64)"
+        "the repair of the Gram matrix, or the filling of the gaps, did not converge",
+        "raise the method's own iteration limit if it has one, or use float64 (jax_enable_x64)",
+        "choose another --method",
     ),
+}
+_FOR_ESTIMATORS = {
+    Status.MAX_ITER: "raise max_iter, tol or alpha, or drop near copies of a column",
+    Status.DIVERGED: 'use method="calibrated"',
+    Status.MAX_FEATURES: "raise alpha",
+    Status.SATURATED: "pass alphas to solve them",
+}
+_IF_TRACED = {
+    Status.INVALID_INPUT: "under jit or vmap, a plain call gives an error that names the cause",
+    Status.UNCERTIFIED: "under jit or vmap, turn on jax_enable_x64",
 }
