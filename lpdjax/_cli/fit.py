@@ -19,11 +19,9 @@ def run(arguments: argparse.Namespace) -> str:
         )
     # Only now, since a bad table need not wait for JAX.
     from lpdjax._cli.analysis import analyse
-    from lpdjax._cli.cache import compilation_cache
     from lpdjax._cli.findings import as_text, findings
 
-    with compilation_cache(arguments.caught):
-        analysis = analyse(study, arguments)
-        found = findings(study, analysis)
-        write_outputs(arguments, study, analysis)
+    analysis = analyse(study, arguments)
+    found = findings(study, analysis)
+    write_outputs(arguments, study, analysis)
     return json.dumps(found, indent=2, allow_nan=False) if arguments.json else as_text(found)

@@ -8,11 +8,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from lpdjax._base.doors import through
 from lpdjax._base.extras import require
+from lpdjax._base.warning import each_once
 from lpdjax._cli.arguments import parser
-from lpdjax._cli.remarks import one_line, remarks
 
-_NEEDED = ("pandas", "pyarrow", "narwhals", "charset_normalizer", "openpyxl", "platformdirs")
+_NEEDED = ("pandas", "pyarrow", "narwhals", "charset_normalizer", "openpyxl")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,14 +24,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A redirected stream on Windows has a code page, which may not hold the table's names.
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with through("command"), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             for module in _NEEDED:
                 if importlib.util.find_spec(module) is None:  # some are slow, and seldom used
                     require(module, "all", "The lpdjax command")
             arguments.words, arguments.caught = words, caught
             output = importlib.import_module(f"lpdjax._cli.{arguments.command}").run(arguments)
-        for note in remarks(caught):
+        for note in each_once(caught):
             _say("note", note)
         print(output, flush=True)
     except BrokenPipeError:  # the reader, such as head, has seen enough
@@ -46,9 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}."
+        return f"{error.filename}: {str(error.strerror).removesuffix('.')}."
     return str(error) or "There is not enough memory for this table."
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"lpdjax: {kind}: {one_line(message)}", file=sys.stderr)
+    line = "".join(character if character.isprintable() else " " for character in message)
+    print(f"lpdjax: {kind}: {line.strip()}", file=sys.stderr)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lpdjax._base.extras import require
+from lpdjax._base.warning import each_once
 from lpdjax._base.writing import check_replaces, replacing
-from lpdjax._cli.remarks import remarks
 from lpdjax._cli.study import Study
 from lpdjax._files.exports import FORMATS
 from lpdjax._report.writing import check_report, write_report
@@ -25,10 +25,10 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     files = [Path(file) for file in (arguments.save, arguments.report) if file is not None]
     for file in files:
         if plots is None or file.resolve().parent != Path(plots).resolve():
-            _check_writable(file.resolve().parent)
+            _check_writable(file, file.resolve().parent)
     if plots is not None:
         require("matplotlib", "plot", "--plots")
-        _check_writable(next(p for p in (Path(plots), *Path(plots).parents) if p.exists()))
+        _check_writable(plots, next(p for p in (Path(plots), *Path(plots).parents) if p.exists()))
         files += [Path(plots), *(Path(plots, name) for name in _PICTURES)]
     for position, file in enumerate(files):
         for source in filter(None, (arguments.table, arguments.samples)):
@@ -42,9 +42,11 @@ def check_outputs(arguments: argparse.Namespace) -> None:
         check_report(arguments.report)
 
 
-def _check_writable(folder: Path) -> None:
+def _check_writable(file: Path | str, folder: Path) -> None:
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise ValueError(f"{folder} is not a folder that can be written to.")
+        raise ValueError(
+            f"Cannot write {file}: {folder} is not a folder that can be written to. Choose another."
+        )
 
 
 def _is_model(file: Path) -> bool:
@@ -75,7 +77,7 @@ def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analys
             study.response.name,
             analysis.held,
             analysis.nested,
-            notes=remarks(arguments.caught),
+            notes=each_once(arguments.caught),
             penalty="lasso",
             kept=study.kept,
             groups=arguments.groups,

@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 import lpdjax
-from lpdjax._cli.cache import compilation_cache
 from lpdjax._cli.reading import new_rows, remembered
 from lpdjax._report.held_out import classes_of
 from lpdjax._storage.archive import load_with_reading
 
 
 def run(arguments: argparse.Namespace) -> str:
-    with compilation_cache(arguments.caught):
-        model, saved = load_with_reading(arguments.model)
-        path = getattr(model, "path", model)
-        _check_usable(model, path, arguments.model)
-        names = [str(name) for name in path.names]
-        X = new_rows(arguments, remembered(saved, arguments.model), names)
-        predictions = np.asarray(model.predict(X.to_numpy()))
+    model, saved = load_with_reading(arguments.model)
+    path = getattr(model, "path", model)
+    _check_usable(model, path, arguments.model)
+    names = [str(name) for name in path.names]
+    X = new_rows(arguments, remembered(saved, arguments.model), names)
+    predictions = np.asarray(model.predict(X.to_numpy()))
     batch, classes = path.lambdas.shape[:-1], classes_of(path)
     predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():

@@ -183,29 +183,6 @@ def test_the_core_imports_no_front_door():
     assert "jax" in done.stdout.split() and not doors & set(done.stdout.split())
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no variable for the cache folder")
-def test_the_cache_serves_a_second_run_and_outlives_a_damaged_entry(tmp_path):
-    program = """if True:
-        import glob, warnings, jax, jax.monitoring
-        from lpdjax._cli import cache
-        seen = []
-        jax.monitoring.register_event_listener(lambda name, **_: seen.append(name))
-        def hits():
-            jax.clear_caches(), seen.clear()
-            with warnings.catch_warnings(record=True) as caught, cache.compilation_cache(caught):
-                assert jax.jit(lambda x: 2 * x)(3.0) == 6
-            return any(name.endswith("cache_hits") for name in seen)
-        entries = lambda: glob.glob("home/**/lpdjax/*-cache", recursive=True)
-        assert (hits(), hits()) == (0, 1)
-        for entry in entries():
-            open(entry, "w").write("damaged")
-        assert (hits(), hits(), hits()) == (0, 0, 1)
-        cache.MOST_BYTES = 10
-        assert entries() and hits() and not entries()
-    """
-    python(program, HOME=str(tmp_path / "home"), XDG_CACHE_HOME=str(tmp_path / "home"))
-
-
 def test_the_demo_finds_the_known_answer(run):
     code, out, _ = run("demo")
     assert code == 0
