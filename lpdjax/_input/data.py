@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.provenance import recipe_of
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._input.frames import as_frame, column_names, index_of
 from lpdjax._input.outcomes import OutcomeTerms, read_outcome
@@ -31,6 +32,15 @@ class NamesAndOffsets(NamedTuple):
     offset: Any  # (2, p): taken off the columns before rounding, in the type of the results
     y_offset: Any  # (2, q)
     outcome: OutcomeTerms = OutcomeTerms()
+    recipe: str | None = None  # how `read_table` prepared X
+    times: np.ndarray | None = None  # the distinct survival times, where the rows hold their ranks
+
+    def real_times(self, ranks: Any) -> Any:
+        """Survival times in float64, from what the rows hold."""
+        if self.times is None:
+            return ranks
+        xp = namespace(ranks)
+        return xp.asarray(self.times)[xp.asarray(ranks).astype(np.int32)]
 
 
 class Data(NamedTuple):
@@ -46,6 +56,7 @@ class Data(NamedTuple):
     index: Any  # the rows' labels, if they have any
     given: Any  # the arrays as the caller passed them, which decide the executor
     dtype: Any  # to work in
+    recipe: str | None = None
 
     def take(self, rows: Any) -> "Data":
         return self._replace(x=self.x.take(rows), y=self.y.take(rows), weights=self.weights[rows])
@@ -69,7 +80,9 @@ class Data(NamedTuple):
         dtype, numeric = self.x.dtype, isinstance(self.outcome.family, Gaussian)
         offset = offset_for(self.x, dtype) * np.asarray(center, dtype)
         y_offset = offset_for(self.y, dtype) * np.asarray(center and numeric, dtype)
-        return NamesAndOffsets(self.x.names, self.y.names, offset, y_offset, self.outcome)
+        return NamesAndOffsets(
+            self.x.names, self.y.names, offset, y_offset, self.outcome, self.recipe
+        )
 
     def rows(self, terms: NamesAndOffsets) -> Rows:
         x = with_gaps(self.x, terms.offset, self.dtype)
@@ -118,6 +131,7 @@ def read_data(
         index=index,
         given=given,
         dtype=table.dtype,
+        recipe=recipe_of(given[0]),
     )
 
 

@@ -5,8 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpdjax._base.wording import Names, listing
+from lpdjax._base.doors import phrase
+from lpdjax._base.limits import MOST_CLASSES
+from lpdjax._base.warning import DataWarning, warn
+from lpdjax._base.wording import Names, counted, listing
 from lpdjax._input.labels import read_labels, read_row_labels
+from lpdjax._input.survival import survival_parts, with_ties
 from lpdjax._input.tables import as_array
 from lpdjax._moments.rows import Annotations
 from lpdjax._options.checks import read_named
@@ -68,7 +72,12 @@ def _numbers(y: Any) -> Any:
     try:
         return as_array(y, "y")
     except TypeError as error:
-        raise TypeError(f'{error} For classes, pass family="binomial" or "multinomial".') from None
+        remedy = phrase(
+            'pass family="binomial" or "multinomial"',
+            estimator="use LogisticLasso or LogisticLassoCV",
+            command="use --family binomial or multinomial",
+        )
+        raise TypeError(f"{error} For classes, {remedy}.") from None
 
 
 def _refuse(rule: str, values: Any, is_wrong: Callable[[Any], Any], used: Any) -> None:
@@ -84,21 +93,23 @@ def _refuse(rule: str, values: Any, is_wrong: Callable[[Any], Any], used: Any) -
 def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
     if is_traced(y):  # the status refuses any other code
         count = 2 if isinstance(family, Binomial) else family._n_outputs
+        _check_class_count(count, ())
         codes = refuse_derivatives(as_array(y, "y"), "with respect to class labels")
         return ReadOutcome(codes, OutcomeTerms(family, tuple(range(count))))
     distinct, codes = read_labels(y, "y", used)
     classes = tuple(label.item() if isinstance(label, np.generic) else label for label in distinct)
     if len(classes) < 2:
-        raise ValueError(
-            f"y has only one class ({listing(classes)}) in the rows used."
-            if classes
-            else "y has no label in the rows used."
-        )
+        found = f"only one class ({listing(classes)})" if classes else "no label"
+        raise ValueError(f"{_subject()} has {found} in the rows used. A fit needs two classes.")
     if isinstance(family, Binomial) and len(classes) > 2:
         raise ValueError(
-            f"The binomial family takes two classes, but y has {len(classes):,}: "
-            f'{listing(classes, 5)}. Use family="multinomial" for more. For shares of '
-            "successes, give a row to each class, with its count as the weight."
+            f"The binomial family takes two classes, but {_subject().lower()} has "
+            f"{len(classes):,}: {listing(classes, 5)}. "
+            + phrase(
+                'Use family="multinomial" for more. For shares of successes, give a row to each '
+                "class, with its count as the weight.",
+                command="Use --family multinomial for more.",
+            )
         )
     if isinstance(family, Multinomial):
         if family.n_classes not in (None, len(classes)):
@@ -106,24 +117,48 @@ def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
                 f"n_classes is {family.n_classes}, but y has {len(classes)}: {listing(classes)}."
             )
         if any(isinstance(label, float) and not label.is_integer() for label in classes):
-            raise ValueError(f"y looks continuous, not like classes: {listing(classes, 5)}.")
+            raise ValueError(
+                f"{_subject()} looks continuous, not like classes: {listing(classes, 5)}. "
+                f"For numbers, {_for_numbers()}."
+            )
+        _check_class_count(len(classes), classes)
         family = Multinomial(len(classes))
     return ReadOutcome(np.where(codes < 0, np.nan, codes), OutcomeTerms(family, classes))
 
 
-def survival_parts(y: Any) -> tuple[Any, ...]:
-    """Time, event and perhaps strata. scikit-survival's records have the event first."""
-    fields = getattr(getattr(y, "dtype", None), "names", None)
-    if fields and len(fields) == 2:
-        flagged = [name for name in fields if y.dtype[name].kind == "b"] or ["event"]
-        event = flagged[0] if flagged[0] in fields else fields[0]
-        return y[fields[fields[0] == event]], y[event]
-    if not isinstance(y, tuple) or len(y) not in (2, 3):
-        raise TypeError(
-            "For the Cox family, y is the tuple (time, event), or (time, event, strata). "
-            "An array of two columns would be two responses."
+def _subject() -> str:
+    return phrase("y", command="The response")
+
+
+def _for_numbers() -> str:
+    return phrase(
+        'pass family="gaussian"', estimator="use LPDLasso", command="use --family gaussian"
+    )
+
+
+def _check_class_count(count: int, classes: tuple[Any, ...]) -> None:
+    if count > MOST_CLASSES:
+        shown = f" ({listing(classes, 3)})" if classes else ""
+        raise ValueError(
+            f"{_subject()} has {count:,} classes{shown}, and a fit takes at most {MOST_CLASSES}. "
+            f"Merge the rare ones, if it is not an identifier. For numbers, {_for_numbers()}."
         )
-    return y
+
+
+def _warn_of_lost_censorings(time: Any, event: Any, used: Any) -> None:
+    """A column such as "days to death" is empty for the living, whose rows are then left out."""
+    if is_traced((time, event)):
+        return
+    read = np.ones(len(time), bool) if used is None else used
+    censored, died = np.isnan(time[read & (event == 0)]), np.isnan(time[read & (event == 1)])
+    if censored.any() and died.size and (censored.all() or censored.mean() > 0.5 + died.mean()):
+        warn(
+            f"The time is empty in {censored.sum():,} of {counted(censored.size, 'censored row')}, "
+            "which the fit leaves out, so it understates survival. Give a censored row the time "
+            "of its last follow-up.",
+            DataWarning,
+            "empty times",
+        )
 
 
 def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
@@ -135,13 +170,16 @@ def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
             f"got {time.shape} and {event.shape}."
         )
     _refuse("A time cannot be negative", time, lambda v: v < 0, used)
+    _refuse("A time cannot be infinite", time, np.isinf, used)
     rule = "event must be 1 for an event and 0 for a censoring (from R's 1 and 2, subtract 1)"
     _refuse(rule, event, lambda v: (v != 0) & (v != 1) & (v == v), used)
     xp = namespace(time, event)
     time, event = xp.asarray(time, float), xp.asarray(event, float)
     event = refuse_derivatives(event, "with respect to event indicators")
-    time = xp.where(xp.isnan(event), np.nan, time)
-    event = xp.where(xp.isnan(time) if used is None else xp.isnan(time) | ~used, 0, event)
+    _warn_of_lost_censorings(time, event, used)
+    unread = xp.isnan(event) if used is None else xp.isnan(event) | ~used
+    time = xp.where(unread, np.nan, time)
+    event = xp.where(xp.isnan(time), 0, event)
     if surely(event == 0):
         raise ValueError("There are no events in the rows used: every time is censored.")
     labels: Names = None
@@ -152,7 +190,8 @@ def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
         read = used if is_traced(time) else ~np.isnan(time) & (True if used is None else used)
         distinct, strata = read_row_labels(rest[0], "strata", n, read)
         labels = tuple(distinct.tolist())
-    return ReadOutcome(time, OutcomeTerms(family, strata=labels), Annotations(None, event, strata))
+    terms = OutcomeTerms(family, strata=labels)
+    return ReadOutcome(with_ties(time), terms, Annotations(None, event, strata))
 
 
 def read_offset(offset: Any, n: int, width: int) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpdjax._fit.fit import outcome_of
 from lpdjax._input.data import read_data
-from lpdjax._input.outcomes import survival_parts
+from lpdjax._input.survival import survival_parts
 from lpdjax._resample.scores import held_out_scores
 from lpdjax._solve.families.cox import Cox
 from lpdjax.sklearn._linear import AtOneStrength, CrossValidated, LinearEstimator

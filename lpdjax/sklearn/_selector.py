@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from lpdjax._calls.stability import stability_selection
 from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import as_frame
-from lpdjax._input.outcomes import FAMILIES, survival_parts
+from lpdjax._input.outcomes import FAMILIES
+from lpdjax._input.survival import survival_parts
 from lpdjax._options.checks import read_named
 from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox

@@ -1,0 +1,95 @@
+"""Survival records, and times whose order no later rounding can change."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lpdjax._base.wording import listing
+from lpdjax._running.arrays import namespace, stop_gradient
+from lpdjax._running.tracing import is_traced
+
+_TOLERANCE = 2.0**-26  # the root of float64's epsilon, as in `coxph`
+_ROUNDING = 2e-13  # of a time: what a few subtractions can leave
+_MOST_OF_SPAN = 1e-6
+_FIELD_WORDS = {
+    "time": ("time", "duration", "day", "week", "month", "year", "follow"),
+    "event": ("event", "status", "death", "dead", "died", "fustat", "observed"),
+    "strata": ("strat",),
+}
+
+
+def survival_parts(y: Any) -> tuple[Any, ...]:
+    """Time, event and perhaps strata, from a tuple or from records."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields:
+        return tuple(np.asarray(y[name]) for name in _fields_by_role(y, fields))
+    if not isinstance(y, tuple) or len(y) not in (2, 3):
+        raise TypeError(
+            "For the Cox family, y is the tuple (time, event), or (time, event, strata), or an "
+            "array of records with those fields. An array of two columns would be two responses."
+        )
+    return y
+
+
+def _fields_by_role(y: Any, fields: tuple[str, ...]) -> list[str]:
+    """Each clue in turn gives a role to a field, if it points to that field alone."""
+    roles = ("time", "event", "strata")[: len(fields)]
+
+    def values(name: str) -> set[Any]:
+        return {value for value in y[name].tolist() if value is not None and value == value}
+
+    def is_named_like(role: str, name: str) -> bool:
+        possible = role != "event" or len(values(name)) <= 2
+        possible &= role != "time" or y.dtype[name].kind != "b"
+        return possible and any(word in name.lower() for word in _FIELD_WORDS[role])
+
+    clues: tuple[Callable[[str, str], bool], ...] = (
+        lambda role, name: name.lower() == role,
+        is_named_like,
+        lambda role, name: role == "event" and y.dtype[name].kind == "b",
+        lambda role, name: role == "event" and values(name) <= {0, 1},
+        lambda role, name: role == "strata" and y.dtype[name].kind in "OSU",
+        lambda role, name: role == "time" and y.dtype[name].kind == "f",
+        lambda role, name: True,
+    )
+    found: dict[str, str] = {}
+    for clue in clues:
+        for role in [role for role in roles if role not in found]:
+            matches = [name for name in fields if name not in found.values() and clue(role, name)]
+            if len(matches) == 1:
+                found[role] = matches[0]
+    if len(fields) == 2 and not found:  # scikit-survival's order
+        return [fields[1], fields[0]]
+    if len(fields) not in (2, 3) or len(found) < len(fields):
+        raise ValueError(
+            f"y has the fields {listing([repr(name) for name in fields])}. Survival records need "
+            "two or three: name them 'time', 'event' and, if there are any, 'strata'."
+        )
+    return [found[role] for role in roles]
+
+
+def with_ties(time: Any) -> Any:
+    """Times that differ only by rounding, each replaced by the earliest of them.
+
+    The tolerance is `coxph`'s, but at most a millionth of the span of the times: a distant origin,
+    as of a timestamp, or a tiny unit then ties nothing.
+    """
+    if time.dtype != np.float64:  # its own rounding is coarser than the tolerance
+        return time
+    xp, time = namespace(time), stop_gradient(time)
+    known = xp.isfinite(time)
+    ordered = xp.sort(xp.where(known, time, xp.max(time, where=known, initial=0)))
+    steps = xp.diff(ordered, prepend=-1 - 2 * ordered[-1:])
+    size = xp.mean(ordered, where=steps > 0)
+    tolerance = xp.minimum(
+        _TOLERANCE * xp.maximum(size, 1), _MOST_OF_SPAN * (ordered[-1] - ordered[0])
+    )
+    starts = xp.sort(xp.where(steps > xp.maximum(tolerance, _ROUNDING * size), ordered, np.inf))
+    earliest = starts[xp.searchsorted(starts, xp.where(known, time, ordered[-1]), side="right") - 1]
+    if not is_traced(time) and tolerance > 0:
+        # A curve read at 0.1 must count the deaths at 0.1 + 1e-15.
+        written = np.round(earliest, min(1 - int(np.floor(np.log10(tolerance))), 300))
+        just_below = (written < earliest) & (earliest - written <= 1e-3 * tolerance)
+        earliest = np.where(just_below, written, earliest)
+    return xp.where(known, earliest, time)
