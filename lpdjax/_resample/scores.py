@@ -3,14 +3,14 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import index_leaves, namespace, take
+from lpdjax._measures.concordance import auc, harrell
+from lpdjax._measures.errors import is_right
+from lpdjax._running.arrays import index_leaves, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
-from lpdjax._running.loops import fori_loop
 from lpdjax._running.tracing import is_eager
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Family, Outcome
-from lpdjax._solve.families.risk_sets import n_doublings, risk_sets
 
 HIGHER_IS_BETTER = frozenset({"auc", "C"})
 
@@ -48,55 +48,15 @@ def held_out_scores(
 
 
 def _misclassified(eta: Array, held: Outcome) -> tuple[Array, Array]:
-    xp = namespace(eta)
-    chosen = eta[:, :, 0] > 0 if eta.shape[2] == 1 else xp.argmax(eta, axis=2)
-    wrong = chosen.astype(eta.dtype) != held.y[None]
-    return matmul(wrong.astype(eta.dtype), held.weights), xp.asarray(True)
+    wrong = ~is_right(eta, held.y)  # type: ignore[arg-type]
+    return matmul(wrong.astype(eta.dtype), held.weights), namespace(eta).asarray(True)
 
 
 def _auc(eta: Array, held: Outcome) -> tuple[Array, Array]:
-    level = held.y.astype(np.int32)
-    block = namespace(eta).zeros_like(level)
-    return _concordance(eta[:, :, 0], block, level, held.weights, held.weights, n_bits=1)
+    block = namespace(eta).zeros(len(held.y), np.int32)
+    shares, defined = auc(eta[:, :, 0], held.y, held.weights[None], block)
+    return shares[0], defined[0]
 
 
 def _harrell(eta: Array, held: Outcome) -> tuple[Array, Array]:
-    xp, sets = namespace(eta), risk_sets(held)
-    return _concordance(
-        take(eta[:, :, 0], sets.order, axis=1),
-        block=sets.stratum_first,
-        level=sets.tie_first - sets.stratum_first,
-        as_lower=sets.weights,
-        as_higher=xp.where(sets.event, sets.weights, 0),
-        n_bits=n_doublings(len(sets.order)),
-    )
-
-
-def _concordance(
-    eta: Array, block: Array, level: Array, as_lower: Array, as_higher: Array, n_bits: int
-) -> tuple[Array, Array]:
-    """The share of pairs that `eta` (L, n) orders as `level` does, and whether there are any.
-
-    A pair is two rows of one block at different levels, and weighs the product of their weights.
-    Each is counted at the highest bit in which its levels differ, so a sort for each bit serves
-    in place of an n by n table. `block + level` must stay below the next block.
-    """
-    xp, n_lambdas = namespace(eta), len(eta)
-    levels = xp.broadcast_to(level, eta.shape)
-    # Ties are broken both ways, and so count a half. The last order gets every pair right.
-    orders = [xp.lexsort((levels, eta)), xp.lexsort((-levels, eta)), xp.argsort(level)[None]]
-    order = xp.concatenate(orders)
-
-    def add_pairs(bit: Array, counts: Array) -> Array:
-        bit = xp.int32(bit)
-        group, higher = block + (level >> (bit + 1)), (level >> bit) & 1 == 1
-        rows = xp.take_along_axis(order, xp.argsort(group[order], axis=1, stable=True), axis=1)
-        lower = xp.where(higher, 0, as_lower)[rows]
-        below = xp.cumsum(lower, axis=1) - lower
-        groups = xp.sort(group)
-        below = below - take(below, xp.searchsorted(groups, groups), axis=1)
-        return counts + xp.sum(below * xp.where(higher, as_higher, 0)[rows], axis=1)
-
-    counts = fori_loop(0, n_bits, add_pairs, xp.zeros(len(order), eta.dtype))
-    right, pairs = (counts[:n_lambdas] + counts[n_lambdas:-1]) / 2, counts[-1]
-    return xp.where(pairs > 0, divide(right, pairs), 0.5), pairs > 0
+    return harrell(eta[:, :, 0], held)

@@ -14,11 +14,12 @@ LAYERS = [
         "_repair",
         "_fill",
         "_solve",
+        "_measures",
         "_fit",
         "_resample",
         "_infer",
     ),
-    *("_measures", "_input", "_results", "_storage", "_calls"),
+    *("_input", "_results", "_storage", "_calls"),
 ]
 PACKAGE = Path(lpdjax.__file__).parent
 

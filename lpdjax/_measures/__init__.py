@@ -1,0 +1,1 @@
+"""How good predictions are: the measures, their intervals and their curves."""
