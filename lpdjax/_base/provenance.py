@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from lpdjax._base.doors import phrase
+from lpdjax._base.wording import listing
+
 
 def recipe_of(X: Any) -> str | None:
     """The recipe of a frame from `read_table`, and None for anything else.
@@ -21,8 +24,10 @@ def recipe_of(X: Any) -> str | None:
     if not (isinstance(attrs, dict) and hasattr(X, "columns")):
         return None
     fields = _fields(attrs.get("recipe"))
-    if not (ranges := fields.pop("ranges", None)):
+    if "ranges" not in fields:
         return attrs["recipe"] if fields else None
+    ranges = fields["ranges"]
+    fields = {key: value for key, value in fields.items() if key not in ("ranges", "absent")}
     own = [j for j, name in enumerate(X.columns) if name in ranges]
     try:
         values = X.iloc[:, own].to_numpy(float, na_value=np.nan)
@@ -48,6 +53,28 @@ def design_columns(recipe: str | None, names: Sequence[Hashable] | None) -> list
     """For each name, whether it is a covariate or a category's level, and so no measurement."""
     own = _from_design(_fields(recipe))
     return [name in own for name in names or ()]
+
+
+def absent_columns(X: object, names: Sequence[Hashable] | None) -> list[bool]:
+    """For each name, whether the file that was read like a model's had no such column.
+
+    Such a column was not measured, so its gaps say nothing of a detection limit.
+    """
+    attrs = getattr(X, "attrs", None)
+    absent = set(_fields(attrs.get("recipe")).get("absent", ()) if isinstance(attrs, dict) else ())
+    return [name in absent for name in names or ()]
+
+
+def contaminant_warning(recipe: str | None, chosen: Sequence[Hashable]) -> str | None:
+    """What to say if a model chose features that its export marks as no part of the samples."""
+    marked = set(_fields(recipe).get("contaminants", ()))
+    if not (own := [name for name in chosen if name in marked]):
+        return None
+    remedy = phrase("Drop such columns from X", command="Name such columns in --drop")
+    return (
+        f"The model chose {listing(own)}, which the export marks as a contaminant or a spike-in. "
+        f"That may reflect how the samples were handled. {remedy}, and fit again."
+    )
 
 
 def level_name(name: str, level: str) -> str:

@@ -11,7 +11,6 @@ from lpdjax._base.extras import require
 from lpdjax._base.warning import each_once
 from lpdjax._base.writing import check_replaces, replacing
 from lpdjax._cli.study import Study
-from lpdjax._files.exports import FORMATS
 from lpdjax._report.writing import check_report, write_report
 
 if TYPE_CHECKING:
@@ -81,26 +80,11 @@ def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analys
             penalty="lasso",
             kept=study.kept,
             groups=arguments.groups,
-            preparation=_preparation(arguments, study),
+            preparation=study.reading.sentences(),
             command=shlex.join(["lpdjax", *arguments.words]),
             seed="0",
         )
         write_report(contents, arguments.report)
-
-
-def _preparation(arguments: argparse.Namespace, study: Study) -> str:
-    reading, sentences = study.reading, []
-    if reading.format in FORMATS:
-        name = FORMATS[reading.format].name
-        sentences.append(f"The features are the {reading.quantity} values of an export of {name}.")
-    if reading.log:
-        sentences.append(
-            "They are on the log2 scale." if sentences else "Features were taken to log2."
-        )
-    if arguments.min_observed:
-        share = f"{100 * arguments.min_observed:g}%"
-        sentences.append(f"Features observed in fewer than {share} of the rows were left out.")
-    return " ".join(sentences)
 
 
 def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:

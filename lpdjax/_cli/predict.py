@@ -1,6 +1,7 @@
 """`lpdjax predict`."""
 
 import argparse
+import json
 from collections.abc import Hashable
 from typing import Any
 
@@ -8,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 import lpdjax
-from lpdjax._cli.reading import new_rows, remembered
+from lpdjax._cli.study import read_options
+from lpdjax._files.notes import naming
+from lpdjax._files.recipe import Recipe
+from lpdjax._files.replay import new_rows, remembered
 from lpdjax._report.held_out import classes_of
 from lpdjax._storage.archive import load_with_reading
 
@@ -17,8 +21,10 @@ def run(arguments: argparse.Namespace) -> str:
     model, saved = load_with_reading(arguments.model)
     path = getattr(model, "path", model)
     _check_usable(model, path, arguments.model)
-    names = [str(name) for name in path.names]
-    X = new_rows(arguments, remembered(saved, arguments.model), names)
+    with naming(arguments.model):
+        recipe = Recipe.from_text(json.dumps(saved or {}))
+    like = remembered(model, arguments.model)._replace(recipe=recipe)
+    X = new_rows(arguments.table, like, read_options(arguments), arguments.samples).X
     predictions = np.asarray(model.predict(X.to_numpy()))
     batch, classes = path.lambdas.shape[:-1], classes_of(path)
     predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)

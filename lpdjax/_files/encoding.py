@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 
-from lpdjax._files.notes import note
+from lpdjax._files.notes import note, option
 
 Blocks = Callable[[], Iterator[bytes]]
 
@@ -26,7 +26,9 @@ def encoding_of(blocks: Blocks, given: str | None, usual: str | None) -> tuple[s
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     if given is not None and marked is None:
         if (place := _first_error(blocks, given)) is not None:
-            raise ValueError(f"Byte {place:,} is not valid {given}. Pass another --encoding.")
+            raise ValueError(
+                f"Byte {place:,} is not valid {given}. Pass another {option('encoding')}."
+            )
         return given, ""
     if marked is None and start.count(0) > len(start) / 4:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -39,7 +41,8 @@ def encoding_of(blocks: Blocks, given: str | None, usual: str | None) -> tuple[s
     encoding = usual or _code_page(blocks)
     guess = (
         f"The table is not valid UTF-8, and was read as {encoding}, which is a guess. If its names "
-        "look wrong, pass --encoding (cp1250, cp1254, mac_roman and so on) or save it as UTF-8."
+        f"look wrong, pass {option('encoding')} (cp1250, cp1254, mac_roman and so on) or save it "
+        "as UTF-8."
     )
     note(guess)
     return encoding, guess
@@ -50,7 +53,9 @@ def _first_error(blocks: Blocks, encoding: str) -> int | None:
         "a".encode(encoding)  # which also refuses codecs that are not for text
         decoder = codecs.getincrementaldecoder(encoding)()
     except LookupError:
-        raise ValueError(f"--encoding is {encoding!r}, which is unknown. Try cp1252.") from None
+        raise ValueError(
+            f"{option('encoding')} is {encoding!r}, which is unknown. Try cp1252."
+        ) from None
     place, found = 0, None
     for block in itertools.chain(blocks(), [b""]):  # to the end, where gzip has its checksum
         try:

@@ -39,7 +39,7 @@ class Extent(NamedTuple):
     reach: np.ndarray | None = None  # and how many, up to the last that is not empty
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     column: Callable[[int], Cells]
     width: int
     extent: Extent | None  # None if the file holds the table's rows and nothing else
@@ -51,7 +51,7 @@ class Candidate(NamedTuple):
     """One place where the table may be: a sheet, or the text split at one delimiter."""
 
     top: Callable[[int], list[list[str]]]  # so many rows
-    read: Callable[[int, Sequence[int] | None], Grid]  # given the header's width, these columns
+    read: Callable[[int, Sequence[int] | None], CellGrid]  # given the header's width, these columns
     sheet: str | None = None
     hint: str = ""  # another reason why a name may not be found
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lpdjax._base.wording import listing
-from lpdjax._files.grid import TOP_ROWS, Candidate, Cells, Extent, Grid, flags
+from lpdjax._files.grid import TOP_ROWS, Candidate, CellGrid, Cells, Extent, flags
 from lpdjax._files.names import Header, folded
 from lpdjax._files.notes import note
 
@@ -114,7 +114,7 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
     return Body(Header(names, located.candidate.hint), column, rows + 1, grid.delimiter)
 
 
-def _data_rows(grid: Grid, extent: Extent, header: int, positions: Sequence[int]) -> np.ndarray:
+def _data_rows(grid: CellGrid, extent: Extent, header: int, positions: Sequence[int]) -> np.ndarray:
     rows = np.flatnonzero(extent.n_filled)
     if (above := rows[rows < header]).size:
         note(f"Skipped {_rows(above)}, above the header.")
@@ -129,7 +129,7 @@ def _data_rows(grid: Grid, extent: Extent, header: int, positions: Sequence[int]
     return rows
 
 
-def _without_footer(grid: Grid, extent: Extent, rows: np.ndarray) -> np.ndarray:
+def _without_footer(grid: CellGrid, extent: Extent, rows: np.ndarray) -> np.ndarray:
     """Without comments, and without the totals and remarks at the foot."""
     texts = {0: grid.column(0).text}
 
@@ -154,7 +154,7 @@ def _without_footer(grid: Grid, extent: Extent, rows: np.ndarray) -> np.ndarray:
 
 
 def _has_row_names(
-    grid: Grid, extent: Extent, names: list[str], rows: np.ndarray, keep: Sequence[int] | None
+    grid: CellGrid, extent: Extent, names: list[str], rows: np.ndarray, keep: Sequence[int] | None
 ) -> bool:
     """Whether rows begin with a cell that the header lacks, as R's write.table has them.
 

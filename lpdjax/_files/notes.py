@@ -1,16 +1,13 @@
-"""What the reader says. It speaks of the command's flags, which `read_table` rewords."""
+"""What the reader says, in the terms of Python or of the command."""
 
 import contextlib
 import contextvars
-import re
-import warnings
 from collections.abc import Iterator
 
+from lpdjax._base.doors import phrase
+from lpdjax._base.warning import warn
+
 _collected: contextvars.ContextVar[list[str]] = contextvars.ContextVar("notes")
-_FLAG = re.compile(
-    r"--(decimal|encoding|format|keep-contaminants|log|na|quantity|sample-column|samples|transpose)"
-    r"\b(?: (point|comma|table)\b)?"
-)
 
 
 class FileError(ValueError):
@@ -19,7 +16,7 @@ class FileError(ValueError):
 
 def note(message: str) -> None:
     if (notes := _collected.get(None)) is None:
-        warnings.warn(message, stacklevel=2)
+        warn(message, UserWarning)
     else:
         notes.append(message)
 
@@ -44,11 +41,16 @@ def naming(file: str) -> Iterator[None]:
         raise FileError(f"{file}: {error}") from error
 
 
-def in_python_terms(message: str) -> str:
-    def argument(flag: re.Match[str]) -> str:
-        return flag[1].replace("-", "_") + "=" + (f'"{flag[2]}"' if flag[2] else "")
+def option(name: str, value: str | bool | None = None) -> str:
+    """An argument of `read_table`, or the command's flag of the same name."""
+    flag = name.replace("_", "-")
+    if value is None:
+        return phrase(f"{name}=", command=f"--{flag}")
+    if isinstance(value, bool):
+        return phrase(f"{name}={value}", command=f"--{'' if value else 'no-'}{flag}")
+    return phrase(f'{name}="{value}"', command=f"--{flag} {repr(value) if ' ' in value else value}")
 
-    return _FLAG.sub(
-        argument,
-        message.replace("fit with --drop on that column", "name that column in annotations="),
-    )
+
+def setting_aside() -> str:
+    """How to say that a column of an ordinary table is no feature."""
+    return phrase("name that column in annotations=", command="fit with --drop on that column")

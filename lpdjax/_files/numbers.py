@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from lpdjax._files.grid import TEXT, flags
 from lpdjax._files.layout import Body
+from lpdjax._files.notes import option, setting_aside
 from lpdjax._files.source import Spelling
 from lpdjax._files.styles import STYLES, holds, shows_a_point
 
@@ -37,7 +38,8 @@ class Column(NamedTuple):
 class Reader:
     """Reads the columns of one table, under the user's options."""
 
-    def __init__(self, body: Body, spelling: Spelling) -> None:
+    def __init__(self, body: Body, spelling: Spelling, is_export: bool = False) -> None:
+        self._is_export = is_export  # whose columns are not the user's to leave out
         self.body, self._spelling = body, spelling
         self._gaps = pa.array(sorted(_GAPS | {gap.strip().lower() for gap in spelling.na}), TEXT)
         self._gap_values = [STYLES["point"].read(gap.replace(",", ".")) for gap in spelling.na]
@@ -119,7 +121,8 @@ class Reader:
                 if self._evident or self.body.delimiter == ";" or "," in words[index]:
                     raise ValueError(
                         f"{self._cell(column, index)}, which is {point[index]:.15g} or "
-                        f"{comma[index]:.15g}. Pass --decimal point or --decimal comma."
+                        f"{comma[index]:.15g}. Pass {option('decimal', 'point')} or "
+                        f"{option('decimal', 'comma')}."
                     )
         return column.marks[0]
 
@@ -129,9 +132,10 @@ class Reader:
         if np.isnan(values[index]) and column.is_number[index]:
             problem = "has another decimal mark than the rest"
         more = f" ({others:,} more in that column)" if others else ""
+        as_gap = f"pass it to {option('na')} if it means a gap"
+        remedy = f"or {as_gap}" if self._is_export else f"{as_gap}, or {setting_aside()}"
         return ValueError(
-            f"{self._cell(column, index)}, which {problem}{more}. "
-            "Correct it, pass it to --na if it means a gap, or fit with --drop on that column."
+            f"{self._cell(column, index)}, which {problem}{more}. Correct it, {remedy}."
         )
 
     def place(self, row: int, position: int) -> str:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from lpdjax._files import limits
-from lpdjax._files.grid import TEXT, Candidate, Cells, Grid
+from lpdjax._files.grid import TEXT, Candidate, CellGrid, Cells
 
 _EXACT = 2**53  # a longer identifier would lose digits as a float
 
@@ -35,7 +35,7 @@ def _opening() -> Iterator[None]:
 
 def _grid(
     opener: Callable[[], Any], names: list[str], _width: int, keep: Sequence[int] | None
-) -> Grid:
+) -> CellGrid:
     times = 1 if keep is None else limits.EXPORT_PART
     positions = [position for position in keep or range(len(names)) if position < len(names)]
     wanted = [names[position] for position in positions]
@@ -57,7 +57,7 @@ def _grid(
         with _opening():
             return _cells(table.column(names[position]))
 
-    return Grid(column, len(names), None)
+    return CellGrid(column, len(names), None)
 
 
 def _cells(values: Any) -> Cells:

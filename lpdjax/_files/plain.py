@@ -12,10 +12,10 @@ from lpdjax._base.wording import listing
 from lpdjax._files.grid import Cells, flags
 from lpdjax._files.layout import Body
 from lpdjax._files.names import Header
-from lpdjax._files.notes import note
+from lpdjax._files.notes import note, option
 from lpdjax._files.numbers import Column, Reader
 from lpdjax._files.source import Spelling
-from lpdjax._files.table import Table, annotation_at
+from lpdjax._files.table import SampleTable, annotation_at
 
 # "id" as a word of the name, but not the end of "lipid"; and what pandas and R call a lost index.
 _ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|identifier))|.*[a-z](Id|ID)|Unnamed: \d+|\.\.\.1")
@@ -28,7 +28,7 @@ _COUNTER_NAME = re.compile(
 
 def plain_table(
     reader: Reader, file: str, apart: Collection[int] = (), dropped: Collection[int | None] = ()
-) -> tuple[Table, dict[int, str]]:
+) -> tuple[SampleTable, dict[int, str]]:
     """The columns of numbers as features, and why each other column is none.
 
     Those `apart` become annotations. The rows are named by their numbers.
@@ -48,19 +48,24 @@ def plain_table(
     values = reader.table(features)
     annotations = tuple(annotation_at(reader, position, file) for position in sorted(apart))
     names = [column.name for column in features]
-    return Table(values, names, row_numbers(reader), annotations), others
+    return SampleTable(values, names, row_numbers(reader), annotations), others
 
 
-def chosen_table(reader: Reader, file: str, names: Sequence[str], apart: Collection[int]) -> Table:
-    """Only these features, under these spellings, and the annotations `apart`."""
+def chosen_table(
+    reader: Reader, file: str, names: Sequence[str], needed: Sequence[str], apart: Collection[int]
+) -> SampleTable:
+    """Those of these features that it has, under these spellings, and the annotations `apart`."""
     header = reader.body.header
-    header.require(names)
+    if absent := [name for name in needed if not header.matches(name)]:
+        remedy = " To take one as a gap, add an empty column of that name."
+        raise ValueError(f"{header.lacks(absent)}{remedy if len(header.names) > 1 else ''}")
+    names = [name for name in names if header.matches(name)]
     positions = [header.position(name) for name in names]
     if len(set(positions)) < len(positions):
         raise header.lacks([name for name in names if name not in header.names])
     values = reader.table([reader.column(position) for position in positions])
     annotations = tuple(annotation_at(reader, position, file) for position in sorted(apart))
-    return Table(values, list(names), row_numbers(reader), annotations)
+    return SampleTable(values, list(names), row_numbers(reader), annotations)
 
 
 def row_numbers(reader: Reader) -> "pd.Index[int]":
@@ -97,8 +102,8 @@ def transposed(body: Body, spelling: Spelling) -> Body:
     others = {position: reason for position, reason in reasons.items() if reason}
     if not others or not samples:
         raise ValueError(
-            "--transpose needs a column that names the features, and a column of numbers for "
-            "each sample."
+            f"{option('transpose', True)} needs a column that names the features, and a column of "
+            "numbers for each sample."
         )
     if (key := identifier(reader, list(others), worded_first=True)) is None:
         key = min(others)

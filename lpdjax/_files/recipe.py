@@ -1,145 +1,100 @@
-"""The way from a file to a `Table`, which `read_table` and the command share."""
+"""How a table was read and prepared: what a frame carries, and a saved model remembers."""
 
-import contextlib
+import json
+import math
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
-import pandas as pd
-
-from lpdjax._files import plain
-from lpdjax._files.exports import recognised
-from lpdjax._files.grid import Candidate, flags
-from lpdjax._files.layout import Body, body_of, locate
-from lpdjax._files.notes import naming, note
-from lpdjax._files.numbers import Reader
-from lpdjax._files.samples import Design, best_match, joined, read_design
-from lpdjax._files.source import Spelling, candidates_in
-from lpdjax._files.table import Table, annotation_at
+from lpdjax._base.provenance import level_name
+from lpdjax._base.wording import counted, listing
+from lpdjax._files.exports import FORMATS
 
 
 class Recipe(NamedTuple):
-    """How to read a file. None leaves a choice to the file."""
+    """The "reading" of a saved model's header. Format version 2 ends at `categories`."""
 
     format: str | None = None
     quantity: str | None = None
     transpose: bool | None = None
     keep_contaminants: bool = False
-    spelling: Spelling = Spelling()
+    log: bool | None = None  # None for a model that was not fitted on a table read here
+    na: Sequence[str] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    sample_column: str | None = None
+    identifiers: Sequence[tuple[str, str]] = ()  # an export's features, by the model's names
+    unlogged: Sequence[str] = ()  # features of 0 and 1, which the log and the normalisation spare
+    covariates: Sequence[str] = ()  # annotations that are columns of the model as they are
+    categories: Sequence[tuple[str, Sequence[str]]] = ()  # and those that are encoded, with levels
+    sheet: str | None = None
+    is_log2: bool = False  # the file held logs already
+    features: Sequence[str] | None = None  # those that passed the filter
+    annotations: Sequence[str] = ()
+    min_observed: float | None = None
+    normalize_by: Literal["difference", "ratio"] | None = None
+    reference: Sequence[float | None] = ()  # a typical sample, as logs: one for each feature
+    contaminants: Sequence[str] = ()  # features that are marked as contaminants or spike-ins
+    changed: Sequence[str] = ()  # columns that were altered between the reading and the fit
 
+    @classmethod
+    def from_text(cls, text: str | None) -> "Recipe":
+        """A header is anyone's to edit, so its types are checked."""
+        try:
+            fields = json.loads(text or "{}")
+            recipe = cls(**{k: v for k, v in fields.items() if k not in ("ranges", "absent")})
+            if _is_sound(recipe):
+                return recipe
+        except (AttributeError, TypeError, ValueError):
+            pass
+        raise ValueError("It is damaged where it says how its table was read. Fit it again.")
 
-class Wanted(NamedTuple):
-    """What to make of an ordinary table's columns. Those that it lacks may be in the samples'."""
+    def made_columns(self) -> list[str]:
+        """The columns of 0 and 1 that its categories give."""
+        return [level_name(name, level) for name, levels in self.categories for level in levels[1:]]
 
-    response: str | None = None
-    apart: Sequence[str] = ()  # these become annotations, as the response does
-    drop: Sequence[str] = ()  # these are never read
-    only: Sequence[str] | None = None  # the features, if they are known already
-
-
-def read(
-    file: str,
-    recipe: Recipe,
-    wanted: Wanted,
-    samples: Any = None,
-    sample_column: str | None = None,
-) -> Table:
-    """The table, joined to `samples`."""
-    response = [] if wanted.response is None else [wanted.response]
-    apart, design = [*response, *wanted.apart], None
-    with naming(file):
-        candidates = candidates_in(file, recipe.spelling)
-        if samples is not None:
-            design = read_design(samples, recipe.spelling, sample_column, apart)
-            apart = [name for name in apart if not design.reader.body.header.matches(name)]
-        sought = [name for name in response if name in apart] or wanted.only or ()
-        table = _export(candidates, recipe, sought if design is None else ())
-        if table is None:
-            located = locate(candidates, () if recipe.transpose else sought)
-            if design is None and not recipe.transpose:
-                located.header.require(sought)  # before the work of reading
-            table = _ordinary(file, body_of(located), recipe, design, wanted._replace(apart=apart))
-        elif design is not None and recipe.transpose is False and table.transposed:
-            raise ValueError("Its rows are not samples, so --samples needs it transposed.")
-    return table if design is None else joined(table, design)
-
-
-def _export(candidates: list[Candidate], recipe: Recipe, sought: Sequence[str]) -> Table | None:
-    """The file as an export, unless it is none, or is asked for its own columns."""
-    found = recognised(candidates, recipe.format)
-    if found and recipe.format is None and sought and all(map(found[1].header.matches, sought)):
-        found = None
-    if found is None:
-        if recipe.quantity is not None:
-            raise ValueError("It is read as an ordinary table, so --quantity does not apply.")
-        return None
-    format, located = found
-    return format.table(located, recipe.spelling, recipe.quantity, recipe.keep_contaminants)
-
-
-def _ordinary(
-    file: str, body: Body, recipe: Recipe, design: Design | None, wanted: Wanted
-) -> Table:
-    transpose, key = recipe.transpose, None
-    if design is not None and not transpose:
-        key, count = _column_of_names(body, design)
-        if transpose is None and _count(design, body.header.names) > count:
-            note("The samples' names are in the header, so the table was transposed.")
-            transpose = True
-        elif not count:
-            raise ValueError(
-                f"None of its columns holds a name that {design.file} lists. Add a column of the "
-                "samples' names, headed 'sample'."
+    def sentences(self) -> str:
+        """The steps, for the methods section of a paper."""
+        said = []
+        if self.format in FORMATS:
+            source = FORMATS[self.format].source
+            said.append(f"The features are the {self.quantity} values of {source}.")
+        if self.is_log2:
+            said.append("They are on the log2 scale.")
+        elif self.log:
+            said.append("Features were taken to log2, with zeros as missing values.")
+        if self.min_observed:
+            said.append(
+                f"Features observed in fewer than {100 * self.min_observed:g}% of the training "
+                "samples were left out."
             )
-    if transpose:
-        body, key = plain.transposed(body, recipe.spelling), 0
-    header, reader = body.header, Reader(body, recipe.spelling)
-    apart = {header.position(name) for name in wanted.apart if header.matches(name)}
-    dropped = {position for name in wanted.drop for position in header.find(name)} - apart
-    if wanted.only is None:
-        table, others = plain.plain_table(reader, file, apart, {*dropped, key})
-        unused = list(others)
-    else:
-        table, others = plain.chosen_table(reader, file, wanted.only, apart), {}
-        used = {*apart, *map(header.position, wanted.only)}
-        unused = [position for position in range(len(header.names)) if position not in used]
-    if key is None:
-        key = plain.identifier(reader, unused, worded_first=wanted.only is None)
-    if key is not None:
-        name = header.names[key] or ("sample" if transpose else "id")
-        table = replace(table, samples=pd.Index(flags(body.column(key).text), name=name))
-    named = [j for j in others if header.names[j] and len(header.matches(header.names[j])) == 1]
-    return replace(
-        table,
-        annotations=(
-            *table.annotations,
-            *(annotation_at(reader, j, file) for j in named if j != key),
-        ),
-        transposed=bool(transpose),
-        set_aside={
-            header.names[j] or f"column {j + 1}": why
-            for j, why in others.items()
-            if j != key or wanted.response is not None
-        },
-        dropped=[header.names[position] for position in dropped],
+        if self.normalize_by is not None:
+            step = {"difference": "subtracting its median difference from"}.get(
+                self.normalize_by, "dividing it by its median ratio to"
+            )
+            size = counted(sum(value is not None for value in self.reference), "feature")
+            said.append(
+                f"Each sample was normalised by {step} a reference profile, the medians of {size} "
+                "in the training samples."
+            )
+        if encoded := [f"{name} (against {own[0]})" for name, own in self.categories if own]:
+            said.append(f"Indicator columns encoded {listing(encoded, len(encoded))}.")
+        return " ".join(said)
+
+
+def _is_sound(recipe: Recipe) -> bool:
+    def texts(value: object) -> bool:
+        return isinstance(value, list | tuple) and all(isinstance(each, str) for each in value)
+
+    words = (recipe.format, recipe.quantity, recipe.encoding, recipe.sample_column, recipe.sheet)
+    lists = (recipe.na, recipe.unlogged, recipe.covariates, recipe.annotations, recipe.changed)
+    return (
+        all(isinstance(word, str | None) for word in words)
+        and recipe.decimal in (None, "point", "comma")
+        and all(map(texts, (*lists, recipe.contaminants, recipe.features or ())))
+        and all(texts([name, own]) for name, own in recipe.identifiers)
+        and all(texts([name]) and texts(levels) for name, levels in recipe.categories)
+        and 0 <= (recipe.min_observed or 0) <= 1
+        and recipe.normalize_by in (None, "difference", "ratio")
+        and len(recipe.reference) == (len(recipe.features or ()) if recipe.normalize_by else 0)
+        and all(value is None or math.isfinite(value) for value in recipe.reference)
     )
-
-
-def _column_of_names(body: Body, design: Design) -> tuple[int, int]:
-    """The table's column that the design names best, and how many of its cells it names."""
-    reader, counts = Reader(body, Spelling()), {0: 0}
-    for position in range(len(body.header.names)):
-        with contextlib.suppress(ValueError):  # a formula with no value names nothing
-            if position == 0 or plain.why_no_feature(reader, reader.column(position)):
-                names = flags(body.column(position).text).tolist()
-                # Row numbers, which R adds to both files, would join them by position.
-                numbered = names == [str(row + 1) for row in range(len(names))]
-                if body.header.names[position] or not numbered:
-                    counts[position] = _count(design, names)
-    position = max(counts, key=counts.__getitem__)
-    return position, counts[position]
-
-
-def _count(design: Design, names: Sequence[str]) -> int:
-    with naming(design.file):
-        return best_match(design, names).n_named

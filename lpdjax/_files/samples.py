@@ -5,7 +5,7 @@ import io
 import os
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,13 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.grid import flags
 from lpdjax._files.layout import body_of, locate
 from lpdjax._files.matching import restored, rows_of
-from lpdjax._files.notes import collecting, naming, note
+from lpdjax._files.notes import collecting, naming, note, option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling, candidates_in
-from lpdjax._files.table import Table, annotation_at
+from lpdjax._files.table import SampleTable, annotation_at
 from lpdjax._files.text import delimited
+
+Samples = str | os.PathLike[str] | pd.DataFrame | pd.Series
 
 _KEY_NAME = re.compile(r"(sample|run|label|experiment|file)?[\W_]?(id|name)?", re.IGNORECASE)
 
@@ -39,14 +41,14 @@ class Match(NamedTuple):
 
 
 def read_design(
-    samples: Any, spelling: Spelling, column: str | None, wanted: Sequence[str] = ()
+    samples: Samples, spelling: Spelling, column: str | None, wanted: Sequence[str] = ()
 ) -> Design:
     is_frame = isinstance(samples, pd.DataFrame | pd.Series)
     if not (is_frame or isinstance(samples, str | os.PathLike)):
         raise TypeError(f"samples must be a file or a pandas frame; got {type(samples).__name__}.")
-    file = "samples" if is_frame else os.fspath(samples)
+    file = "samples" if isinstance(samples, pd.DataFrame | pd.Series) else os.fspath(samples)
     with naming(file), collecting() as notes:
-        if is_frame:
+        if isinstance(samples, pd.DataFrame | pd.Series):
             # Row numbers are no names, however well they fit samples that are called 1, 2, 3.
             numbered = isinstance(samples.index, pd.RangeIndex) and samples.index.name is None
             data = samples.to_csv(sep="\t", index=not numbered).encode()
@@ -86,12 +88,12 @@ def best_match(design: Design, names: Sequence[str]) -> Match:
     if most and any(match.rows != best[0].rows for match in best):
         raise ValueError(
             f"The samples' names are in columns {listing([repr(header[m.position]) for m in best])}"
-            ", in different orders. Choose one with --sample-column."
+            f", in different orders. Choose one with {option('sample_column')}."
         )
     return best[0]
 
 
-def joined(table: Table, design: Design) -> Table:
+def joined(table: SampleTable, design: Design) -> SampleTable:
     """The samples that the design lists, in the table's order, with its columns as annotations."""
     names, reader = [str(name) for name in table.samples], design.reader
     with naming(design.file):

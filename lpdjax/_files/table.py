@@ -2,14 +2,13 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lpdjax._base.wording import counted, listing
-from lpdjax._files.names import folded, tidy
+from lpdjax._files.names import as_text, folded, tidy
 from lpdjax._files.notes import FileError, naming, note
 from lpdjax._files.numbers import Reader
 
@@ -36,6 +35,12 @@ class Annotation(NamedTuple):
             raise FileError(self.problem)
         return np.array([word and tidy(word) for word in self.words], object)
 
+    def levels(self) -> np.ndarray:
+        """Labels, where 1, 1.0 and 1,0 are one."""
+        if self.values is None:
+            return self.labels()
+        return np.array([None if v != v else as_text(v) for v in self.values.tolist()], object)
+
     def take(self, rows: np.ndarray) -> "Annotation":
         values = None if self.values is None else self.values[rows]
         return self._replace(words=self.words[rows], values=values)
@@ -59,7 +64,7 @@ def annotation_at(reader: Reader, position: int, file: str) -> Annotation:
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class SampleTable:
     values: np.ndarray  # samples by features, with NaN in the gaps
     features: list[str]
     samples: "pd.Index[Any]"
@@ -69,11 +74,13 @@ class Table:
     identifiers: list[str] | None = None  # of an export's features; genes change, these do not
     is_logged: bool = False
     transposed: bool = False
+    groups: list[str] | None = None  # all of each feature's accessions, if its identifier is one
+    contaminants: Sequence[str] = ()  # features that stay, though they are marked as such
     # Of an ordinary table's columns: why each of these is no feature, and those never read.
     set_aside: dict[str, str] = dataclasses.field(default_factory=dict)
     dropped: list[str] = dataclasses.field(default_factory=list)
 
-    def take(self, rows: np.ndarray) -> "Table":
+    def take(self, rows: np.ndarray) -> "SampleTable":
         return dataclasses.replace(
             self,
             values=self.values[rows],
@@ -84,47 +91,14 @@ class Table:
     def has_annotation(self, name: str) -> bool:
         return any(folded(annotation.name) == folded(name) for annotation in self.annotations)
 
-    def indicators(self) -> list[str]:
-        """The features that hold 0 and 1 and nothing else, as a category does."""
-        if self.format != "table":
-            return []
-        zero, one = self.values == 0, self.values == 1
-        found = (
-            (zero | one | np.isnan(self.values)).all(axis=0) & zero.any(axis=0) & one.any(axis=0)
-        )
-        return [self.features[position] for position in np.flatnonzero(found)]
+    def all_but(self, names: Collection[str]) -> np.ndarray:
+        """For each feature, whether it is none of these."""
+        names = set(names)
+        return np.array([name not in names for name in self.features], bool)
 
-    def logged(self, spared: Collection[str] = ()) -> "Table":
-        """On the log2 scale, where a 0 is a gap. The `spared` features stay as they are."""
-        if self.is_logged:
-            note(f"{self.quantity} is on the log2 scale already, so --log changes nothing.")
-            return self
-        taken = np.array([name not in spared for name in self.features], bool)
-        for row, column in np.argwhere((self.values < 0) & taken)[:1]:
-            raise ValueError(
-                f"{self.features[column]!r} is {self.values[row, column]:g} for "
-                f"{self.samples.name} {self.samples[row]}, which has no log. "
-                "If the values are logs already, leave out --log."
-            )
-        zero = (self.values == 0) & taken
-        if zero.any():
-            where = [self.features[position] for position in np.flatnonzero(zero.any(axis=0))]
-            note(
-                f"Took {counted(int(zero.sum()), 'zero')} as gaps for the log, in {listing(where)}."
-            )
-        if spared:
-            note(f"Took no log of {listing(list(spared))}, where the values are 0 and 1.")
-        values = np.where(zero, np.nan, self.values)
-        np.log2(values, out=values, where=taken)
-        return dataclasses.replace(self, values=values, is_logged=True)
 
-    def frame(self) -> pd.DataFrame:
-        """The annotations, then the features."""
-        features = pd.DataFrame(self.values, self.samples, self.features, copy=False)
-        if not self.annotations:
-            return features
-        columns = {each.name: _typed(each) for each in self.annotations}
-        return pd.concat([pd.DataFrame(columns, self.samples), features], axis=1)
+def annotations_frame(annotations: Sequence[Annotation], samples: "pd.Index[Any]") -> pd.DataFrame:
+    return pd.DataFrame({each.name: _typed(each) for each in annotations}, samples)
 
 
 def _typed(annotation: Annotation) -> np.ndarray:

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from lpdjax._files import limits
 from lpdjax._files.encoding import UNREADABLE
-from lpdjax._files.grid import TEXT, Candidate, Cells, Extent, Grid
+from lpdjax._files.grid import TEXT, Candidate, CellGrid, Cells, Extent
 
 Lines = Callable[[], Iterator[str]]
 
@@ -102,16 +102,16 @@ def _quoted(line: str, lines: Iterator[str], delimiter: str, width: int, number:
     return next(csv.reader(parts(), delimiter=delimiter, skipinitialspace=True))
 
 
-class _Block(NamedTuple):
+class _ParsedRows(NamedTuple):
     cells: Any  # one Arrow array, a column after a column
     n_rows: int
     n_columns: int
     extent: Extent
 
 
-def _grid(lines: Lines, delimiter: str, width: int, keep: Sequence[int] | None) -> Grid:
+def _grid(lines: Lines, delimiter: str, width: int, keep: Sequence[int] | None) -> CellGrid:
     times = 1 if keep is None else limits.EXPORT_PART
-    blocks: list[_Block] = []
+    blocks: list[_ParsedRows] = []
     n_rows = size = widest = 0
     for records in _batches(_records(lines(), delimiter, width)):
         n_rows += len(records)
@@ -136,7 +136,7 @@ def _grid(lines: Lines, delimiter: str, width: int, keep: Sequence[int] | None) 
         return Cells(pa.concat_arrays(parts))
 
     extent = map(np.concatenate, zip(*(block.extent for block in blocks), strict=True))
-    return Grid(column, widest, Extent(*extent), delimiter)
+    return CellGrid(column, widest, Extent(*extent), delimiter)
 
 
 def _batches(records: Iterator[str]) -> Iterator[list[str]]:
@@ -178,10 +178,12 @@ def _cells(data: bytes, ends: np.ndarray, lengths: np.ndarray, positions: np.nda
     return pc.utf8_trim_whitespace(view.take(wanted))
 
 
-def _block(records: list[str], cells: Any, lengths: np.ndarray, positions: np.ndarray) -> _Block:
+def _block(
+    records: list[str], cells: Any, lengths: np.ndarray, positions: np.ndarray
+) -> _ParsedRows:
     filled = pc.binary_length(cells).to_numpy().reshape(len(positions), -1) > 0
     trailing = [record.count(_BETWEEN, len(record.rstrip(_BLANK))) for record in records]
     extent = Extent(
         filled.sum(axis=0), positions[filled.argmax(axis=0)], lengths, lengths - trailing
     )
-    return _Block(cells, len(records), len(positions), extent)
+    return _ParsedRows(cells, len(records), len(positions), extent)

@@ -15,7 +15,7 @@ import openpyxl
 import pyarrow as pa
 
 from lpdjax._files import limits
-from lpdjax._files.grid import TEXT, TOP_ROWS, Candidate, Cells, Extent, Grid
+from lpdjax._files.grid import TEXT, TOP_ROWS, Candidate, CellGrid, Cells, Extent
 from lpdjax._files.names import as_text
 
 
@@ -75,7 +75,7 @@ def _cell(value: Any) -> str | float:
     return "" if value is None else str(value).strip()
 
 
-def _grid(data: bytes, sheet: Any, _width: int, _keep: Sequence[int] | None) -> Grid:
+def _grid(data: bytes, sheet: Any, _width: int, _keep: Sequence[int] | None) -> CellGrid:
     rows: list[list[str | float]] = []
     width, seen = 0, 0
     with _opening():
@@ -103,7 +103,9 @@ def _grid(data: bytes, sheet: Any, _width: int, _keep: Sequence[int] | None) -> 
         return Cells(pa.array(map(as_text, cells), TEXT), stored)
 
     filled = grid != ""
-    return Grid(column, width, Extent(filled.sum(axis=1), filled.argmax(axis=1)), None, uncomputed)
+    return CellGrid(
+        column, width, Extent(filled.sum(axis=1), filled.argmax(axis=1)), None, uncomputed
+    )
 
 
 def _formulas(data: bytes, title: str) -> set[tuple[int, int]]:

@@ -11,10 +11,13 @@ import pandas as pd
 import pytest
 import xlsxwriter
 
+from lpdjax._base.doors import through
 from lpdjax._cli.arguments import parser
-from lpdjax._cli.reading import Reading, new_rows
 from lpdjax._cli.study import read_study
 from lpdjax._files import limits
+from lpdjax._files.loading import ReadOptions
+from lpdjax._files.recipe import Recipe
+from lpdjax._files.replay import Remembered, new_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -35,7 +38,7 @@ def workbook(*sheets):
 
 
 def read_new_rows(file, names):
-    return new_rows(parser().parse_args(["predict", "model", file]), Reading(), names)
+    return new_rows(file, Remembered(Recipe(), names, names), ReadOptions()).X
 
 
 def with_first_column(name, cells, text=CLEAN):
@@ -56,9 +59,9 @@ def write(tmp_path):
 @pytest.fixture
 def read(write):
     def read(content, response="y", *flags):
-        study = read_study(
-            parser().parse_args(["fit", write(content), "--response", response, *flags])
-        )
+        arguments = parser().parse_args(["fit", write(content), "--response", response, *flags])
+        with through("command"):
+            study = read_study(arguments)
         return pd.concat([study.X, study.response.y], axis=1)
 
     return read

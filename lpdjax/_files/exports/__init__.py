@@ -7,6 +7,7 @@ from lpdjax._files.exports.sheet import Fields, Format
 from lpdjax._files.grid import Candidate
 from lpdjax._files.layout import Located
 from lpdjax._files.names import Header
+from lpdjax._files.notes import option
 
 FORMATS = {
     module.FORMAT.key: module.FORMAT for module in (maxquant, fragpipe, diann, spectronaut, olink)
@@ -20,7 +21,9 @@ def recognised(candidates: list[Candidate], name: str | None) -> tuple[Format, L
     if key == "table":
         return None
     if key is not None and key not in FORMATS:
-        raise ValueError(f"--format must be one of {', '.join(FORMATS)} or table; got {name!r}.")
+        raise ValueError(
+            f"{option('format')} must be one of {', '.join(FORMATS)} or table; got {name!r}."
+        )
     formats = list(FORMATS.values()) if key is None else [FORMATS[key]]
     marks = re.compile("|".join(n.replace(" ", r"[\W_]*") for f in formats for n in f.identifiers))
     for candidate in candidates:
@@ -33,6 +36,6 @@ def recognised(candidates: list[Candidate], name: str | None) -> tuple[Format, L
     if key is not None:
         raise ValueError(
             f"It is not an export of {formats[0].name}: it has no column named "
-            f"{formats[0].identifiers[0]!r}. Pass another --format, or export it again."
+            f"{formats[0].identifiers[0]!r}. Pass another {option('format')}, or export it again."
         )
     return None

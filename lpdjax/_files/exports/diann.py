@@ -7,8 +7,8 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.exports.shapes import long, run_names, wide
 from lpdjax._files.exports.sheet import Fields, Format, Sheet
 from lpdjax._files.names import RUN_ENDING
-from lpdjax._files.notes import note
-from lpdjax._files.table import Table
+from lpdjax._files.notes import note, option
+from lpdjax._files.table import SampleTable
 
 _ANNOTATIONS = (
     *("Protein.Group", "Protein.Ids", "Protein.Names", "Genes", "First.Protein.Description"),
@@ -28,13 +28,15 @@ def _recognises(fields: Fields) -> bool:
     return fields.has(*_ANNOTATIONS[1:]) or any(map(RUN_ENDING.search, fields.names))
 
 
-def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Table:
+def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
     if _is_long(sheet):
         return _report(sheet, quantity or "PG.MaxLFQ")
     if sheet.has("Precursor.Id"):
         raise ValueError("Its rows are precursors. Read DIA-NN's report.pg_matrix.tsv.")
     if quantity is not None and quantity.lower() != "pg.maxlfq":
-        raise ValueError("A DIA-NN matrix holds PG.MaxLFQ alone, so --quantity does not apply.")
+        raise ValueError(
+            f"A DIA-NN matrix holds PG.MaxLFQ alone, so {option('quantity')} does not apply."
+        )
     known = {sheet.find(name) for name in _ANNOTATIONS}
     # R calls its column of row names X, and pandas "Unnamed: 0".
     known |= set(sheet.matching(r"(|X|\.\.\.1|Unnamed: 0)")) & {0} | set(sheet.matching("()"))
@@ -52,7 +54,7 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Table
     return wide(sheet, samples, identifiers, sheet.text(genes).tolist(), "PG.MaxLFQ")
 
 
-def _report(sheet: Sheet, quantity: str) -> Table:
+def _report(sheet: Sheet, quantity: str) -> SampleTable:
     values, proteins = sheet.need(quantity), sheet.need("Protein.Group")
     run, file, number = sheet.find("Run"), sheet.find("File.Name"), sheet.find("Run.Index")
     genes, decoy = sheet.find("Genes"), sheet.find("Decoy")

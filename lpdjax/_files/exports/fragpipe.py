@@ -7,7 +7,8 @@ import numpy as np
 from lpdjax._base.wording import counted
 from lpdjax._files.exports.shapes import accession, wide
 from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
-from lpdjax._files.table import Table
+from lpdjax._files.notes import option
+from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("protein id", "protein")
 _KINDS = ("max.?lfq", "unique", "total", "razor")
@@ -23,7 +24,7 @@ def _recognises(fields: Fields) -> bool:
     )
 
 
-def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Table:
+def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
     if sheet.has("Peptide Sequence", "Modified Sequence", "Sequence", "Peptide"):
         raise ValueError("Its rows are peptides. Read FragPipe's combined_protein.tsv.")
     if quantity is None:
@@ -34,7 +35,7 @@ def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Table:
     if not (samples := _samples(sheet, quantity)):
         raise ValueError(
             f"It has no columns named '<sample> {quantity}'. Read FragPipe's combined_protein.tsv, "
-            "or choose another --quantity."
+            f"or choose another {option('quantity')}."
         )
     proteins, plain = sheet.need("Protein", "Protein ID"), sheet.find("Protein ID")
     genes = sheet.find("Gene", "Gene Name", "Gene Names")

@@ -7,8 +7,8 @@ import numpy as np
 from lpdjax._base.wording import counted
 from lpdjax._files.exports.shapes import accession, wide
 from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
-from lpdjax._files.notes import note
-from lpdjax._files.table import Table
+from lpdjax._files.notes import note, option
+from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("protein ids", "majority protein ids")
 _QUANTITIES = ("Reporter intensity corrected", "Reporter intensity", "LFQ intensity", "Intensity")
@@ -19,7 +19,7 @@ def _recognises(fields: Fields) -> bool:
     return bool(fields.matching(r"((lfq.|reporter.)?intensity|ibaq)([ ._].*)?"))
 
 
-def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Table:
+def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
     quantity, samples = _samples(sheet, quantity)
     proteins = sheet.need(*_IDENTIFIERS)
     genes, headers = sheet.find("Gene names"), sheet.find("Fasta headers")
@@ -71,7 +71,11 @@ def _samples(sheet: Sheet, wanted: str | None) -> tuple[str, dict[int, str]]:
             return quantity, found
     raise ValueError(
         f"It has no columns named '{wanted or 'Intensity'} <sample>'. "
-        + ("Try --quantity 'LFQ intensity'." if wanted else "Name each experiment in MaxQuant.")
+        + (
+            f"Try {option('quantity', 'LFQ intensity')}."
+            if wanted
+            else "Name each experiment in MaxQuant."
+        )
     )
 
 

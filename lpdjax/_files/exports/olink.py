@@ -10,7 +10,7 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.exports.shapes import long
 from lpdjax._files.exports.sheet import Fields, Format, Sheet
 from lpdjax._files.notes import note
-from lpdjax._files.table import Table
+from lpdjax._files.table import SampleTable
 
 _CONTROL_NAME = r"(?i)(control[ _]sample|(neg(ative)?|plate|sample)[ _](control|ctrl))"
 _CONTROL_ASSAY = r"(?i)(inc(ubation)?|ext(ension)?|amp(lification)?|det(ection)?)[ _](control|ctrl)"
@@ -21,7 +21,7 @@ def _recognises(fields: Fields) -> bool:
     return fields.has("SampleID") and fields.has("NPX", "PCNormalizedNPX", "Quantified_value")
 
 
-def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Table:
+def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
     quantity = quantity or "NPX"
     values, samples, assays = sheet.need(quantity), sheet.need("SampleID"), sheet.need("OlinkID")
     names, plates = sheet.find("Assay"), sheet.find("PlateID")

@@ -12,7 +12,7 @@ from lpdjax._files import limits
 from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.names import RUN_ENDING, run_name, tidy
 from lpdjax._files.notes import note
-from lpdjax._files.table import Table
+from lpdjax._files.table import SampleTable
 
 # SEPT2, MARCH1 or OCT4 as Excel shows it in some language, as a date, or as a day's number.
 _DATE = re.compile(
@@ -34,7 +34,7 @@ def wide(
     genes: Sequence[str],
     quantity: str,
     is_logged: bool = False,
-) -> Table:
+) -> SampleTable:
     """From a row for each feature, and a column for each sample."""
     seen: dict[str, int] = {}
     for row, identifier in zip(sheet.reader.body.rows.tolist(), identifiers, strict=True):
@@ -61,7 +61,7 @@ def long(
     position: int,
     quantity: str,
     is_logged: bool = False,
-) -> Table:
+) -> SampleTable:
     """From rows that each give one feature in one sample. A repeat must give the same value."""
     rows = sheet.reader.body.rows
     for index in np.flatnonzero(((samples == "") | (identifiers == "")).to_numpy(bool))[:1]:
@@ -98,7 +98,7 @@ def _table(
     quantity: str,
     is_logged: bool,
     transposed: bool,
-) -> Table:
+) -> SampleTable:
     if not is_logged:
         values[values == 0] = np.nan  # the programs write 0 for what they did not see
     dates = {gene for gene in genes if gene and _DATE.fullmatch(gene)}
@@ -116,7 +116,9 @@ def _table(
             f"Two features are named {Counter(names).most_common(1)[0][0]!r}. Keep one."
         )
     index = pd.Index(samples, name="sample")
-    return Table(values, names, index, (), "", quantity, list(identifiers), is_logged, transposed)
+    return SampleTable(
+        values, names, index, (), "", quantity, list(identifiers), is_logged, transposed
+    )
 
 
 def run_names(paths: Sequence[str]) -> list[str]:

@@ -17,7 +17,7 @@ from lpdjax._files.names import Header
 from lpdjax._files.notes import note
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling
-from lpdjax._files.table import Table
+from lpdjax._files.table import SampleTable
 
 _MOST_THREADS = 4  # Arrow parses a column without the interpreter's lock, but the rest needs it
 
@@ -72,7 +72,7 @@ class Sheet(Fields):
         self._whole = body_of(self._located, [j for j in positions if j is not None])
         self._spelling = self._spelling._replace(na=(*self._spelling.na, *gaps))
         self._kept = np.arange(len(self._whole.rows))
-        self.reader = Reader(self._whole, self._spelling)
+        self.reader = Reader(self._whole, self._spelling, is_export=True)
 
     def remove(self, rows: np.ndarray, said: str | None = None) -> None:
         if said is not None:
@@ -86,7 +86,7 @@ class Sheet(Fields):
                 return self._whole.column(position).take(kept)
 
             body = self._whole._replace(column=column, rows=self._whole.rows[kept])
-            self.reader = Reader(body, self._spelling)
+            self.reader = Reader(body, self._spelling, is_export=True)
 
     def text(self, position: int | None) -> "pd.Series[str]":
         """Empty text for a gap, and for a column that the export lacks."""
@@ -110,21 +110,23 @@ class Format(NamedTuple):
     name: str
     identifiers: tuple[str, ...]  # it has one of these columns; in lower case
     recognises: Callable[[Fields], bool]  # given that
-    read: Callable[[Sheet, str | None, bool], Table]  # given the quantity, and keep_contaminants
+    read: Callable[
+        [Sheet, str | None, bool], SampleTable
+    ]  # given the quantity, and keep_contaminants
+
+    @property
+    def source(self) -> str:
+        return f"an export of {self.name}"
 
     def table(
         self, located: Located, spelling: Spelling, quantity: str | None, keep_contaminants: bool
-    ) -> Table:
+    ) -> SampleTable:
         sheet = Sheet(located, spelling)
-        try:
-            table = self.read(sheet, quantity, keep_contaminants)
-        except ValueError as error:  # an export's samples and flags are not the user's to drop
-            message = str(error).replace(", or fit with --drop on that column", "")
-            raise ValueError(message.replace("it, pass it", "it, or pass it")) from error
+        table = self.read(sheet, quantity, keep_contaminants)
         size = (
             f"{counted(len(table.samples), 'sample')} by {counted(len(table.features), 'feature')}"
         )
         removed = f" Removed {', '.join(sheet.removed)}." if sheet.removed else ""
         remarks = "".join(f" {remark}" for remark in sheet.remarks)
-        note(f"Read an export of {self.name}: {table.quantity}, {size}.{removed}{remarks}")
+        note(f"Read {self.source}: {table.quantity}, {size}.{removed}{remarks}")
         return dataclasses.replace(table, format=self.key)

@@ -7,7 +7,7 @@ import pandas as pd
 from lpdjax._base.wording import counted
 from lpdjax._files.exports.shapes import long, run_names, wide
 from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
-from lpdjax._files.table import Table
+from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("pg protein groups", "pg protein accessions", "pg uni prot ids")
 _QUANTITIES = ("PG.Quantity", "PG.Log2Quantity", "PG.MS2Quantity", "PG.MS1Quantity")
@@ -19,7 +19,7 @@ def _recognises(fields: Fields) -> bool:
     return fields.has(*_RUNS) or bool(fields.matching(r"(.+)[._](PG|PEP|EG|FG)[._].*Quantity.*"))
 
 
-def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> Table:
+def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTable:
     proteins, genes = sheet.need(*_IDENTIFIERS), sheet.find("PG.Genes")
     run, decoy = sheet.find(*_RUNS), sheet.find("EG.IsDecoy")
     for quantity in _QUANTITIES if wanted is None else (wanted,):
@@ -48,7 +48,7 @@ def _pivot(
     genes: int | None,
     quantity: str,
     is_logged: bool,
-) -> Table:
+) -> SampleTable:
     # "[3] " numbers a run, and R makes "X.3.." of it.
     bare = [re.sub(r"^(\[\d+\][ _]?|X\.\d+\.\.)", "", name) for name in columns.values()]
     runs = bare if len(set(bare)) == len(bare) else list(columns.values())

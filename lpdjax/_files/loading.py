@@ -1,0 +1,172 @@
+"""The way from a file to a `SampleTable`, which `read_table` and the command share."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from lpdjax._base.wording import listing
+from lpdjax._files import plain
+from lpdjax._files.exports import recognised
+from lpdjax._files.grid import Candidate, flags
+from lpdjax._files.layout import Body, body_of, locate
+from lpdjax._files.names import Header
+from lpdjax._files.notes import naming, note, option
+from lpdjax._files.numbers import Reader
+from lpdjax._files.samples import Design, Samples, best_match, joined, read_design
+from lpdjax._files.source import Spelling, candidates_in
+from lpdjax._files.table import SampleTable, annotation_at
+
+
+class ReadOptions(NamedTuple):
+    """How to read a file. None leaves a choice to the file, or to a model's recipe."""
+
+    format: str | None = None
+    quantity: str | None = None
+    transpose: bool | None = None
+    keep_contaminants: bool = False
+    spelling: Spelling = Spelling()
+    sheet: str | None = None
+    sample_column: str | None = None
+    log: bool | None = None
+    usual_sheet: str | None = None  # an earlier workbook's, which is read if this one has it too
+
+
+class Wanted(NamedTuple):
+    """What to make of an ordinary table's columns. Those that it lacks may be in the samples'."""
+
+    response: str | None = None
+    apart: Sequence[str] = ()  # these become annotations, as the response does
+    drop: Sequence[str] = ()  # these are never read
+    only: Sequence[str] | None = None  # the features, if they are known already
+    needed: Sequence[str] = ()  # those of them that the table must have
+    rest: Literal["text", "all"] | None = None  # with `only`: which other columns are annotations
+
+
+def read(
+    file: str, options: ReadOptions, wanted: Wanted, samples: Samples | None = None
+) -> SampleTable:
+    """The table as the file has it, joined to `samples`."""
+    response = [] if wanted.response is None else [wanted.response]
+    apart, design = [*response, *wanted.apart], None
+    with naming(file):
+        candidates = _sheets(candidates_in(file, options.spelling), options)
+        if samples is not None:
+            design = read_design(samples, options.spelling, options.sample_column, apart)
+            apart = [name for name in apart if not design.reader.body.header.matches(name)]
+        response = [name for name in response if name in apart]
+        sought = response or wanted.only or ()
+        table = _export(candidates, options, sought if design is None else ())
+        if table is None:
+            located = locate(candidates, () if options.transpose else sought)
+            if design is None and not options.transpose:
+                located.header.require(response)  # before the work of reading
+            table = _ordinary(file, body_of(located), options, design, wanted._replace(apart=apart))
+        elif design is not None and options.transpose is False and table.transposed:
+            raise ValueError(
+                f"Its rows are not samples, so {option('samples')} needs it transposed."
+            )
+    return table if design is None else joined(table, design)
+
+
+def _sheets(candidates: list[Candidate], options: ReadOptions) -> list[Candidate]:
+    """The sheet that was asked for, or all the candidates."""
+    names = [candidate.sheet for candidate in candidates if candidate.sheet is not None]
+    found = Header(names).matches(options.sheet or options.usual_sheet or "")
+    if found or options.sheet is None:
+        return [candidates[position] for position in found[:1]] or candidates
+    if not names:
+        raise ValueError(f"It is no workbook, so {option('sheet')} does not apply.")
+    raise ValueError(
+        f"It has no sheet named {options.sheet!r}. Its sheets are {listing([*map(repr, names)])}."
+    )
+
+
+def _export(
+    candidates: list[Candidate], options: ReadOptions, sought: Sequence[str]
+) -> SampleTable | None:
+    """The file as an export, unless it is none, or is asked for its own columns."""
+    found = recognised(candidates, options.format)
+    if found and options.format is None and sought and all(map(found[1].header.matches, sought)):
+        found = None
+    if found is None:
+        if options.quantity is not None:
+            raise ValueError(
+                f"It is read as an ordinary table, so {option('quantity')} does not apply."
+            )
+        return None
+    format, located = found
+    return format.table(located, options.spelling, options.quantity, options.keep_contaminants)
+
+
+def _ordinary(
+    file: str, body: Body, options: ReadOptions, design: Design | None, wanted: Wanted
+) -> SampleTable:
+    transpose, key = options.transpose, None
+    if design is not None and not transpose:
+        key, count = _column_of_names(body, design)
+        if transpose is None and _count(design, body.header.names) > count:
+            note("The samples' names are in the header, so the table was transposed.")
+            transpose = True
+        elif not count:
+            raise ValueError(
+                f"None of its columns holds a name that {design.file} lists. Add a column of the "
+                "samples' names, headed 'sample'."
+            )
+    if transpose:
+        body, key = plain.transposed(body, options.spelling), 0
+    header, reader = body.header, Reader(body, options.spelling)
+    apart = {header.position(name) for name in wanted.apart if header.matches(name)}
+    dropped = {position for name in wanted.drop for position in header.find(name)} - apart
+    if wanted.only is None:
+        table, reasons = plain.plain_table(reader, file, apart, {*dropped, key})
+        unused = others = list(reasons)
+    else:
+        table, reasons = plain.chosen_table(reader, file, wanted.only, wanted.needed, apart), {}
+        used = {*apart, *map(header.position, table.features)}
+        unused = [position for position in range(len(header.names)) if position not in used]
+        others = unused if wanted.rest else []
+        if wanted.rest == "text":
+            others = [j for j in unused if plain.why_no_feature(reader, reader.column(j))]
+    if key is None:
+        key = plain.identifier(reader, unused, wanted.only is None or wanted.rest is not None)
+    if key is not None:
+        name = header.names[key] or ("sample" if transpose else "id")
+        table = replace(table, samples=pd.Index(flags(body.column(key).text), name=name))
+    named = [j for j in others if header.names[j] and len(header.matches(header.names[j])) == 1]
+    return replace(
+        table,
+        annotations=(
+            *table.annotations,
+            *(annotation_at(reader, j, file) for j in named if j != key),
+        ),
+        transposed=bool(transpose),
+        set_aside={
+            header.names[j] or f"column {j + 1}": why
+            for j, why in reasons.items()
+            if j != key or wanted.response is not None
+        },
+        dropped=[header.names[position] for position in dropped],
+    )
+
+
+def _column_of_names(body: Body, design: Design) -> tuple[int, int]:
+    """The table's column that the design names best, and how many of its cells it names."""
+    reader, counts = Reader(body, Spelling()), {0: 0}
+    for position in range(len(body.header.names)):
+        with contextlib.suppress(ValueError):  # a formula with no value names nothing
+            if position == 0 or plain.why_no_feature(reader, reader.column(position)):
+                names = flags(body.column(position).text).tolist()
+                # Row numbers, which R adds to both files, would join them by position.
+                numbered = names == [str(row + 1) for row in range(len(names))]
+                if body.header.names[position] or not numbered:
+                    counts[position] = _count(design, names)
+    position = max(counts, key=counts.__getitem__)
+    return position, counts[position]
+
+
+def _count(design: Design, names: Sequence[str]) -> int:
+    with naming(design.file):
+        return best_match(design, names).n_named
