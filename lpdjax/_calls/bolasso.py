@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from lpdjax._base.wording import Names
+from lpdjax._calls.learning import learn
 from lpdjax._calls.replicates import read_replicated
 from lpdjax._calls.validation import validate
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import one_response
-from lpdjax._fit.units import fit_rows
+from lpdjax._fit.responses import fit_rows, one_response
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
 from lpdjax._input.resampling import read_folds
@@ -133,7 +133,7 @@ def bolasso(
             replicates = run_jobs(pairs_replicate, plan, indices, batching)
         else:
             coef = index_leaves(fit_rows(rows, plan.options, batching).solution.coef, 0)
-            residuals = prepare_residuals(plan, rows, index_leaves(coef, index)[0], threshold)
+            residuals = prepare_residuals(plan, index_leaves(coef, index)[0], threshold)
             replicates = run_jobs(residual_replicate, residuals, indices, batching)
     return deliver(_result(replicates, grid, index, cutoff, data.x.names), data.x.dtype)
 
@@ -147,7 +147,7 @@ def _full_fit(
         cv, rows = validate(data, arguments, folds, None, may_choose=False)
         return rows, cv.lambdas[0], cv.index_min[0]
     terms = data.terms(options.averaging.center)
-    rows = options.method._learn(data.rows(terms))
+    rows = learn(data.rows(terms), terms, options)
     unscaled = fetch(fit_rows(rows, options, Batching()))
     warn_of_fit(unscaled, coverage_of_rows(rows, options.drop_missing_y), options, terms.names)
     lambdas, lam = unscaled.lambdas[0], fetch(lam)

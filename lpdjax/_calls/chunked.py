@@ -7,16 +7,16 @@ import jax
 import numpy as np
 
 from lpdjax._base.wording import Names
-from lpdjax._fit.fill_basis import FillBasis, MeanBasis, RowBasis, SumsBasis
-from lpdjax._fit.imputation import Mean
+from lpdjax._fit.fill_basis import RowBasis, remembered_rows
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.units import UnscaledPath, fit_sums
+from lpdjax._fit.responses import fit_sums
+from lpdjax._fit.units import UnscaledPath
 from lpdjax._input.arguments import progress_bar
 from lpdjax._input.chunks import accumulate, release_pages
 from lpdjax._input.data import Data, NamesAndOffsets
 from lpdjax._input.values import with_gaps
 from lpdjax._moments.sums import RunningSums
-from lpdjax._results.assembly import make_path, remembered_rows, warn_of_fit
+from lpdjax._results.assembly import make_path, warn_of_fit
 from lpdjax._results.coverage import coverage_of_sums
 from lpdjax._results.path import Path
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
@@ -69,11 +69,9 @@ def path_of_sums(
     """`data` holds the rows behind the sums, if they are still there to learn a fill from."""
     offset = fetch(sums.offset).astype(dtype)
     terms = NamesAndOffsets(names, None, offset[:, :-1], offset[:, -1:])
-    basis: FillBasis = SumsBasis(sums)
-    if isinstance(options.method, Mean):
-        basis = MeanBasis(sums.predictors())
-    elif data is not None:
-        basis = _sampled(data, terms)
+    basis = options.method._basis_of_sums(
+        sums, None if data is None else lambda: _sampled(data, terms)
+    )
     coverage = coverage_of_sums(sums)
     warn_of_fit(unscaled, coverage, options, names)
     return make_path(unscaled, terms, index_leaves(basis, None), coverage)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lpdjax._calls.chunked import fit_in_chunks
-from lpdjax._fit.imputation import ConditionalFill
+from lpdjax._calls.learning import learn
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.units import fit_rows
+from lpdjax._fit.responses import fit_rows
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, check_enough_responses
 from lpdjax._results.assembly import path_of_rows, warn_of_fit
@@ -132,7 +132,7 @@ def fit_path(
             path = fit_in_chunks(data, options, batching)
         else:
             terms = data.terms(options.averaging.center)
-            rows = options.method._learn(data.rows(terms))
+            rows = learn(data.rows(terms), terms, options)
             unscaled = fit_rows(rows, options, batching)
             path, coverage = path_of_rows(unscaled, rows, terms, options)
             warn_of_fit(unscaled, coverage, options, terms.names)
@@ -142,7 +142,7 @@ def fit_path(
 def _goes_through_sums(data: Data, options: FitOptions, mesh: Any) -> bool:
     """Whether to read the rows in chunks, or in shards. Sums are no saving on a wide table."""
     n, p = data.x.values.shape
-    if isinstance(options.method, ConditionalFill) or not options.quadratic:
+    if not (options.method.works_from_sums and options.quadratic):
         return False
     sharded = mesh is not None and data.y.values.shape[1] == 1
     if sharded and (n > p or not options.averaging.independent):

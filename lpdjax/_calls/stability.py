@@ -6,6 +6,7 @@ import numpy as np
 
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
+from lpdjax._calls.learning import learn
 from lpdjax._calls.replicates import read_replicated
 from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
@@ -110,7 +111,8 @@ def stability_selection(
     options = options._replace(stopping=stopping)
     batching = arguments.batching(options, data, "half-sample")
     with arguments.executing(data.given, data.x.values.shape):
-        rows = options.method._learn(data.rows(data.terms(options.averaging.center)))
+        terms = data.terms(options.averaging.center)
+        rows = learn(data.rows(terms), terms, options)
         plan = Resampling(one_response(rows, options), options, draws)
         halves = run_jobs(half_sample_replicate, plan, np.arange(2 * n_pairs), batching)
         frequency = halves.selected.astype(data.x.dtype) / (2 * n_pairs)

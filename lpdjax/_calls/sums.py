@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._base.wording import Names, counted
 from lpdjax._calls.chunked import path_of_sums
-from lpdjax._fit.units import fit_sums
+from lpdjax._fit.responses import fit_sums
 from lpdjax._input.arguments import Arguments, progress_bar
 from lpdjax._input.chunks import accumulate
 from lpdjax._input.data import Data, one_response_of, read_data

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpdjax._base.warning import DataWarning, warn
-from lpdjax._fit.fit import solve_rows
-from lpdjax._fit.methods import Repair
+from lpdjax._calls.learning import learn
 from lpdjax._fit.options import FitOptions
+from lpdjax._fit.responses import solve_rows
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, NamesAndOffsets
 from lpdjax._input.frames import TooLargeError
@@ -53,9 +53,9 @@ def validate(
         options = options._replace(grid=options.grid._replace(tall_from=_ROWS_TO_A_COLUMN))
     plan = FoldPlan(folds, _read_scoring(scoring, options, automatic))
     terms = data.terms(options.averaging.center)
-    rows = options.method._learn(data.rows(terms))
+    rows = learn(data.rows(terms), terms, options)
     if automatic:
-        choice, names = _choose(rows, data, arguments, options, plan, heavy=None)
+        choice, names, rows = _choose(rows, terms, data, arguments, options, plan, heavy=None)
         return Validation(_result(choice, names, rows, terms, options, plan), rows)
 
     batching = _batching(arguments, options, data)
@@ -71,8 +71,7 @@ def validate(
                 options._replace(method=CANDIDATES[FAVOURITE]),
                 plan._replace(scoring="prediction"),
             )
-            rows = options.method._learn(rows)
-            choice, names = _choose(rows, data, arguments, options, plan, heavy)
+            choice, names, rows = _choose(rows, terms, data, arguments, options, plan, heavy)
             return Validation(_result(choice, names, rows, terms, options, plan, warned=True), rows)
     only = sole_choice(cross_validate(rows, options, plan, batching, full))
     name = arguments.method if isinstance(arguments.method, str) else type(options.method).__name__
@@ -92,7 +91,7 @@ def _read_scoring(scoring: str | None, options: FitOptions, automatic: bool) -> 
             'Corrected scores do not compare methods, so method="auto" needs scoring="prediction".'
         )
     # Filled rows leave nothing to correct.
-    return (scoring or "corrected") if isinstance(options.method, Repair) else "prediction"
+    return (scoring or "corrected") if options.method.corrects_moments else "prediction"
 
 
 def _batching(arguments: Arguments, options: FitOptions, data: Data) -> Batching:
@@ -103,20 +102,27 @@ def _batching(arguments: Arguments, options: FitOptions, data: Data) -> Batching
 
 
 def _choose(
-    rows: Rows, data: Data, arguments: Arguments, options: FitOptions, plan: FoldPlan, heavy: Any
-) -> tuple[Choice, tuple[str, ...]]:
-    """Among the candidates that serve the family, and fit in memory."""
+    rows: Rows,
+    terms: NamesAndOffsets,
+    data: Data,
+    arguments: Arguments,
+    options: FitOptions,
+    plan: FoldPlan,
+    heavy: Any,
+) -> tuple[Choice, tuple[str, ...], Rows]:
+    """Among the candidates that serve the family, and fit in memory. They share what they learn."""
     names, batchings = [], []
     for name, method in CANDIDATES.items():
-        if options.quadratic or not isinstance(method, Repair):
+        if options.quadratic or not method.corrects_moments:
             with contextlib.suppress(TooLargeError):
                 own = dataclasses.replace(arguments, method=name).options_for(
                     data, chooses_gamma=True
                 )
                 batchings.append(_batching(arguments, own, data))
                 names.append(name)
+                rows = learn(rows, terms, own)
     batching = max(batchings, key=lambda each: each.job_bytes)
-    return choose_method(rows, options, tuple(names), plan, batching, heavy), tuple(names)
+    return choose_method(rows, options, tuple(names), plan, batching, heavy), tuple(names), rows
 
 
 def _result(

@@ -22,6 +22,7 @@ from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.loops import fori_loop, while_loop
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import surely
 
 _TOLERANCE = 1e-2  # standard deviations; a fill's own error is seldom under ten times that
 # A covariance seen in N rows is shrunk by N / (N + 25): a prior sd of 0.2 on correlations.
@@ -34,8 +35,19 @@ _CHEAP = 5e7  # multiplications to form the smaller Gram matrix
 
 class Calibration(Record):
     filler: Filler  # for new rows
-    x: Array  # the training rows, filled
+    x: Array  # the training rows, filled, before any fill is moved down
     converged: Array
+
+    def lowered_rows(self, x: Array, index: Array | None = None) -> Array:
+        """The training rows as a fit takes them. `x` holds those at `index`, with their gaps."""
+        # Passed on, the covariance would tie the stage to one more shape.
+        return _lowered_rows(self.filler._replace(covariance=None), x, self.x, index)
+
+
+@stage()
+def _lowered_rows(filler: Filler, x: Array, filled: Array, index: Array | None) -> Array:
+    filled = filled if index is None else filled[index]
+    return filled if surely(filler.lowering == 0) else filler.lower(namespace(x).isnan(x), filled)
 
 
 class _Round(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fill.conditional import Precision, conditional_means
+from lpdjax._fill.detection import DetectionLimits
 from lpdjax._moments.gram import FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import namespace
@@ -11,6 +12,7 @@ from lpdjax._running.derivatives import Along, with_derivative
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import conjugate_gradients, inverse_cholesky, matmul
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import surely
 
 
 class Filler(Record):
@@ -22,10 +24,17 @@ class Filler(Record):
     covariance: Gram | None  # standardised and semidefinite; None fills with the means
     ridge: Array
     lowering: Array  # (p,), standardised: how far a fill is moved down, for a detection limit
+    limits: DetectionLimits | None = None  # which gaps are moved down; None is all of them
 
     @stage()
     def fill(self, x: Array) -> tuple[Array, Array]:
         """The rows of x with their NaN filled, and whether every row's solve converged."""
+        filled, converged = self.expected(x)
+        return self.lower(namespace(x).isnan(x), filled), converged
+
+    @stage()
+    def expected(self, x: Array) -> tuple[Array, Array]:
+        """As `fill`, before any fill is moved down."""
         xp = namespace(x)
         gaps, z = xp.isnan(x), self.scaling.apply(x)
         means, converged = xp.zeros_like(z), xp.asarray(True)
@@ -36,17 +45,26 @@ class Filler(Record):
                 self.covariance, self.ridge, z, gaps & self.scaling.live[None]
             )
             means = xp.clip(means, self.low[None], self.high[None])
-        filled = self.scaling.center[None] + self.scaling.scale[None] * (
-            means - self.lowering[None]
-        )
+        filled = self.scaling.center[None] + self.scaling.scale[None] * means
         return xp.where(gaps, filled, x), converged
+
+    def lower(self, gaps: Array, filled: Array) -> Array:
+        """The filled rows, with the gaps that can be below a limit moved down."""
+        if surely(self.lowering == 0):
+            return filled
+        rows = (gaps if self.limits is None else self.limits.below(gaps)).astype(filled.dtype)
+        rows *= -(self.scaling.scale * self.lowering).astype(filled.dtype)[None]
+        rows += filled
+        return rows
 
     def lowered(self, shift: Array | float) -> "Filler":
         """The filler of values that are missing because they are low."""
         xp = namespace(self.low, shift)
-        return self._replace(
-            lowering=xp.where(self.scaling.live, xp.asarray(shift, self.low.dtype), 0)
-        )
+        columns = self.scaling.live if self.limits is None else self.limits.columns
+        shift = xp.asarray(shift, self.low.dtype)
+        lowering = xp.where(columns & self.scaling.live, shift, 0)
+        # Under jit nothing can be raised: infinity takes a negative shift to the status.
+        return self._replace(lowering=xp.where(shift >= 0, lowering, np.inf))
 
 
 def _change_of_fill(

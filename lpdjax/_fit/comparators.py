@@ -1,5 +1,6 @@
 """The rivals of LPD that replace the Gram matrix with the nearest positive definite one."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 from jax import Array
@@ -32,8 +33,9 @@ class _Projection(Repair):
             check_count("max_iter", self.max_iter)
             object.__setattr__(self, "max_iter", min(int(self.max_iter), 2**31 - 1))
 
+    @abstractmethod
     def _distance(self, observations: Observations) -> Distance:
-        raise NotImplementedError
+        """What "nearest" means."""
 
     def _repair(
         self, covariance: Covariance, observations: Observations, held_out: bool

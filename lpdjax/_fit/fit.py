@@ -8,46 +8,24 @@ from jax import Array
 from lpdjax._fit.grid import lambdas_for
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions, Grid
-from lpdjax._fit.responses import ResponseSteps, over_responses
+from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.filled import FilledRows
 from lpdjax._moments.observations import Averaging, Observations, Response
-from lpdjax._moments.rows import Annotations, Rows
+from lpdjax._moments.rows import Annotations
 from lpdjax._moments.scaling import Scaling
 from lpdjax._moments.sums import RunningSums
-from lpdjax._repair.lpd import Shrinkage
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching
 from lpdjax._running.linalg import square_root
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.loss import Loss
-from lpdjax._solve.path import Solution, blend, refit, solve_path
+from lpdjax._solve.path import Solution, refit, solve_path
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.quadratic import Quadratic
 from lpdjax._solve.status import Status
-
-
-class ScaledPath(Record):
-    """One response's path, in the solver's units. A family with K outputs has K * p columns."""
-
-    lambdas: Array
-    solution: Solution
-    level: Array  # (L, K): the linear predictor of a row at the columns' centres
-    refitted: "tuple[Solution, Array] | None"  # the same two, at the other end of a relaxed lasso
-    scaling: Scaling
-    shrinkage: Shrinkage
-    lowering: Array
-    y_variance: Array
-
-    def relaxed(self, gamma: Any) -> tuple[Solution, Array]:
-        if self.refitted is None:
-            return self.solution, self.level
-        (solution, level), xp = self.refitted, namespace(self.level, gamma)
-        gamma = xp.asarray(gamma, level.dtype)
-        return blend(self.solution, solution, gamma), level + gamma * (self.level - level)
 
 
 class Posed(Record):
@@ -58,32 +36,32 @@ class Posed(Record):
     response: Response
 
 
+def fit(
+    observations: Observations, options: FitOptions, warm_start: Array | None = None
+) -> UnscaledPath:
+    """One response's path, from rows or from sums.
+
+    Responses, folds and replicates take the same three steps, and share the first where they can.
+    """
+    predictors = predictors_of(observations, options)  # the moments and their repair, or the fill
+    path = solve(predictors, options, warm_start=warm_start)
+    return to_user_units(path, options.penalty)
+
+
 def predictors_of(observations: Observations, options: FitOptions) -> Predictors:
     return options.method._predictors(observations, options.averaging, options.quadratic)
-
-
-def solve_rows(rows: Rows, options: FitOptions, batching: Batching) -> ScaledPath:
-    """Solve for every response; each leaf has a leading axis over them."""
-    return over_responses(ResponseSteps(prepare_predictors, _finish, options), rows, batching)
-
-
-def prepare_predictors(rows: Rows, options: FitOptions, _: None) -> Predictors:
-    return predictors_of(rows, options)
-
-
-def _finish(predictors: Predictors, y: Array, options: FitOptions, _: None) -> ScaledPath:
-    return solve(predictors, options, y)
 
 
 def solve(
     predictors: Predictors, options: FitOptions, y: Any = None, warm_start: Array | None = None
 ) -> ScaledPath:
-    """Solve for y, shape (n, 1), if the observations are rows; sums hold their own response.
+    """Solve for the observations' own response, or for y, shape (n, 1), if they are rows.
 
     A `warm_start` is a whole path, in the user's units.
     """
-    if y is not None:
-        rows: Any = predictors.observations
+    rows: Any = predictors.observations
+    if not isinstance(rows, RunningSums):
+        y = rows.y if y is None else y
         y = y if options.drop_missing_y else options.method._response(y, rows.weights)
         predictors = predictors._replace(observations=rows._replace(y=y))
     path = _solve(predictors, options, warm_start)

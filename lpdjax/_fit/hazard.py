@@ -3,7 +3,8 @@
 from jax import Array
 
 from lpdjax._fit.fit import outcome_of
-from lpdjax._fit.imputation import lowered_rows
+from lpdjax._fit.options import FitOptions
+from lpdjax._fit.responses import one_response
 from lpdjax._fit.units import UnscaledPath
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling
@@ -15,18 +16,15 @@ from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Outcome
 
 
-def baseline_of(rows: Rows, unscaled: UnscaledPath, family: Cox) -> Baseline:
+def baseline_of(rows: Rows, unscaled: UnscaledPath, options: FitOptions, family: Cox) -> Baseline:
     """For a row at the columns' centres. `unscaled` has its axis over the one response."""
-    unscaled, x = index_leaves(unscaled, 0), rows.x
-    if (calibration := rows.calibration) is not None:
-        x = _lowered(x, calibration.x, calibration.filler.scaling.scale, unscaled.lowering)
+    unscaled, fill = index_leaves(unscaled, 0), options.method._fill(one_response(rows, options))
+    # After `auto`, the path says how far its winner lowered the shared fill.
+    x = fill._replace(filler=fill.filler._replace(lowering=unscaled.lowering)).lowered_rows(rows.x)
     outcome = outcome_of(rows.y, rows.weights, rows.annotations)
     return index_leaves(
         _baseline(x, outcome, unscaled.scaling, unscaled.solution.coef, family), None
     )
-
-
-_lowered = stage()(lowered_rows)
 
 
 @stage("family")

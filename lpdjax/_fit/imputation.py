@@ -1,13 +1,17 @@
 """The methods that fill the gaps, then fit the ordinary lasso of any family."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
-from lpdjax._fill.calibration import Calibration, calibrate, mean_filler
+from lpdjax._fill.calibration import Calibration, calibrate, filler_for, mean_filler
+from lpdjax._fill.detection import detection_limits
 from lpdjax._fill.filler import Filler
-from lpdjax._fit.methods import Method, Predictors, no_lowering
+from lpdjax._fit.fill_basis import FillBasis, LearnedBasis, RowBasis
+from lpdjax._fit.methods import Contest, FillsByRegression, Method, Predictors, no_lowering
 from lpdjax._moments.filled import FilledRows
 from lpdjax._moments.observations import Averaging, Observations
 from lpdjax._moments.rows import Rows
@@ -23,13 +27,20 @@ from lpdjax._running.tracing import fetch, surely
 
 
 class Imputation(Method):
+    """A method that fits on filled rows. A subclass needs only `_filler`.
+
+    That fill then serves its training rows, held-out rows, predictions and saved models.
+    """
+
     def _averaging(self, averaging: Averaging) -> Averaging:
         # Complete rows are trivially independent, so a wide Gram matrix is never formed.
         return averaging._replace(independent=True, probabilities=None)
 
     def _filled(self, rows: Rows, averaging: Averaging) -> tuple[Array, Scaling, Array, Array]:
         """The rows in the solver's units, those units, the lowering, and whether it converged."""
-        raise NotImplementedError
+        fill = self._fill(rows)
+        z, scaling = _standardised(rows.x, fill.lowered_rows(rows.x), rows.weights, averaging)
+        return z, scaling, fill.filler.lowering, fill.converged
 
     def _predictors(
         self, observations: Observations, averaging: Averaging, quadratic: bool = True
@@ -56,7 +67,22 @@ class Mean(Imputation):
 
     Its `predict` fills with the training means too. With `missing_y="ipw"` the missing
     responses are filled as well, as in the paper.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X = np.array([[1.0], [2.0], [np.nan], [6.0]])
+        >>> path = lpdjax.fit_path(X, None, [1, 2, 3, 6], method=lpdjax.Mean(), lambdas=[0])
+        >>> round(float(path.coef[0, 0]), 3)
+        1.0
     """
+
+    works_from_sums: ClassVar[bool] = True
+
+    def _filler(self, rows: Rows) -> Filler:
+        return mean_filler(rows.x, rows.weights)
+
+    def _basis_of_sums(self, sums: RunningSums, sample: Callable[[], RowBasis] | None) -> FillBasis:
+        return LearnedBasis(filler_for(sums.predictors(), None, 0.0))
 
     def _response(self, y: Array, weights: Array) -> Array:
         return _with_means(y, weights)
@@ -76,7 +102,7 @@ class Mean(Imputation):
         return Predictors(filled, averaging, covariance.gram, scaling, no_shrinkage(zeros), zeros)
 
 
-class ConditionalFill(Imputation):
+class ConditionalFill(FillsByRegression, Imputation):
     """What `Calibrated` and `Censored` share."""
 
     n_matrices: ClassVar[float] = 8
@@ -88,11 +114,7 @@ class ConditionalFill(Imputation):
     def __post_init__(self) -> None:
         check_choice("refill", self.refill, (True, False))
 
-    @property
-    def _shift(self) -> Any:
-        return 0.0
-
-    def _learn(self, rows: Rows) -> Rows:
+    def _learn(self, rows: Rows, covariates: Array | None = None) -> Rows:
         what = f"the fill of {type(self).__name__} with respect to X or the weights"
         x, weights = refuse_derivatives((rows.x, rows.weights), what, 'Use method="mean" or LPD.')
         rows = rows._replace(x=x, weights=weights)
@@ -103,16 +125,16 @@ class ConditionalFill(Imputation):
         return with_calibration(rows)
 
     def _resampled(self, rows: Rows) -> Rows:
-        return with_calibration(rows._replace(calibration=None)) if self.refill else rows
-
-    def _filled(self, rows: Rows, averaging: Averaging) -> tuple[Array, Scaling, Array, Array]:
-        calibration = with_calibration(rows).calibration
-        # Passed on, the covariance would tie the stage to one more shape.
-        filler = calibration.filler._replace(covariance=None)
-        z, scaling, lowering = _conditionally_filled(
-            rows.x, calibration.x, rows.weights, filler, self._shift, averaging
+        if not self.refill:
+            return rows
+        fresh = calibrate(rows.x, rows.weights)
+        limits = None if rows.calibration is None else rows.calibration.filler.limits
+        return rows._replace(
+            calibration=fresh._replace(filler=fresh.filler._replace(limits=limits))
         )
-        return z, scaling, lowering, calibration.converged
+
+    def _shares_fill(self, training: Rows) -> bool:
+        return not self.refill
 
 
 class Calibrated(ConditionalFill):
@@ -123,6 +145,19 @@ class Calibrated(ConditionalFill):
     Attributes:
         refill: Learn the fill again inside each fold or replicate. By default it is learned
             once, from every row of positive weight, and shared.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 1)) + rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> cv = lpdjax.cv_path(X, rng.random(X.shape) < 0.8, y, method=lpdjax.Calibrated())
+        >>> int(np.argmax(cv.coef))
+        3
+
+    References:
+        Carroll, Ruppert, Stefanski and Crainiceanu (2006). Measurement Error in Nonlinear
+        Models, second edition, chapter 4.
     """
 
     refill: bool = static(default=False)
@@ -132,13 +167,25 @@ class Censored(ConditionalFill):
     """The fill of `Calibrated`, moved down, for values that are missing because they are low.
 
     Use it on logged intensities with a detection limit. A fill may lie below the observed range.
+    Only a gap that can be a low value is moved. These keep the fill of `Calibrated`: a gap in an
+    indicator, in a column of a few levels, in an unpenalised column or other covariate, in an
+    assay that the row lacks altogether, or in a column that had no low value in training.
 
     Attributes:
         shift: How far down, in standard deviations of the column's observed values.
         refill: As in `Calibrated`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(20, 1, size=(100, 4))
+        >>> y = X[:, 0] + 0.1 * rng.normal(size=100)
+        >>> cv = lpdjax.cv_path(X, X > 19.5, y, method=lpdjax.Censored(2))
+        >>> bool(cv.predict([[np.nan, 20, 20, 20]])[0] < 19.5)
+        True
     """
 
-    shift: Any = 1.0
+    shift: ArrayLike = 1.0
     refill: bool = static(default=False)
 
     def __post_init__(self) -> None:
@@ -149,25 +196,33 @@ class Censored(ConditionalFill):
             "shift", self.shift, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative"
         )
 
-    @property
-    def _shift(self) -> Any:
-        return self.shift
+    def _learn(self, rows: Rows, covariates: Array | None = None) -> Rows:
+        return _with_limits(super()._learn(rows), covariates)
+
+    def _fill(self, rows: Rows) -> Calibration:
+        fill: Calibration = _with_limits(with_calibration(rows), None).calibration
+        return fill._replace(filler=fill.filler.lowered(self.shift))  # type: ignore[arg-type]
+
+    def _enters(self, contest: Contest) -> ArrayLike:
+        enters = self._filler(contest.rows).lowering.any()
+        for rival, survived in contest.survivors:
+            if type(rival) is type(self):  # a larger shift is tried only if the last one was kept
+                enters = enters & survived
+        return enters
+
+
+def _with_limits(rows: Rows, covariates: Array | None) -> Rows:
+    fill = rows.calibration
+    if fill.filler.limits is not None:
+        return rows
+    filler = fill.filler._replace(limits=detection_limits(rows.x, rows.weights, covariates))
+    return rows._replace(calibration=fill._replace(filler=filler))
 
 
 def with_calibration(rows: Rows) -> Rows:
     if rows.calibration is not None:
         return rows
     return rows._replace(calibration=calibrate(rows.x, rows.weights))
-
-
-def lowered_rows(x: Array, calibrated: Array, scale: Array, lowering: Array) -> Array:
-    """The calibrated rows, with each fill moved down by its column's `lowering` of `scale`."""
-    if surely(lowering == 0):
-        return calibrated
-    rows = namespace(x, calibrated).isnan(x).astype(calibrated.dtype)
-    rows *= -(scale * lowering)[None]
-    rows += calibrated
-    return rows
 
 
 @stage()
@@ -186,19 +241,15 @@ def _mean_filled(x: Array, weights: Array, averaging: Averaging) -> tuple[Array,
 
 
 @stage()
-def _conditionally_filled(
-    x: Array, calibrated: Array, weights: Array, filler: Filler, shift: Any, averaging: Averaging
-) -> tuple[Array, Scaling, Array]:
-    xp = namespace(x)
-    # Under jit nothing can be raised: infinity takes a negative shift to the status.
-    shift = xp.asarray(shift, x.dtype)
-    lowering = filler.lowered(xp.where(shift >= 0, shift, np.inf)).lowering
-    filled = lowered_rows(x, calibrated, filler.scaling.scale, lowering)
+def _standardised(
+    x: Array, filled: Array, weights: Array, averaging: Averaging
+) -> tuple[Array, Scaling]:
+    xp = namespace(x, filled)
     own, observed = describe(filled, weights), describe(x, weights)
     # Fills vary less than data. On their scale, a rare column would get a huge coefficient.
     columns = observed._replace(mean=own.mean, sd=xp.maximum(own.sd, observed.sd))
     scaling = scaling_for(columns, averaging.center, averaging.standardize)
-    return scaling.apply(filled, weights > 0), scaling, lowering
+    return scaling.apply(filled, weights > 0), scaling
 
 
 @stage()

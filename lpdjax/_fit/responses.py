@@ -8,9 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from lpdjax._fit.fit import fit, predictors_of, solve
+from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
+from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
+from lpdjax._moments.observations import Observations
 from lpdjax._moments.rows import Rows
 from lpdjax._running.arrays import index_leaves, namespace, put, stop_gradient
+from lpdjax._running.derivatives import refuse_derivatives
 from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import cond, scan
@@ -29,6 +34,36 @@ class ResponseSteps(Record):
     finish: Callable[[Any, Array, FitOptions, Any], Any] = static()
     options: FitOptions
     context: Any = None
+
+
+def fit_rows(rows: Rows, options: FitOptions, batching: Batching) -> UnscaledPath:
+    """Fit every response; each leaf has a leading axis over them."""
+    if rows.y.shape[1] == 1:
+        return index_leaves(fit(one_response(rows, options), options.of_responses(0)), None)
+    return over_responses(ResponseSteps(_predictors, _unscaled_path, options), rows, batching)
+
+
+def fit_sums(sums: Observations, options: FitOptions, warm_start: Array | None) -> UnscaledPath:
+    """As `fit_rows`, for sums, which hold one response."""
+    sums = refuse_derivatives(sums, "Sums", "Use fit_path.")
+    return index_leaves(fit(sums, options, warm_start), None)
+
+
+def solve_rows(rows: Rows, options: FitOptions, batching: Batching) -> ScaledPath:
+    """As `fit_rows`, but left in the solver's units."""
+    return over_responses(ResponseSteps(_predictors, _scaled_path, options), rows, batching)
+
+
+def _predictors(rows: Rows, options: FitOptions, _: None) -> Predictors:
+    return predictors_of(rows, options)
+
+
+def _scaled_path(predictors: Predictors, y: Array, options: FitOptions, _: None) -> ScaledPath:
+    return solve(predictors, options, y)
+
+
+def _unscaled_path(predictors: Predictors, y: Array, options: FitOptions, _: None) -> UnscaledPath:
+    return to_user_units(solve(predictors, options, y), options.penalty)
 
 
 def weights_for(rows: Rows, drop_missing_y: bool) -> Any:

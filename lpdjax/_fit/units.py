@@ -1,24 +1,39 @@
 """Back from the solver's units to the user's."""
 
+from typing import Any
+
 from jax import Array
 
-from lpdjax._fit.fit import ScaledPath, predictors_of, prepare_predictors, solve
-from lpdjax._fit.methods import Predictors
-from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import ResponseSteps, over_responses
-from lpdjax._moments.observations import Observations
-from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._running.arrays import index_leaves, namespace, stop_gradient
-from lpdjax._running.derivatives import derivative_only_if, refuse_derivatives
+from lpdjax._running.arrays import namespace, stop_gradient
+from lpdjax._running.derivatives import derivative_only_if
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record
-from lpdjax._solve.path import Solution
+from lpdjax._solve.path import Solution, blend
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status, unless_repaired
+
+
+class ScaledPath(Record):
+    """One response's path, in the solver's units. A family with K outputs has K * p columns."""
+
+    lambdas: Array
+    solution: Solution
+    level: Array  # (L, K): the linear predictor of a row at the columns' centres
+    refitted: "tuple[Solution, Array] | None"  # the same two, at the other end of a relaxed lasso
+    scaling: Scaling
+    shrinkage: Shrinkage
+    lowering: Array
+    y_variance: Array
+
+    def relaxed(self, gamma: Any) -> tuple[Solution, Array]:
+        if self.refitted is None:
+            return self.solution, self.level
+        (solution, level), xp = self.refitted, namespace(self.level, gamma)
+        gamma = xp.asarray(gamma, level.dtype)
+        return blend(self.solution, solution, gamma), level + gamma * (self.level - level)
 
 
 class UnscaledPath(Record):
@@ -32,15 +47,6 @@ class UnscaledPath(Record):
     shrinkage: Shrinkage
     lowering: Array
     y_variance: Array
-
-
-def fit_rows(rows: Rows, options: FitOptions, batching: Batching) -> UnscaledPath:
-    """Fit every response; each leaf has a leading axis over them."""
-    return over_responses(ResponseSteps(prepare_predictors, _finish, options), rows, batching)
-
-
-def _finish(predictors: Predictors, y: Array, options: FitOptions, _: None) -> UnscaledPath:
-    return to_user_units(solve(predictors, options, y), options.penalty)
 
 
 @stage()
@@ -68,10 +74,3 @@ def to_user_units(scaled: ScaledPath, penalty: Penalty, gamma: Array | None = No
         scaled.lowering,
         scaled.y_variance,
     )
-
-
-def fit_sums(sums: Observations, options: FitOptions, warm_start: Array | None) -> UnscaledPath:
-    """As `fit_rows`, for sums, which hold one response."""
-    sums = refuse_derivatives(sums, "Sums", "Use fit_path.")
-    scaled = solve(predictors_of(sums, options), options, None, warm_start)
-    return index_leaves(to_user_units(scaled, options.penalty), None)

@@ -11,7 +11,7 @@ import numpy as np
 from lpdjax._base.wording import Names
 from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.imputation import Calibrated, Mean
-from lpdjax._fit.methods import LPD, Method, Repair
+from lpdjax._fit.methods import LPD, Method
 from lpdjax._fit.options import FitOptions, Grid
 from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import TooLargeError, column_names, index_of
@@ -139,7 +139,7 @@ class Arguments:
             )
         if numeric:
             return method
-        if isinstance(method, Repair):
+        if method.corrects_moments:
             raise ValueError(
                 f"{type(method).__name__} repairs the Gram matrix of least squares, so it cannot "
                 f'fit the {family.name} family. Use method="calibrated", "censored" or "mean", '

@@ -11,11 +11,10 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fit.imputation import Calibrated, Censored
-from lpdjax._fit.methods import LPD, Method, Repair
+from lpdjax._fit.methods import LPD, Contest, Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import select_responses, weights_for, where_responses
 from lpdjax._moments.rows import Rows
-from lpdjax._repair.lpd import is_heavy
 from lpdjax._resample.cv import Validated, cross_validate, mean_and_se
 from lpdjax._resample.folds import FoldPlan, FoldScore, score_folds
 from lpdjax._running.arrays import index_leaves, namespace, take
@@ -37,8 +36,6 @@ CANDIDATES: dict[str, Method] = {
 FAVOURITE = "calibrated"
 _SCREENING_LAMBDAS = 16
 _FIRST_FOLDS, _ENOUGH_ROWS = 0.4, 150  # that share of the folds, or as few as hold so many rows
-# A wide, shrunk fit can hold most of the columns, and stall in float32 at a high price a step.
-_WIDE_REPAIR_STEPS = 800
 _NEARLY_COMPLETE = 0.875  # with each column seen this often, no pair comes near the floor
 
 
@@ -85,21 +82,19 @@ def choose_method(
         index = xp.full(len(lowest), favourite, np.int32)
         return Choice(validated, index, scores, xp.zeros(scores.shape, bool))
 
-    everyone, few_gaps = xp.ones(len(lowest), bool), surely(share > _NEARLY_COMPLETE)
+    # A method judges its chances on the rows of any response.
+    answered = rows._replace(weights=weights_for(rows, options.drop_missing_y).max(axis=0))
+    contest = Contest(answered, options.averaging, surely(share > _NEARLY_COMPLETE), heavy, ())
     results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest))}
-    for name in names:
-        entrants = everyone
-        if name == "lpd" and heavy is not None:
-            entrants = everyone & ~heavy
-        elif name == "lpd" and not few_gaps:  # with few, it is screened in place of "floored"
-            entrants = everyone & ~_has_heavy_shrink(rows, options)
-        elif name == "censored2":
-            entrants = xp.isfinite(results["censored"].score)
-        if name == "floored" and few_gaps:
+    for name in (name for name in names if name != FAVOURITE):
+        method = CANDIDATES[name]
+        if surely(~(enters := fetch(method._enters(contest)))):
             results[name] = _Screened(xp.full_like(lowest, np.inf), xp.full_like(lowest, -np.inf))
-        elif name != FAVOURITE:
-            own = options._replace(method=CANDIDATES[name])
+        else:
+            entrants, own = xp.ones(len(lowest), bool) & enters, options._replace(method=method)
             results[name] = _screen(rows, own, validated, entrants, plan, batching)
+        survived = method, xp.isfinite(results[name].score)
+        contest = contest._replace(survivors=(*contest.survivors, survived))
 
     leads = xp.stack([results[name].lead for name in names], axis=1)
     finalist = xp.where(xp.max(leads, axis=1) > 0, xp.argmax(leads, axis=1), favourite)
@@ -127,13 +122,6 @@ def _least_observed_share(x: Array, weights: Array) -> Array:
     return 1 - missing.max() / weights.sum()
 
 
-def _has_heavy_shrink(rows: Rows, options: FitOptions) -> Any:
-    """On the rows of any response. With fewer rows, a shrink is only heavier."""
-    weights = weights_for(rows, options.drop_missing_y).max(axis=0)
-    shrinkage = LPD()._predictors(rows._replace(weights=weights), options.averaging).shrinkage
-    return is_heavy(fetch(shrinkage))
-
-
 def _screen(
     rows: Rows,
     options: FitOptions,
@@ -145,9 +133,9 @@ def _screen(
     xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
     lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
     options, plan = options.on_lambdas(lambdas), plan._replace(scoring=comparing(options))
-    if isinstance(options.method, Repair) and rows.x.shape[1] > rows.x.shape[0]:
+    if (cap := options.method._screening_steps(*rows.x.shape)) is not None:
         stopping = options.stopping
-        steps = namespace(stopping.max_iter).minimum(stopping.max_iter, _WIDE_REPAIR_STEPS)
+        steps = namespace(stopping.max_iter).minimum(stopping.max_iter, cap)
         options = options._replace(stopping=stopping._replace(max_iter=steps))
     first = max(1, min(int(_FIRST_FOLDS * count), -(-_ENOUGH_ROWS // plan.folds.max_size)))
 

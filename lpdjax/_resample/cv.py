@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import ScaledPath, solve_rows
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import weights_for, where_responses
-from lpdjax._fit.units import UnscaledPath, to_user_units
+from lpdjax._fit.responses import solve_rows, weights_for, where_responses
+from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, error_unit, score_folds
 from lpdjax._resample.scores import HIGHER_IS_BETTER

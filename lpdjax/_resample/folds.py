@@ -6,12 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from lpdjax._fill.calibration import mean_filler
-from lpdjax._fit.fit import ScaledPath, outcome_of, predictors_of, solve
-from lpdjax._fit.imputation import Mean, lowered_rows, with_calibration
-from lpdjax._fit.methods import Predictors, Repair
+from lpdjax._fit.fit import outcome_of, predictors_of, solve
+from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import ResponseSteps, over_responses
+from lpdjax._fit.units import ScaledPath
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
@@ -106,18 +105,9 @@ def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictor
     predictors = predictors_of(training, options)
     held = hold_out(rows, weights, held_weights, plan.folds.max_size if options.quadratic else None)
     if plan.scoring == "corrected":
-        assert isinstance(method, Repair)
         gram, shrinkage = method._held_out(held.rows, predictors)
         return predictors, held._replace(gram=gram, converged=shrinkage.converged)
-    if isinstance(method, Mean):
-        x, converged = mean_filler(rows.x, weights).fill(held.rows.x)
-    elif training.calibration is rows.calibration is not None:
-        # Each row was left out of its own fill, so it stands for a new one.
-        shared, converged = rows.calibration, rows.calibration.converged
-        x = _shared_fill(held, shared.x, shared.filler.scaling.scale, predictors.lowering)
-    else:
-        filler = with_calibration(training).calibration.filler
-        x, converged = filler._replace(lowering=predictors.lowering).fill(held.rows.x)
+    x, converged = method._fill_held_out(training, held.rows.x, held.index)
     return predictors, held._replace(rows=held.rows._replace(x=x), converged=converged)
 
 
@@ -129,11 +119,6 @@ def hold_out(rows: Rows, training: Array, held: Array, max_size: int | None) -> 
         x, y, held = index_leaves((x, y, held), index)
     own = Rows(x, y, held, rows.binary_weights, rows.annotations)
     return HeldOut(index, own, training, fetch(rows.weights) > 0, None, np.True_)  # type: ignore[arg-type]
-
-
-@stage()
-def _shared_fill(held: HeldOut, calibrated: Array, scale: Array, lowering: Array) -> Array:
-    return lowered_rows(held.rows.x, calibrated[held.index], scale, lowering)
 
 
 def _score(

@@ -3,12 +3,12 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import ScaledPath, pose
+from lpdjax._fit.fit import pose
 from lpdjax._fit.imputation import Mean
 from lpdjax._fit.methods import LPD, Predictors, no_lowering
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
-from lpdjax._fit.units import UnscaledPath, to_user_units
+from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import no_shrinkage
 from lpdjax._resample.cv import Curve, cross_validate, curve_of

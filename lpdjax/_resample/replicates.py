@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import ScaledPath, predictors_of, solve
+from lpdjax._fit.fit import predictors_of, solve
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.units import to_user_units
+from lpdjax._fit.units import ScaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.draws import Draws, bootstrap_sample, classes_of, half_sample
 from lpdjax._running.arrays import namespace
@@ -41,7 +41,7 @@ def _solve_weighted(plan: Resampling, weights: Array, binary: bool) -> ScaledPat
     rows = plan.options.method._resampled(
         plan.rows._replace(weights=weights, binary_weights=binary)
     )
-    return solve(predictors_of(rows, plan.options), plan.options, rows.y)
+    return solve(predictors_of(rows, plan.options), plan.options)
 
 
 def half_sample_replicate(plan: Resampling, index: Array) -> HalfSample:

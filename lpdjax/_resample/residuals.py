@@ -6,11 +6,8 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fit.fit import predictors_of, solve
-from lpdjax._fit.imputation import with_calibration
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
-from lpdjax._moments.filled import FilledRows
-from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling
 from lpdjax._resample.draws import with_replacement
 from lpdjax._resample.replicates import BootstrapReplicate, Resampling, tally
@@ -31,15 +28,11 @@ class Residuals(Record):
     chosen: Any
 
 
-def prepare_residuals(plan: Resampling, all_rows: Rows, coef: Array, threshold: Any) -> Residuals:
+def prepare_residuals(plan: Resampling, coef: Array, threshold: Any) -> Residuals:
     """Residuals of the filled rows about `coef`, thresholded."""
     rows, predictors = plan.rows, predictors_of(plan.rows, plan.options)
-    if isinstance(predictors.observations, FilledRows):
-        z = predictors.observations.z
-    else:
-        z = _standardised(
-            with_calibration(all_rows).calibration.x, rows.weights, predictors.scaling
-        )
+    filled = plan.options.method._fill(rows).lowered_rows(rows.x)
+    z = _standardised(filled, rows.weights, predictors.scaling)
     center, scale = predictors.averaging.center, predictors.scaling.scale
     fitted, residuals = _residuals(z, rows.y, rows.weights, coef, scale, threshold, center)
     return Residuals(predictors, fitted, residuals, plan.options, plan.draws.seed, plan.chosen)

@@ -3,66 +3,37 @@
 from typing import Any
 
 import numpy as np
-from jax import Array
 
 from lpdjax._base.wording import Names
-from lpdjax._fit.fill_basis import FillBasis, LearnedBasis, MeanBasis, RowBasis
+from lpdjax._fit.fill_basis import FillBasis
 from lpdjax._fit.hazard import baseline_of
-from lpdjax._fit.imputation import Mean
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import weights_for
 from lpdjax._fit.units import UnscaledPath
 from lpdjax._input.data import NamesAndOffsets
 from lpdjax._input.values import offset_value
 from lpdjax._moments.rows import Rows
-from lpdjax._moments.scaling import Columns, describe
 from lpdjax._results.class_notices import warn_of_separation
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
-from lpdjax._running.arrays import index_leaves, namespace
+from lpdjax._running.arrays import namespace
 from lpdjax._running.delivery import Unrounded, narrowed
-from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
-from lpdjax._running.loops import map_rows
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.families.baseline import Baseline
 from lpdjax._solve.families.cox import Cox
 
 
-def remembered_rows(weights: Any, p: int) -> Any:
-    """Enough rows to learn the covariance from, evenly spread over those in use."""
-    n, enough = len(weights), max(2048, 4 * p)
-    if n <= enough:
-        return slice(0, n)
-    if is_traced(weights):
-        return np.arange(enough) * n // enough
-    order = np.argsort(weights == 0, kind="stable")
-    return order[np.arange(enough) * max(enough, int(np.count_nonzero(weights))) // enough]
-
-
-def basis_of(rows: Rows, options: FitOptions) -> FillBasis:
-    if isinstance(options.method, Mean):
-        return MeanBasis(_describe_each(rows.x, weights_for(rows, options.drop_missing_y)))
-    if rows.calibration is not None and rows.calibration.filler.covariance is not None:
-        return LearnedBasis(index_leaves(rows.calibration.filler, None))
-    kept = (None, remembered_rows(rows.weights, rows.x.shape[1]))
-    return RowBasis(*index_leaves((rows.x, rows.weights), kept))
-
-
-@stage()
-def _describe_each(x: Array, weights: Array) -> Columns:
-    return map_rows(lambda own: describe(x, own), weights)
-
-
 def path_of_rows(
     unscaled: UnscaledPath, rows: Rows, terms: NamesAndOffsets, options: FitOptions
 ) -> tuple[Path, Coverage]:
     coverage, family = coverage_of_rows(rows, options.drop_missing_y), options.family
-    baseline = baseline_of(rows, unscaled, family) if isinstance(family, Cox) else None
-    path = make_path(unscaled, terms, basis_of(rows, options), coverage, baseline)
+    baseline = baseline_of(rows, unscaled, options, family) if isinstance(family, Cox) else None
+    basis = options.method._basis(rows, weights_for(rows, options.drop_missing_y))
+    path = make_path(unscaled, terms, basis, coverage, baseline)
     warn_of_separation(rows, options, path.status, terms.names)
     return path, coverage
 

@@ -8,7 +8,7 @@ import numpy as np
 from lpdjax._base.doors import phrase
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
-from lpdjax._fit.methods import Method, Repair
+from lpdjax._fit.methods import Method
 from lpdjax._moments.observations import Averaging
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._running.arrays import index_leaves
@@ -46,11 +46,11 @@ def warn_of_data(
 ) -> None:
     """At most one warning of each kind. Arrays, and `methods`, run over the responses."""
     _warn_of_dead_columns(live, live if live_in_folds is None else live_in_folds, names)
-    corrected = np.flatnonzero([isinstance(method, Repair) for method in methods])
+    corrected = np.flatnonzero([method.corrects_moments for method in methods])
     if not corrected.size:
         return
     suffix = "" if len(methods) == 1 else " for some response"
-    unfloored = [i for i in corrected.tolist() if not getattr(methods[i], "min_prob", None)]
+    unfloored = [i for i in corrected.tolist() if not methods[i]._averaging(averaging).min_prob]
     _warn_of_rare_columns(coverage, live, unfloored, names, suffix)
     if not averaging.independent:
         sparsest = corrected[np.argmin(coverage.n_rows[corrected])]

@@ -9,7 +9,7 @@ import numpy as np
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
 from lpdjax._base.wording import Names, listing
 from lpdjax._fill.filler import Filler
-from lpdjax._fit.fill_basis import FillBasis, MeanBasis
+from lpdjax._fit.fill_basis import FillBasis
 from lpdjax._input.data import in_row_order
 from lpdjax._input.frames import as_frame, index_of
 from lpdjax._input.labels import read_row_labels
@@ -64,7 +64,7 @@ class PredictionRule(Record):
 
     def _traced_fill(self, x: Any, gaps: Any) -> Any:
         # The means are all that a fill can be differentiated in: learning more is not smooth.
-        learned = None if isinstance(self.basis, MeanBasis) else self.basis
+        learned = None if self.basis.is_smooth else self.basis
         if not is_traced(gaps):
             learned = refuse_derivatives(learned, _LEARNED_FILL, _FILL_REMEDY)
         basis = self.basis if learned is None else stop_gradient(learned)

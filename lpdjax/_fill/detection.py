@@ -1,0 +1,67 @@
+"""Which gaps can be values below a detection limit. Training, prediction and summaries ask here.
+
+A gap cannot be one if its column is no measurement (an indicator, a few levels, a covariate), if
+its assay was not run on that row, or if its column never fell below a limit in the training rows.
+"""
+
+import numpy as np
+from jax import Array
+
+from lpdjax._fill.assays import MOST_ASSAYS, find_assays, not_run
+from lpdjax._running.arrays import column_range, namespace
+from lpdjax._running.executor import stage
+from lpdjax._running.record import Record
+from lpdjax._running.tracing import is_traced, surely
+
+_MOST_LEVELS = 10
+_CHANCE = 1e-3
+
+
+class DetectionLimits(Record):
+    columns: Array  # (p,): the measurements that were seen to fall below a limit
+    assays: Array  # (k, p): each assay's columns
+
+    def below(self, gaps: Array) -> Array:
+        """Those of the gaps, shape (m, p), that can be low values. Each row is judged alone."""
+        low = gaps & self.columns[None]
+        return low if surely(~self.assays) else low & ~not_run(gaps, self.assays)
+
+
+def detection_limits(x: Array, weights: Array, covariates: Array | None = None) -> DetectionLimits:
+    """Learn from the rows of positive weight. `covariates` flags columns known to have no limit.
+
+    The search for assays reads the gaps, so it finds none in a table that is traced.
+    """
+    assays = np.zeros((MOST_ASSAYS, x.shape[1]), bool)
+    if not is_traced((x, weights)):
+        assays = find_assays(np.isnan(x)[np.asarray(weights) > 0])
+    return _limits(x, weights, covariates, assays)  # type: ignore[arg-type]
+
+
+@stage()
+def _limits(x: Array, weights: Array, covariates: Array | None, assays: Array) -> DetectionLimits:
+    xp, used = namespace(x, weights), weights > 0
+    gaps = xp.isnan(x) & used[:, None]
+    columns = ~_has_levels(x, used, ~gaps & used[:, None])
+    columns = columns if covariates is None else columns & ~covariates
+    return DetectionLimits(DetectionLimits(columns, assays).below(gaps).any(axis=0), assays)
+
+
+def _has_levels(x: Array, used: Array, observed: Array) -> Array:
+    """Whether a column takes two values in any units, or a few whole steps, as a stage does."""
+    xp, (low, high) = namespace(x), column_range(x, used)
+    steps, width = x - low[None], high - low
+    two = xp.all((steps == 0) | (steps == width[None]) | ~observed, axis=0)
+    whole = xp.all((steps == xp.round(steps)) | ~observed, axis=0) & (width < _MOST_LEVELS)
+    # Any two values look like levels.
+    return ~(width > 0) | ((two | whole) & (xp.sum(observed, axis=0) > 2))
+
+
+def absent_columns(gaps: Array, missing: Array, n_rows: Array) -> Array:
+    """The columns that new rows all lack, where chance at the training rows' rate is no reason.
+
+    `missing` is each column's share of gaps among the `n_rows` training rows.
+    """
+    xp, n = namespace(gaps, missing), n_rows.astype(missing.dtype)
+    rate = (missing * n + 1) / (n + 2)
+    return xp.all(gaps, axis=0) & (rate ** len(gaps) < _CHANCE) & (len(gaps) > 1)
