@@ -25,6 +25,7 @@ from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_status
 from lpdjax._results.selection import Bolasso, reaches
+from lpdjax._results.separation_notices import warn_of_separation
 from lpdjax._running.arrays import index_leaves, namespace, put
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
@@ -150,6 +151,7 @@ def _full_fit(
     rows = learn(data.rows(terms), terms, options)
     unscaled = fetch(fit_rows(rows, options, Batching()))
     warn_of_fit(unscaled, coverage_of_rows(rows, options.drop_missing_y), options, terms.names)
+    warn_of_separation(rows, options, terms.names, unscaled)
     lambdas, lam = unscaled.lambdas[0], fetch(lam)
     xp = namespace(lambdas, lam)
     lam = lambdas[0] if lam is None else xp.asarray(lam, lambdas.dtype)

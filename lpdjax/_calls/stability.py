@@ -14,10 +14,11 @@ from lpdjax._input.data import Data
 from lpdjax._options.checks import check_choice, check_count, check_positive
 from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple
 from lpdjax._resample.replicates import Resampling, half_sample_replicate
-from lpdjax._results.class_notices import warn_of_rare_classes, warn_of_separation
+from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_data, warn_of_status
 from lpdjax._results.selection import Stability, check_cutoff, reaches, top_frequencies
+from lpdjax._results.separation_notices import warn_of_separation
 from lpdjax._running.arrays import index_leaves
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
@@ -158,7 +159,7 @@ def _warn_of_selection(result: Stability, plan: Resampling, data: Data) -> None:
     coverage = coverage_of_rows(rows, options.drop_missing_y)
     warn_of_data(coverage, live, shrinkage, [options.method], options.averaging, names)
     warn_of_rare_classes(rows, data.outcome, plan.draws.groups, 4, "half-sample")
-    warn_of_separation(rows, options, result.status[:, None], names)
+    warn_of_separation(rows, options, names)
     warn_of_status(result.status, "half-sample", " They count as selecting nothing.")
     if not result.selected.any():
         warn(

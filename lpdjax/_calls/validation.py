@@ -136,7 +136,9 @@ def _result(
 ) -> CVPath:
     choice, (labels, unit) = fetch((choice, labels_and_units(rows, options, plan.folds)))
     unscaled, curve = choice.validated.unscaled, choice.validated.curve
-    path, coverage = path_of_rows(unscaled, rows, terms, options)
+    path, coverage = path_of_rows(
+        unscaled, rows, terms, options, curve.index_min, choice.validated.gamma
+    )
     in_folds = curve.fold_status.max(axis=1)
     if not is_traced(choice):
         methods = [

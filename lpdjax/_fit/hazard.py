@@ -18,13 +18,20 @@ from lpdjax._solve.families.family import Outcome
 
 def baseline_of(rows: Rows, unscaled: UnscaledPath, options: FitOptions, family: Cox) -> Baseline:
     """For a row at the columns' centres. `unscaled` has its axis over the one response."""
-    unscaled, fill = index_leaves(unscaled, 0), options.method._fill(one_response(rows, options))
-    # After `auto`, the path says how far its winner lowered the shared fill.
-    x = fill._replace(filler=fill.filler._replace(lowering=unscaled.lowering)).lowered_rows(rows.x)
+    unscaled = index_leaves(unscaled, 0)
+    x = fitted_rows(one_response(rows, options), unscaled, options)
     outcome = outcome_of(rows.y, rows.weights, rows.annotations)
     return index_leaves(
         _baseline(x, outcome, unscaled.scaling, unscaled.solution.coef, family), None
     )
+
+
+def fitted_rows(rows: Rows, unscaled: UnscaledPath, options: FitOptions) -> Array:
+    """The filled rows behind one response's path."""
+    fill = options.method._fill(rows)
+    # After `auto`, the path says how far its winner lowered the shared fill.
+    filler = fill.filler._replace(lowering=unscaled.lowering)
+    return fill._replace(filler=filler).lowered_rows(rows.x)
 
 
 @stage("family")

@@ -9,6 +9,7 @@ from lpdjax._base.provenance import recipe_of
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._input.frames import as_frame, column_names, index_of
 from lpdjax._input.outcomes import OutcomeTerms, read_outcome
+from lpdjax._input.survival import ranks_among, times_at
 from lpdjax._input.tables import Table, as_array, check_same_index, read_cells
 from lpdjax._input.values import offset_for, with_gaps
 from lpdjax._moments.rows import Annotations, Rows
@@ -33,14 +34,11 @@ class NamesAndOffsets(NamedTuple):
     y_offset: Any  # (2, q)
     outcome: OutcomeTerms = OutcomeTerms()
     recipe: str | None = None  # how `read_table` prepared X
-    times: np.ndarray | None = None  # the distinct survival times, where the rows hold their ranks
+    times: Any = None  # the sorted survival times, where the rows hold their ranks
 
     def real_times(self, ranks: Any) -> Any:
-        """Survival times in float64, from what the rows hold."""
-        if self.times is None:
-            return ranks
-        xp = namespace(ranks)
-        return xp.asarray(self.times)[xp.asarray(ranks).astype(np.int32)]
+        """Survival times, from what the rows hold."""
+        return ranks if self.times is None else times_at(ranks, self.times)
 
 
 class Data(NamedTuple):
@@ -80,13 +78,18 @@ class Data(NamedTuple):
         dtype, numeric = self.x.dtype, isinstance(self.outcome.family, Gaussian)
         offset = offset_for(self.x, dtype) * np.asarray(center, dtype)
         y_offset = offset_for(self.y, dtype) * np.asarray(center and numeric, dtype)
+        # Rounding would tie survival times that differ, and a fit needs only their order.
+        rounded = self.annotations.event is not None and self.y.values.dtype != dtype
+        times = namespace(self.y.values).sort(self.y.values[:, 0]) if rounded else None
         return NamesAndOffsets(
-            self.x.names, self.y.names, offset, y_offset, self.outcome, self.recipe
+            self.x.names, self.y.names, offset, y_offset, self.outcome, self.recipe, times
         )
 
     def rows(self, terms: NamesAndOffsets) -> Rows:
         x = with_gaps(self.x, terms.offset, self.dtype)
         y = with_gaps(self.y, terms.y_offset, self.dtype)
+        if terms.times is not None:
+            y = ranks_among(self.y.values, terms.times).astype(y.dtype)
         binary = not is_traced(self.weights) and bool(np.isin(self.weights, (0, 1)).all())
         weights, annotations = cast_floats((self.weights, self.annotations), self.dtype)
         return Rows(x, y, weights, binary, annotations)
@@ -122,7 +125,7 @@ def read_data(
     values = outcome.values[:, None] if single else outcome.values
     return Data(
         x=table._replace(used=used),
-        y=Table("y", values, None, column_names(y), used=used),
+        y=Table("y", values, None, None if single else column_names(y), used=used),
         weights=weights,
         weight_exponent=exponent,
         single=single,

@@ -22,7 +22,7 @@ def read_labels(value: Any, what: str, read: Any = None) -> tuple[np.ndarray, np
         value = value.to_pylist()
     given = np.array(value, object) if isinstance(value, list | tuple) else np.asarray(value)
     if given.dtype == object:
-        present = np.array([not _is_missing(item) for item in given.flat]).reshape(given.shape)
+        present = np.array([not is_missing(item) for item in given.flat]).reshape(given.shape)
     else:
         present = given == given
     present &= ~np.ma.getmask(value) if isinstance(value, np.ma.MaskedArray) else True
@@ -37,7 +37,7 @@ def read_labels(value: Any, what: str, read: Any = None) -> tuple[np.ndarray, np
     return distinct, codes
 
 
-def _is_missing(item: Any) -> bool:
+def is_missing(item: Any) -> bool:
     return item is None or type(item).__name__ in ("NAType", "NaTType") or bool(item != item)
 
 

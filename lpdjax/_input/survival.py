@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from lpdjax._base.wording import listing
+from lpdjax._input.frames import column_names
+from lpdjax._input.labels import is_missing
 from lpdjax._running.arrays import namespace, stop_gradient
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.delivery import Unrounded
+from lpdjax._running.tracing import fetch, is_traced
 
 _TOLERANCE = 2.0**-26  # the root of float64's epsilon, as in `coxph`
 _ROUNDING = 2e-13  # of a time: what a few subtractions can leave
@@ -20,16 +23,27 @@ _FIELD_WORDS = {
 
 
 def survival_parts(y: Any) -> tuple[Any, ...]:
-    """Time, event and perhaps strata, from a tuple or from records."""
+    """Time, event and perhaps strata, from a tuple, from records or from a frame."""
+    if names := column_names(y):
+        y = np.rec.fromarrays([_field(y[name]) for name in names], names=list(map(str, names)))
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields:
         return tuple(np.asarray(y[name]) for name in _fields_by_role(y, fields))
     if not isinstance(y, tuple) or len(y) not in (2, 3):
         raise TypeError(
             "For the Cox family, y is the tuple (time, event), or (time, event, strata), or an "
-            "array of records with those fields. An array of two columns would be two responses."
+            "array of records or a frame with those fields. An array of two columns would be two "
+            "responses."
         )
     return y
+
+
+def _field(column: Any) -> np.ndarray:
+    """A frame's column, with the nulls of a nullable type as None."""
+    values = np.asarray(column)
+    if values.dtype != object:
+        return values
+    return np.array([None if is_missing(item) else item for item in values], object)
 
 
 def _fields_by_role(y: Any, fields: tuple[str, ...]) -> list[str]:
@@ -93,3 +107,24 @@ def with_ties(time: Any) -> Any:
         just_below = (written < earliest) & (earliest - written <= 1e-3 * tolerance)
         earliest = np.where(just_below, written, earliest)
     return xp.where(known, earliest, time)
+
+
+def ranks_among(time: Any, ordered: Any) -> Any:
+    """How many times are earlier. A gap stays one, and a traced invalid time reaches the status."""
+    xp = namespace(time, ordered)
+    valid = xp.isfinite(time) & (time >= 0)
+    return xp.where(valid, xp.searchsorted(ordered, time).astype(time.dtype), time)
+
+
+def times_at(ranks: Any, ordered: Any) -> Any:
+    """The inverse of `ranks_among`, kept in float64 if float32 would move a curve's steps."""
+    ranks = fetch(ranks)
+    xp = namespace(ranks, ordered)
+    times = xp.asarray(ordered)[xp.nan_to_num(ranks, posinf=0).astype(np.int32)]
+    if is_traced(times):
+        return times.astype(ranks.dtype)
+    distinct = np.unique(times)
+    with np.errstate(over="ignore"):
+        rounded = distinct.astype(np.float32)
+    moved = np.abs(rounded - distinct).max() > _MOST_OF_SPAN * np.ptp(distinct)
+    return times.view(Unrounded) if moved or len(np.unique(rounded)) < len(distinct) else times

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from lpdjax._base.wording import Names
 from lpdjax._fit.fill_basis import FillBasis
@@ -13,11 +14,11 @@ from lpdjax._fit.units import UnscaledPath
 from lpdjax._input.data import NamesAndOffsets
 from lpdjax._input.values import offset_value
 from lpdjax._moments.rows import Rows
-from lpdjax._results.class_notices import warn_of_separation
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import Coverage, warn_of_data, warn_of_status
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
+from lpdjax._results.separation_notices import warn_of_separation
 from lpdjax._running.arrays import namespace
 from lpdjax._running.delivery import Unrounded, narrowed
 from lpdjax._running.linalg import matmul
@@ -28,13 +29,22 @@ from lpdjax._solve.families.cox import Cox
 
 
 def path_of_rows(
-    unscaled: UnscaledPath, rows: Rows, terms: NamesAndOffsets, options: FitOptions
+    unscaled: UnscaledPath,
+    rows: Rows,
+    terms: NamesAndOffsets,
+    options: FitOptions,
+    chosen: Array | None = None,
+    gamma: Array | None = None,
 ) -> tuple[Path, Coverage]:
+    """`chosen` and `gamma` are what cross-validation chose for each response."""
     coverage, family = coverage_of_rows(rows, options.drop_missing_y), options.family
-    baseline = baseline_of(rows, unscaled, options, family) if isinstance(family, Cox) else None
+    baseline = None
+    if isinstance(family, Cox):
+        baseline = baseline_of(rows, unscaled, options, family)
+        baseline = baseline._replace(times=terms.real_times(baseline.times))
     basis = options.method._basis(rows, weights_for(rows, options.drop_missing_y))
     path = make_path(unscaled, terms, basis, coverage, baseline)
-    warn_of_separation(rows, options, path.status, terms.names)
+    warn_of_separation(rows, options, terms.names, unscaled, chosen, gamma)
     return path, coverage
 
 
