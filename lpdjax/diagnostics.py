@@ -7,13 +7,9 @@ sufficient, and far from necessary.
 Everything is in the units of G: take G from `lpd_shrink`, and multiply the true coefficients
 by the `scale` of `ipw_moments`. Each function works under `jit` and `vmap`.
 
-Examples:
-    >>> import lpdjax
-    >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
-    >>> f"{lpdjax.diagnostics.irrepresentability(G, [0, 1]):.2f}"
-    '0.40'
-    >>> f"{lpdjax.diagnostics.restricted_eigenvalue(G, [0, 1]):.2f}"
-    '0.75'
+References:
+    Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear regression
+    with missing data. arXiv:2412.19963.
 """
 
 from typing import Any
@@ -21,7 +17,9 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import TableLike
 from lpdjax._input.gram import read_gram
 from lpdjax._input.tables import as_array
 from lpdjax._options.checks import check_positive, check_range
@@ -35,7 +33,7 @@ from lpdjax._running.tracing import is_eager, is_traced
 __all__ = ["error_bound", "gradient_bound", "irrepresentability", "restricted_eigenvalue"]
 
 
-def irrepresentability(gram: Any, support: Any) -> Array:
+def irrepresentability(gram: TableLike, support: ArrayLike) -> Array:
     """The largest absolute row sum of `G[~S, S] @ inv(G[S, S])`. (C1) holds if it is below 1.
 
     It is infinite when `G[S, S]` is not positive definite.
@@ -43,12 +41,21 @@ def irrepresentability(gram: Any, support: Any) -> Array:
     Args:
         gram: Shape (p, p).
         support: The positions of the columns in S, or p booleans.
+
+    Returns:
+        One number.
+
+    Examples:
+        >>> import lpdjax
+        >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
+        >>> f"{lpdjax.diagnostics.irrepresentability(G, [0, 1]):.2f}"
+        '0.40'
     """
     gram = read_gram(gram, "gram")
     return deliver(_on_support(gram, _read_support(support, len(gram)))[0])
 
 
-def restricted_eigenvalue(gram: Any, support: Any) -> Array:
+def restricted_eigenvalue(gram: TableLike, support: ArrayLike) -> Array:
     """The smallest eigenvalue of `G[S, S]`.
 
     (C3) asks that it reach half of the true covariance's, or the shrink's mu if that is less.
@@ -56,12 +63,21 @@ def restricted_eigenvalue(gram: Any, support: Any) -> Array:
     Args:
         gram: Shape (p, p).
         support: The positions of the columns in S, or p booleans.
+
+    Returns:
+        One number.
+
+    Examples:
+        >>> import lpdjax
+        >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
+        >>> f"{lpdjax.diagnostics.restricted_eigenvalue(G, [0, 1]):.2f}"
+        '0.75'
     """
     gram = read_gram(gram, "gram")
     return deliver(_on_support(gram, _read_support(support, len(gram)))[1])
 
 
-def gradient_bound(gram: Any, rho: Any, beta: Any) -> Array:
+def gradient_bound(gram: TableLike, rho: ArrayLike, beta: ArrayLike) -> Array:
     """The lambda above which (C2) holds: `4 (2 - tau) / tau * max |G beta - rho|`.
 
     Here tau is 1 less the irrepresentability. Where (C1) fails, the bound is infinite.
@@ -70,6 +86,15 @@ def gradient_bound(gram: Any, rho: Any, beta: Any) -> Array:
         gram: Shape (p, p).
         rho: Shape (p,).
         beta: Shape (p,), the true coefficients, whose non-zeros are S.
+
+    Returns:
+        One number.
+
+    Examples:
+        >>> import lpdjax
+        >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
+        >>> f"{lpdjax.diagnostics.gradient_bound(G, [1.1, 0.25, 0.25], [1, 0, 0]):.2f}"
+        '0.67'
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
     irrepresentable = _on_support(gram, _read_support(beta != 0, len(gram)))[0]
@@ -77,7 +102,13 @@ def gradient_bound(gram: Any, rho: Any, beta: Any) -> Array:
 
 
 def error_bound(
-    gram: Any, rho: Any, beta: Any, lam: Any, *, covariance: Any = None, mu: Any = None
+    gram: TableLike,
+    rho: ArrayLike,
+    beta: ArrayLike,
+    lam: ArrayLike,
+    *,
+    covariance: TableLike | None = None,
+    mu: ArrayLike | None = None,
 ) -> Array:
     """(R2): a bound on the l2 distance from the lasso at `lam` to `beta`.
 
@@ -92,6 +123,15 @@ def error_bound(
         covariance: The true covariance, for the bound as the paper prints it. Then m is half
             of its restricted eigenvalue, and (C3) must hold too.
         mu: The shrink's mu, which caps the covariance's eigenvalue.
+
+    Returns:
+        One bound for each lambda.
+
+    Examples:
+        >>> import lpdjax
+        >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
+        >>> f"{lpdjax.diagnostics.error_bound(G, [1.1, 0.25, 0.25], [1, 0, 0], 0.8):.2f}"
+        '1.90'
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
     xp: Any = np if is_eager((gram, rho, beta, lam, covariance, mu)) else jnp
@@ -143,7 +183,7 @@ def _on_support(gram: Array, support: tuple[Array, Array]) -> tuple[Array, Array
     return xp.where(singular, np.inf, xp.max(sums, where=outside, initial=0)), values[0]
 
 
-def _read_support(value: Any, p: int) -> tuple[Any, Any]:
+def _read_support(value: ArrayLike, p: int) -> tuple[Any, Any]:
     """Positions, and which of them count. Traced booleans cannot set a shape, so they list all."""
     support = as_array(value, "support")
     if support.dtype == bool:
@@ -162,7 +202,7 @@ def _read_support(value: Any, p: int) -> tuple[Any, Any]:
     return support, np.ones(len(support), bool)
 
 
-def _read_problem(gram: Any, rho: Any, beta: Any) -> tuple[Any, Any, Any]:
+def _read_problem(gram: TableLike, rho: ArrayLike, beta: ArrayLike) -> tuple[Any, Any, Any]:
     gram, rho, beta = read_gram(gram, "gram"), as_array(rho, "rho"), as_array(beta, "beta")
     for name, vector in (("rho", rho), ("beta", beta)):
         if vector.shape != gram.shape[:1]:

@@ -8,16 +8,20 @@ Examples:
     >>> samples = jax.vmap(lambda key: lpdjax.simulate.draw(key, n=30, p=20))(keys)
     >>> samples.X.shape, samples.beta.sum(axis=1).tolist()
     ((3, 30, 20), [1.0, 1.0, 1.0])
+
+References:
+    Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear regression
+    with missing data. arXiv:2412.19963.
 """
 
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import ndtri
+from numpy.typing import ArrayLike
 
 from lpdjax._input.resampling import read_seed
 from lpdjax._input.tables import Table, as_array
@@ -69,19 +73,25 @@ class Metrics(Record):
 
 
 def draw(
-    key: Any,
+    key: int | Array | None,
     *,
     n: int = 200,
     p: int = 200,
-    sparsity: Any = 0.05,
-    theta: Any = 0.9,
+    sparsity: ArrayLike = 0.05,
+    theta: ArrayLike = 0.9,
     mechanism: str = "MCAR",
-    correlation: Any = 0.5,
-    noise: Any = 3.0,
+    correlation: ArrayLike = 0.5,
+    noise: ArrayLike = 3.0,
 ) -> Sample:
     """Draw normal rows and a linear response, and hide part of y and of every third column.
 
     One key gives the same complete data whatever `theta` and `mechanism` are.
+
+    Examples:
+        >>> import lpdjax
+        >>> sample = lpdjax.simulate.draw(0, n=30, p=20)
+        >>> bool(sample.mask[:, :2].all()), int(sample.beta.sum())
+        (True, 1)
 
     Args:
         key: A JAX key or an integer.
@@ -93,6 +103,9 @@ def draw(
             left ("MAR"), or its own low value ("MNAR"). Only chance hides y.
         correlation: That of every pair of columns, whose variances are 1.
         noise: The standard deviation of the error in y.
+
+    Returns:
+        The data, what is observed of them, and the true coefficients.
     """
     check_count("n", n)
     check_count("p", p)
@@ -106,7 +119,7 @@ def draw(
 
 
 @functools.partial(jax.jit, static_argnames=("n", "p"))
-def _draw(seed: Array, n: int, p: int, mechanism: int, numbers: tuple[Any, ...]) -> Sample:
+def _draw(seed: Array, n: int, p: int, mechanism: int, numbers: tuple[ArrayLike, ...]) -> Sample:
     sparsity, theta, correlation, noise = (jnp.asarray(number, float) for number in numbers)
     keys = iter(jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"), 6))
 
@@ -126,7 +139,12 @@ def _draw(seed: Array, n: int, p: int, mechanism: int, numbers: tuple[Any, ...])
 
 
 def metrics(
-    coef: Any, path_coef: Any, beta: Any, *, correlation: Any = 0.5, max_fpr: Any = 0.2
+    coef: ArrayLike,
+    path_coef: ArrayLike,
+    beta: ArrayLike,
+    *,
+    correlation: ArrayLike = 0.5,
+    max_fpr: ArrayLike = 0.2,
 ) -> Metrics:
     """Measure a fit against the truth. A coefficient that is NaN makes its measures NaN.
 
@@ -146,6 +164,9 @@ def metrics(
         beta: Shape (p,), the true ones.
         correlation: As in `draw`; it sets Sigma.
         max_fpr: The false positive rate at which the area ends.
+
+    Returns:
+        The six measures.
     """
     coef, path_coef = as_array(coef, "coef"), as_array(path_coef, "path_coef")
     beta = as_array(beta, "beta")
@@ -181,5 +202,5 @@ def _metrics(coef: Array, path: Array, beta: Array, correlation: Array, max_fpr:
     )
 
 
-def _check_correlation(correlation: Any) -> None:
+def _check_correlation(correlation: ArrayLike) -> None:
     check_range("correlation", correlation, lambda v: (v >= 0) & (v < 1), "in [0, 1)")

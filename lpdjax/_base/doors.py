@@ -2,12 +2,37 @@
 
 import contextlib
 import contextvars
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal
+
+from lpdjax._base.wording import listing
 
 Door = Literal["python", "estimator", "command"]
 
 _door: contextvars.ContextVar[Door] = contextvars.ContextVar("door", default="python")
+
+# Where an argument of the functions goes by another name.
+_TERMS: dict[Door, dict[str, str]] = {
+    "python": {},
+    "estimator": {
+        "X_new": "X",
+        "folds": "cv",
+        "key": "random_state",
+        "lambda": "alpha",
+        "lambda_min_ratio": "alpha_min_ratio",
+        "lambdas": "alphas",
+        "n_lambdas": "alphas",
+        "weights": "sample_weight",
+    },
+    "command": {
+        "X": "the table",
+        "X_new": "the table",
+        "y": "the response",
+        "key": "--seed",
+        **{name: f"--{name}" for name in ("event", "family", "folds", "groups", "method")},
+        **{name: f"--{name}" for name in ("penalty", "repeats")},
+    },
+}
 
 
 @contextlib.contextmanager
@@ -31,3 +56,26 @@ def phrase(python: str, *, estimator: str | None = None, command: str | None = N
     """
     own = {"python": python, "estimator": estimator, "command": command}[_door.get()]
     return python if own is None else own
+
+
+def term(argument: str, first: bool = False) -> str:
+    """What the reader calls an argument of the functions, perhaps `first` in a sentence."""
+    own = _TERMS[_door.get()].get(argument, argument)
+    return own.capitalize() if first and " " in own and own != argument else own
+
+
+def setting(argument: str, value: str) -> str:
+    """An option with its value, as the reader would type it."""
+    return phrase(f'{term(argument)}="{value}"', command=f"{term(argument)} {value}")
+
+
+def for_float64() -> str:
+    """How the reader turns on double precision."""
+    return phrase("turn on jax_enable_x64", command="set JAX_ENABLE_X64=1")
+
+
+def rows_named(positions: Sequence[int], limit: int = 5) -> str:
+    """Rows as the reader counts them: from 0 in Python, and from 1 among a table's samples."""
+    if _door.get() == "command":
+        return f"sample number {listing([row + 1 for row in positions], limit)}"
+    return f"row {listing(positions, limit)}"

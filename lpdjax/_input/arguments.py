@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike, DTypeLike
 
+from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
+from lpdjax._base.doors import phrase, term
 from lpdjax._base.wording import Names
 from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.imputation import Calibrated, Mean
@@ -55,31 +59,33 @@ PENALTIES: dict[str, Penalty] = {
 class Arguments:
     """`fit_path` documents each of these."""
 
-    lambdas: Any = None
+    lambdas: ArrayLike | None = None
     n_lambdas: int = 100
-    lambda_min_ratio: Any = None
+    lambda_min_ratio: ArrayLike | None = None
     max_features: int | None = None
-    tol: Any = 1e-4
-    max_iter: Any = 20_000
+    tol: ArrayLike = 1e-4
+    max_iter: ArrayLike = 20_000
     standardize: bool = True
     fit_intercept: bool = True
     missing_y: str = "drop"
-    weights: Any = None
-    probabilities: Any = None
-    method: Any = None
-    penalty: Any = "lasso"
-    family: Any = "gaussian"
-    offset: Any = None
+    weights: NumbersLike | None = None
+    probabilities: NumbersLike | str | None = None
+    method: Method | str | None = None
+    penalty: Penalty | str = "lasso"
+    family: Family | str = "gaussian"
+    offset: NumbersLike | None = None
     compile: bool | None = None
     chunk_size: int | None = None
-    mesh: Any = None
+    mesh: Mesh | None = None
     progress: bool = True
 
-    def read(self, X: Any, mask: Any, y: Any) -> Data:
+    def read(self, X: TableLike, mask: MaskLike, y: ResponseLike) -> Data:
         data = read_data(X, mask, y, self.weights, self.family, self.offset)
         return data if self._batched_by_xla else data.widened()
 
-    def executing(self, given: Any, shape: tuple[int, ...]) -> Any:
+    def executing(
+        self, given: object, shape: tuple[int, ...]
+    ) -> contextlib.AbstractContextManager[None]:
         """The block in which to fit a table."""
         return executing(given, self.compile, shape, self._batched_by_xla)
 
@@ -95,7 +101,13 @@ class Arguments:
         return self.options(n, p, data.dtype, data.x.names, data.outcome.family, chooses_gamma)
 
     def options(
-        self, n: int, p: int, dtype: Any, names: Names, family: Family, chooses_gamma: bool = False
+        self,
+        n: int,
+        p: int,
+        dtype: DTypeLike,
+        names: Names,
+        family: Family,
+        chooses_gamma: bool = False,
     ) -> FitOptions:
         check_count("n_lambdas", self.n_lambdas)
         check_range(
@@ -133,7 +145,10 @@ class Arguments:
         if self.method is None:
             method: Method = LPD() if numeric else Calibrated()
         else:
-            hint = " Only cv_path takes 'auto'; pass on its result's method."
+            hint = phrase(
+                " Only cv_path takes 'auto'; pass on its result's method.",
+                estimator=" Only the CV estimators take 'auto'; pass on their method_.",
+            )
             method = read_named(
                 "method", self.method, Method, METHODS, hint * (str(self.method) == "auto")
             )
@@ -142,8 +157,12 @@ class Arguments:
         if method.corrects_moments:
             raise ValueError(
                 f"{type(method).__name__} repairs the Gram matrix of least squares, so it cannot "
-                f'fit the {family.name} family. Use method="calibrated", "censored" or "mean", '
-                'or "auto" in cv_path.'
+                f"fit the {family.name} family. Use "
+                + phrase(
+                    'method="calibrated", "censored" or "mean", or "auto" in cv_path.',
+                    estimator='method="calibrated", "censored" or "mean".',
+                    command="--method auto, calibrated, censored or mean.",
+                )
             )
         if self.missing_y != "drop" or self.probabilities is not None:
             raise ValueError(
@@ -177,22 +196,29 @@ def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
         yield bar.update
 
 
-def read_penalty(value: Any, names: Names, p: int, chooses_gamma: bool = False) -> Penalty:
+def read_penalty(
+    value: Penalty | str, names: Names, p: int, chooses_gamma: bool = False
+) -> Penalty:
     penalty: Penalty = read_named("penalty", value, Penalty, PENALTIES)._for_columns(names, p)
     if isinstance(penalty, RelaxedLasso) and np.ndim(penalty.gamma) > 0 and not chooses_gamma:
         raise ValueError(
-            "Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5)."
+            phrase(
+                "Only cv_path chooses among several gammas. Give one, as in RelaxedLasso(0.5).",
+                estimator="Only the CV estimators choose among several gammas. Give one, as in "
+                "penalty=lpdjax.RelaxedLasso(0.5).",
+                command="This analysis cannot choose a relaxed lasso's gamma. Use --penalty lasso.",
+            )
         )
     return penalty
 
 
-def read_lambdas(value: Any, dtype: Any, descending: bool) -> Any:
+def read_lambdas(value: ArrayLike, dtype: DTypeLike, descending: bool) -> Any:
     lambdas = as_array(value, "lambdas")
     xp = namespace(lambdas)
     lambdas = xp.atleast_1d(lambdas)
     if lambdas.ndim != 1 or lambdas.size == 0:
         raise ValueError(
-            f"lambdas must be a vector of at least one number, got shape {lambdas.shape}."
+            f"{term('lambdas')} must be a vector of at least one number, got shape {lambdas.shape}."
         )
     check_range(
         "lambdas", lambdas, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative", 1
@@ -212,7 +238,7 @@ def read_stopping(tol: Any, max_iter: Any, max_features: int | None) -> Stopping
 
 
 def read_averaging(
-    center: bool, standardize: bool, probabilities: Any, names: Names, p: int, dtype: Any
+    center: bool, standardize: bool, probabilities: Any, names: Names, p: int, dtype: DTypeLike
 ) -> Averaging:
     check_choice("fit_intercept", center, (True, False))
     check_choice("standardize", standardize, (True, False))
@@ -238,7 +264,7 @@ def read_averaging(
     return Averaging(bool(center), bool(standardize), known.ndim == 1, known)
 
 
-def _gram_bytes(options: FitOptions, n: int, p: int, dtype: Any) -> int:
+def _gram_bytes(options: FitOptions, n: int, p: int, dtype: DTypeLike) -> int:
     if not options.quadratic or (
         is_factored(options.method._averaging(options.averaging), n, p)
         and options.method.can_factor
@@ -250,9 +276,14 @@ def _gram_bytes(options: FitOptions, n: int, p: int, dtype: Any) -> int:
 def check_gram_fits(needed: int, p: int) -> None:
     available = device_bytes()
     if available is not None and needed > available:
+        remedy = phrase(
+            "If each column's gaps are independent of the others', "
+            'probabilities="independent" forms no Gram matrix, unless min_prob is set; nor do the '
+            'methods "mean" and "calibrated". Otherwise, use fewer columns.',
+            command="Use --method calibrated, which forms none, or keep fewer columns with "
+            "--min-observed.",
+        )
         raise TooLargeError(
             f"With {p:,} columns the Gram matrices need {needed / 1e9:,.0f} GB, and the memory "
-            f"is {available / 1e9:,.0f} GB. If each column's gaps are independent of the others', "
-            'fit_path(..., probabilities="independent") forms no Gram matrix, unless min_prob '
-            'is set; nor do the methods "mean" and "calibrated". Otherwise, use fewer columns.'
+            f"is {available / 1e9:,.0f} GB. {remedy}"
         )

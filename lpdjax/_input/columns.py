@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from lpdjax._base.aliases import ColumnsLike
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._running.tracing import is_traced
 
 
-def read_columns(columns: Any, names: Names, p: int) -> np.ndarray:
+def read_columns(columns: ColumnsLike | None, names: Names, p: int) -> np.ndarray:
     """Positions, from names, positions or p booleans. A number that is a name is read as one."""
     if columns is None:
         return np.arange(p)
     if is_traced(columns):
         raise TypeError("columns sets a shape, so under jit it must be static or closed over.")
-    given = columns.tolist() if hasattr(columns, "tolist") else columns
+    given: Any = columns.tolist() if hasattr(columns, "tolist") else columns
     single = isinstance(given, str) or not hasattr(given, "__iter__")
     items = (
         [given] if single or (isinstance(given, tuple) and given in (names or ())) else list(given)

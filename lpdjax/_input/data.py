@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
+from lpdjax._base.doors import phrase, term
 from lpdjax._base.provenance import recipe_of
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._input.frames import as_frame, column_names, index_of
@@ -18,6 +20,7 @@ from lpdjax._options.labelled import Keys, by_label, in_order
 from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
 from lpdjax._running.executor import on_cpu
 from lpdjax._running.tracing import is_eager, is_traced
+from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
 
 _SMALL = 40_000  # of max(n, p) * p: up to here float64 costs no time
@@ -99,14 +102,15 @@ class Data(NamedTuple):
 
 
 def read_data(
-    X: Any,
-    mask: Any,
-    y: Any,
-    weights: Any,
-    family: Any = "gaussian",
-    offset: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    weights: NumbersLike | None,
+    family: Family | str = "gaussian",
+    offset: NumbersLike | None = None,
     wanted: Names = None,
 ) -> Data:
+    """Check the arguments against each other. A frame's columns take the order of `wanted`."""
     given = [X, mask, y, weights, offset]
     X, y = as_frame(X), tuple(map(as_frame, y)) if isinstance(y, tuple) else as_frame(y)
     parts = (
@@ -159,7 +163,9 @@ def _read_weights(weights: Any, n: int) -> tuple[Any, Any]:
         return np.ones(n), np.int32(0)
     weights = as_array(weights, "weights")
     if weights.shape != (n,):
-        raise ValueError(f"weights must have shape ({n},), one for each row; got {weights.shape}.")
+        raise ValueError(
+            f"{term('weights')} must have shape ({n},), one for each row; got {weights.shape}."
+        )
     check_range("weights", weights, lambda v: (v >= 0) & (v < np.inf), "finite and not negative", 1)
     xp = namespace(weights)
     weights = xp.asarray(weights, float)
@@ -185,12 +191,15 @@ def answered_rows(data: Data) -> np.ndarray | None:
     return ~np.isnan(data.y.values) & (data.weights > 0)[:, None]
 
 
-def check_enough_responses(data: Data, minimum: int = 2, purpose: str = "A fit") -> None:
+def check_enough_responses(
+    data: Data, minimum: int = 2, purpose: str = "A fit", remedy: str = ""
+) -> None:
     if (answered := answered_rows(data)) is None:
         return
     if (few := np.flatnonzero((counts := answered.sum(axis=0)) < minimum)).size:
         which = "" if data.single else f" in column {listing(labels(data.y.names, few))}"
+        weighted = phrase(" and a positive weight", command="")
         raise ValueError(
-            f"{purpose} needs at least {minimum} rows with a response and a positive weight, "
-            f"but y has {counts[few[0]]}{which}."
+            f"{purpose} needs at least {minimum} rows with a response{weighted}, "
+            f"but {term('y')} has {counts[few[0]]}{which}.{remedy}"
         )

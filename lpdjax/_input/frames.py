@@ -17,14 +17,14 @@ class TooLargeError(MemoryError, ValueError):
     """The problem cannot fit in memory."""
 
 
-def _is_a(value: Any, packages: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
+def _is_a(value: object, packages: tuple[str, ...], kinds: tuple[str, ...]) -> bool:
     return any(
         cls.__module__.partition(".")[0] in packages and cls.__name__ in kinds
         for cls in type(value).__mro__
     )
 
 
-def is_frame_or_series(value: Any) -> bool:
+def is_frame_or_series(value: object) -> bool:
     return _is_a(value, ("pandas", "polars"), ("DataFrame", "LazyFrame", "Series"))
 
 

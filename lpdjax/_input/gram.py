@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from lpdjax._base.aliases import TableLike
 from lpdjax._input.tables import Table, as_array
 from lpdjax._running.tracing import is_traced
 
 
-def read_gram(value: Any, what: str) -> Any:
+def read_gram(value: TableLike, what: str) -> Any:
     """A square, finite and symmetric matrix, in the type to compute in."""
     matrix = as_array(value, what)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:

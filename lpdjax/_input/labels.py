@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from lpdjax._base.wording import listing
+from lpdjax._base.doors import rows_named, term
 from lpdjax._input.frames import as_frame, is_frame_or_series
 
 
-def read_labels(value: Any, what: str, read: Any = None) -> tuple[np.ndarray, np.ndarray]:
+def read_labels(
+    value: Any, what: str, read: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The sorted labels, and each entry's position among them: -1 if missing or not `read`."""
     value = as_frame(value)
     if is_frame_or_series(value) and not str(getattr(value, "dtype", "")).lower().startswith(
@@ -37,17 +39,19 @@ def read_labels(value: Any, what: str, read: Any = None) -> tuple[np.ndarray, np
     return distinct, codes
 
 
-def is_missing(item: Any) -> bool:
+def is_missing(item: object) -> bool:
     return item is None or type(item).__name__ in ("NAType", "NaTType") or bool(item != item)
 
 
-def read_row_labels(value: Any, what: str, n: int, read: Any) -> tuple[np.ndarray, np.ndarray]:
+def read_row_labels(
+    value: Any, what: str, n: int, read: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
     """As `read_labels`, for a vector with a label in each row that is read."""
     distinct, codes = read_labels(value, what, read)
     if codes.shape != (n,):
         raise ValueError(
-            f"{what} must hold one label for each of the {n} rows; got shape {codes.shape}."
+            f"{term(what)} must hold one label for each of the {n} rows; got shape {codes.shape}."
         )
     if (lacking := np.flatnonzero((codes < 0) & (True if read is None else read))).size:
-        raise ValueError(f"{what} has a missing label, in row {listing(lacking.tolist())}.")
+        raise ValueError(f"{term(what)} has a missing label, in {rows_named(lacking.tolist(), 8)}.")
     return distinct, np.maximum(codes, 0)

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lpdjax._base.doors import phrase
+from lpdjax._base.aliases import ResponseLike
+from lpdjax._base.doors import phrase, rows_named, term
 from lpdjax._base.limits import MOST_CLASSES
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import Names, counted, listing
@@ -44,7 +46,9 @@ class ReadOutcome(NamedTuple):
     annotations: Annotations = Annotations()
 
 
-def read_outcome(y: Any, family: Any, offset: Any, n: int, used: Any) -> ReadOutcome:
+def read_outcome(
+    y: ResponseLike, family: Family | str, offset: ArrayLike | None, n: int, used: np.ndarray | None
+) -> ReadOutcome:
     """`used` flags the rows that may be read, or is None for all."""
     family = read_named("family", family, Family, FAMILIES)
     if isinstance(family, Cox):
@@ -60,7 +64,7 @@ def read_outcome(y: Any, family: Any, offset: Any, n: int, used: Any) -> ReadOut
         )
     if isinstance(family, Poisson):
         _refuse(
-            "y must hold counts or rates, which are not negative",
+            f"{term('y', first=True)} must hold counts or rates, which are not negative",
             outcome.values,
             lambda v: v < 0,
             used,
@@ -68,7 +72,7 @@ def read_outcome(y: Any, family: Any, offset: Any, n: int, used: Any) -> ReadOut
     return outcome if offset is None else _with_offset(outcome, offset, used)
 
 
-def _numbers(y: Any) -> Any:
+def _numbers(y: ResponseLike) -> Any:
     try:
         return as_array(y, "y")
     except TypeError as error:
@@ -80,17 +84,21 @@ def _numbers(y: Any) -> Any:
         raise TypeError(f"{error} For classes, {remedy}.") from None
 
 
-def _refuse(rule: str, values: Any, is_wrong: Callable[[Any], Any], used: Any) -> None:
+def _refuse(
+    rule: str, values: Any, is_wrong: Callable[[Any], Any], used: np.ndarray | None
+) -> None:
     if is_traced(values):
         return
     wrong = is_wrong(values) if used is None else (is_wrong(values).T & used).T
     if wrong.any():
         rows = np.flatnonzero(wrong.reshape(len(wrong), -1).any(axis=1)).tolist()
         found = [f"{value:g}" for value in np.unique(values[wrong]).astype(float)]
-        raise ValueError(f"{rule}; got {listing(found, 5)}, in row {listing(rows, 5)}.")
+        raise ValueError(f"{rule}; got {listing(found, 5)}, in {rows_named(rows)}.")
 
 
-def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
+def _classes(
+    y: ResponseLike, family: Binomial | Multinomial, used: np.ndarray | None
+) -> ReadOutcome:
     if is_traced(y):  # the status refuses any other code
         count = 2 if isinstance(family, Binomial) else family._n_outputs
         _check_class_count(count, ())
@@ -100,10 +108,12 @@ def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
     classes = tuple(label.item() if isinstance(label, np.generic) else label for label in distinct)
     if len(classes) < 2:
         found = f"only one class ({listing(classes)})" if classes else "no label"
-        raise ValueError(f"{_subject()} has {found} in the rows used. A fit needs two classes.")
+        raise ValueError(
+            f"{term('y', first=True)} has {found} in the rows used. A fit needs two classes."
+        )
     if isinstance(family, Binomial) and len(classes) > 2:
         raise ValueError(
-            f"The binomial family takes two classes, but {_subject().lower()} has "
+            f"The binomial family takes two classes, but {term('y')} has "
             f"{len(classes):,}: {listing(classes, 5)}. "
             + phrase(
                 'Use family="multinomial" for more. For shares of successes, give a row to each '
@@ -118,16 +128,12 @@ def _classes(y: Any, family: Binomial | Multinomial, used: Any) -> ReadOutcome:
             )
         if any(isinstance(label, float) and not label.is_integer() for label in classes):
             raise ValueError(
-                f"{_subject()} looks continuous, not like classes: {listing(classes, 5)}. "
-                f"For numbers, {_for_numbers()}."
+                f"{term('y', first=True)} looks continuous, not like classes: "
+                f"{listing(classes, 5)}. For numbers, {_for_numbers()}."
             )
         _check_class_count(len(classes), classes)
         family = Multinomial(len(classes))
     return ReadOutcome(np.where(codes < 0, np.nan, codes), OutcomeTerms(family, classes))
-
-
-def _subject() -> str:
-    return phrase("y", command="The response")
 
 
 def _for_numbers() -> str:
@@ -140,12 +146,13 @@ def _check_class_count(count: int, classes: tuple[Any, ...]) -> None:
     if count > MOST_CLASSES:
         shown = f" ({listing(classes, 3)})" if classes else ""
         raise ValueError(
-            f"{_subject()} has {count:,} classes{shown}, and a fit takes at most {MOST_CLASSES}. "
-            f"Merge the rare ones, if it is not an identifier. For numbers, {_for_numbers()}."
+            f"{term('y', first=True)} has {count:,} classes{shown}, and a fit takes at most "
+            f"{MOST_CLASSES}. Merge the rare ones, if it is not an identifier. "
+            f"For numbers, {_for_numbers()}."
         )
 
 
-def _warn_of_lost_censorings(time: Any, event: Any, used: Any) -> None:
+def _warn_of_lost_censorings(time: Any, event: Any, used: np.ndarray | None) -> None:
     """A column such as "days to death" is empty for the living, whose rows are then left out."""
     if is_traced((time, event)):
         return
@@ -161,7 +168,7 @@ def _warn_of_lost_censorings(time: Any, event: Any, used: Any) -> None:
         )
 
 
-def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
+def _survival(y: ResponseLike, family: Cox, n: int, used: np.ndarray | None) -> ReadOutcome:
     time, event, *rest = survival_parts(y)
     time, event = as_array(time, "time"), as_array(event, "event")
     if time.shape != (n,) or event.shape != (n,):
@@ -171,7 +178,10 @@ def _survival(y: Any, family: Cox, n: int, used: Any) -> ReadOutcome:
         )
     _refuse("A time cannot be negative", time, lambda v: v < 0, used)
     _refuse("A time cannot be infinite", time, np.isinf, used)
-    rule = "event must be 1 for an event and 0 for a censoring (from R's 1 and 2, subtract 1)"
+    rule = (
+        f"{term('event')} must be 1 for an event and 0 for a censoring "
+        "(from R's 1 and 2, subtract 1)"
+    )
     _refuse(rule, event, lambda v: (v != 0) & (v != 1) & (v == v), used)
     xp = namespace(time, event)
     time, event = xp.asarray(time, float), xp.asarray(event, float)
@@ -203,7 +213,7 @@ def read_offset(offset: Any, n: int, width: int) -> Any:
     return offset.reshape(n, width).astype(float)
 
 
-def _with_offset(outcome: ReadOutcome, offset: Any, used: Any) -> ReadOutcome:
+def _with_offset(outcome: ReadOutcome, offset: Any, used: np.ndarray | None) -> ReadOutcome:
     values, terms = outcome.values, outcome.terms._replace(has_offset=True)
     offset = read_offset(offset, len(values), terms.family._n_outputs)
     if not is_traced(values):
@@ -222,5 +232,5 @@ def _with_offset(outcome: ReadOutcome, offset: Any, used: Any) -> ReadOutcome:
     )
 
 
-def check_offset(offset: Any, used: Any = None) -> None:
+def check_offset(offset: Any, used: np.ndarray | None = None) -> None:
     _refuse("offset must be finite", offset, lambda v: ~np.isfinite(v), used)

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lpdjax._base.aliases import GroupsLike
+from lpdjax._base.doors import term
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._input.data import Data, answered_rows, check_enough_responses
 from lpdjax._input.labels import read_row_labels
@@ -26,7 +28,9 @@ def read_seed(key: Any) -> Any:
     if isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.key_data(key)
     if getattr(key, "dtype", None) != np.uint32 or key.ndim != 1 or not 1 <= len(key) <= 4:
-        raise TypeError(f"key must be one jax.random.key, an integer or None; got {key!r}.")
+        raise TypeError(
+            f"{term('key')} must be one jax.random.key, an integer or None; got {key!r}."
+        )
     key = fetch(key)
     if len(key) == 2:
         return key
@@ -35,7 +39,7 @@ def read_seed(key: Any) -> Any:
     return words[:2] + words[2:][::-1] * np.uint32(0x9E3779B9)
 
 
-def read_groups(groups: Any, data: Data, minimum: int, purpose: str) -> Any:
+def read_groups(groups: GroupsLike | None, data: Data, minimum: int, purpose: str) -> Any:
     """Each row's group, numbered from 0; None if every row is its own."""
     n = len(data.weights)
     if groups is None:
@@ -49,7 +53,9 @@ def read_groups(groups: Any, data: Data, minimum: int, purpose: str) -> Any:
     columns = [slice(None)] if answered is None else answered.T
     if (fewest := min(len(np.unique(codes[own])) for own in columns)) < minimum:
         raise ValueError(
-            f"{purpose} needs at least {minimum} groups with a response, but there are {fewest}."
+            f"{purpose} needs at least {minimum} groups with a response, but there are {fewest}. "
+            f"Check that {term('groups')} names the patient or the batch"
+            + (f", or lower {term('folds')}." if "folds" in purpose and fewest > 1 else ".")
         )
     return codes
 
@@ -63,7 +69,8 @@ def read_folds(folds: Any, key: Any, groups: Any, data: Data) -> Folds:
         check_count("folds", folds, minimum=2)
         count = int(folds)  # type: ignore[call-overload]
         purpose = f"Cross-validation in {count} folds"
-        check_enough_responses(data, max(count, 3 + (count == 2)), purpose)
+        fewer = f" Lower {term('folds')}." if count > 3 else ""
+        check_enough_responses(data, max(count, 3 + (count == 2)), purpose, fewer)
         codes = read_groups(groups, data, count, purpose)
         return Folds(count, _largest_fold(codes, n, count), Draws(read_seed(key), codes))
     codes = read_groups(groups, data, 2, "Cross-validation")
@@ -81,7 +88,7 @@ def read_folds(folds: Any, key: Any, groups: Any, data: Data) -> Folds:
     else:
         names, labels = read_row_labels(data.per_row(folds, "folds"), "folds", n, data.x.used)
         if len(names) < 2:
-            raise ValueError("folds must have at least 2 different labels.")
+            raise ValueError(f"{term('folds')} must have at least 2 different labels.")
         held = labels[None] == np.arange(len(names))[:, None]
         splits, names = np.stack([~held, held], axis=1), names.tolist()
         result = Folds(len(names), int(held.sum(axis=1).max()), draws, labels)
@@ -115,7 +122,8 @@ def _read_splits(pairs: Sequence[Any], n: int) -> np.ndarray:
             split[1, np.asarray(held)] = 1
     except (IndexError, ValueError):
         raise ValueError(
-            f"Each split in folds must be a pair (train, test) of positions among the {n} rows."
+            f"Each split in {term('folds')} must be a pair (train, test) of positions among the "
+            f"{n} rows."
         ) from None
     return splits
 
@@ -132,7 +140,7 @@ def _check_splits(splits: np.ndarray, names: Any, groups: Any, data: Data) -> No
         ):
             warn(
                 f"Fold {name!r} holds out only part of a group, so its score is too hopeful. "
-                "Pass a count as folds, or a splitter such as GroupKFold.",
+                f"Pass a count as {term('folds')}, or a splitter such as GroupKFold.",
                 DataWarning,
             )
             return

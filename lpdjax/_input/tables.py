@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._base.wording import Names
 from lpdjax._input.frames import (
     as_frame,
@@ -26,7 +27,7 @@ class Table(NamedTuple):
     observed: Any  # None reads the gaps from NaN
     names: Names
     first_row: int = 0
-    used: Any = None  # (n,): the other rows are never read
+    used: np.ndarray | None = None  # (n,): the other rows are never read
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -90,7 +91,7 @@ def _from_objects(array: np.ndarray, what: str) -> np.ndarray:
     return np.fromiter(map(number, array.flat), float, array.size).reshape(array.shape)
 
 
-def read_cells(value: Any, mask: Any, what: str, wanted: Names = None) -> Table:
+def read_cells(value: TableLike, mask: MaskLike, what: str, wanted: Names = None) -> Table:
     """Check the shapes. A frame's columns are put in the order of `wanted`."""
     value, mask = as_frame(value), as_frame(mask)
     mask_name, own_names = what.replace("X", "mask"), column_names(value)
@@ -116,7 +117,7 @@ def read_cells(value: Any, mask: Any, what: str, wanted: Names = None) -> Table:
     return Table(what, values, observed, names)
 
 
-def check_same_index(**arguments: Any) -> None:
+def check_same_index(**arguments: object) -> None:
     indexed = [
         (what, index) for what, value in arguments.items() if (index := index_of(value)) is not None
     ]

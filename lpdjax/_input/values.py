@@ -4,7 +4,9 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
+from lpdjax._base.doors import for_float64, phrase, rows_named, term
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
 from lpdjax._input.tables import Table
@@ -18,7 +20,7 @@ _SAS_ZERO = 2.0**-260  # what pandas reads for 0 from a SAS transport file
 _FILL_SIZE, _FILL_GAP = 1e9, 1e6
 
 
-def offset_for(table: Table, dtype: Any) -> np.ndarray:
+def offset_for(table: Table, dtype: DTypeLike) -> np.ndarray:
     """What to take off each column before it is rounded to `dtype`, as two terms of that type."""
     offset = np.zeros(table.values.shape[1])
     precise = (
@@ -64,7 +66,7 @@ def offset_value(offset: Any) -> Any:
     return (offset if is_traced(offset) else np.asarray(offset, float)).sum(axis=-2)
 
 
-def with_gaps(table: Table, offset: Any, dtype: Any = None) -> Any:
+def with_gaps(table: Table, offset: Any, dtype: DTypeLike | None = None) -> Any:
     """A new array of the values less `offset`, in its type or `dtype`, with NaN in the gaps."""
     if is_traced((table.values, table.observed, offset)):
         return _traced_with_gaps(table, offset)
@@ -108,8 +110,9 @@ def _warn_of_fill_values(table: Table, x: np.ndarray) -> None:
     flags[:, columns] = (sizes == top) & (rest > 0) & (top / _FILL_GAP > rest)
     if flags.any():
         warn(
-            f"{table.what} holds {table.values[flags][0]:.6g} at {_cell(table, flags)}, far "
-            "beyond its other values. If that is a fill value for a gap, make it NaN.",
+            f"{term(table.what, first=True)} holds {table.values[flags][0]:.6g} at "
+            f"{_cell(table, flags)}, far beyond its other values. If that is a fill value for a "
+            f"gap, {phrase('make it NaN', command='empty the cell')}.",
             DataWarning,
         )
 
@@ -125,7 +128,7 @@ def _traced_with_gaps(table: Table, offset: Any) -> Any:
     return jnp.where(wrong, jnp.inf, jnp.where(observed, x, jnp.nan))
 
 
-def _aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def _aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     """JAX on a CPU adopts a buffer without copying only when it is aligned."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
@@ -151,7 +154,7 @@ def _checked_mask(table: Table) -> np.ndarray | None:
 def _cell(table: Table, flags: np.ndarray) -> str:
     row, column = np.argwhere(flags)[0]
     others = int(flags.sum()) - 1
-    place = f"row {table.first_row + row}"
+    place = rows_named([table.first_row + row])
     if table.names is not None or table.what != "y" or flags.shape[1] > 1:
         place += f", column {labels(table.names, [column])[0]}"
     return place + (f" and {counted(others, 'other cell')}" if others else "")
@@ -175,12 +178,13 @@ def _infinite(table: Table, flags: np.ndarray) -> ValueError:
     if not (infinite := flags & np.isinf(table.values)).any():
         return _out_of_range(table, np.flatnonzero(flags.any(axis=0)), "large")
     return ValueError(
-        f"{table.what} is infinite at {_cell(table, infinite)}. If those are gaps, make them NaN."
+        f"{term(table.what, first=True)} is infinite at {_cell(table, infinite)}. If those are "
+        f"gaps, {phrase('make them NaN', command='empty the cells')}."
     )
 
 
 def _out_of_range(table: Table, columns: np.ndarray, size: str) -> ValueError:
     return ValueError(
-        f"{table.what} has values too {size} for float32, in column "
-        f"{listing(labels(table.names, columns))}. Rescale them, or turn on jax_enable_x64."
+        f"{term(table.what, first=True)} has values too {size} for float32, in column "
+        f"{listing(labels(table.names, columns))}. Rescale them, or {for_float64()}."
     )

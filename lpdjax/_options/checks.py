@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lpdjax._base.doors import term
 from lpdjax._running.tracing import is_traced
 
 
@@ -20,13 +21,13 @@ def check_range(
     except (TypeError, ValueError):
         values = None
     if values is None or isinstance(value, str):
-        raise TypeError(f"{name} must be numeric, got {value!r}.")
+        raise TypeError(f"{term(name)} must be numeric, got {value!r}.")
     if values.ndim > max_ndim:
         kind = ["one number", "a number or a vector", "a number, vector or matrix"][max_ndim]
-        raise ValueError(f"{name} must be {kind}, got shape {values.shape}.")
+        raise ValueError(f"{term(name)} must be {kind}, got shape {values.shape}.")
     wrong = ~np.asarray(allowed(values))
     if wrong.any():
-        raise ValueError(f"{name} must be {description}, got {values[wrong].flat[0]:g}.")
+        raise ValueError(f"{term(name)} must be {description}, got {values[wrong].flat[0]:g}.")
 
 
 def check_positive(name: str, value: Any) -> None:
@@ -35,17 +36,21 @@ def check_positive(name: str, value: Any) -> None:
 
 def check_count(name: str, value: Any, minimum: int = 1) -> None:
     if is_traced(value):
-        raise TypeError(f"{name} sets a shape, so under jit it must be a static argument.")
+        raise TypeError(f"{term(name)} sets a shape, so under jit it must be a static argument.")
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}.")
+        raise ValueError(
+            f"{term(name)} must be a whole number of at least {minimum}, got {value!r}."
+        )
 
 
 def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if is_traced(value):
-        raise TypeError(f"{name} changes the program, so under jit it must be a static argument.")
+        raise TypeError(
+            f"{term(name)} changes the program, so under jit it must be a static argument."
+        )
     if np.ndim(value) != 0 or value not in list(choices):
         listed = ", ".join(repr(choice) for choice in choices)
-        raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
+        raise ValueError(f"{term(name)} must be one of {listed}, got {value!r}.")
 
 
 def read_named(name: str, value: Any, base: type, by_name: dict[str, Any], hint: str = "") -> Any:
@@ -56,6 +61,6 @@ def read_named(name: str, value: Any, base: type, by_name: dict[str, Any], hint:
         return by_name[key]
     example = type(next(iter(by_name.values()))).__name__
     raise ValueError(
-        f"{name} must be an object such as lpdjax.{example}(), or one of "
+        f"{term(name)} must be an object such as lpdjax.{example}(), or one of "
         f"{', '.join(map(repr, by_name))}; got {value!r}.{hint}"
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lpdjax._base.doors import phrase
+from lpdjax._base.doors import term
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, listing
 from lpdjax._input.outcomes import OutcomeTerms
@@ -37,12 +37,10 @@ def warn_of_rare_classes(
     ]
     if rare:
         remedy = "Merge rare classes" if outcome.classes else "Add rows with an event"
-        fewer = phrase(
-            ", or use fewer folds", estimator=", or lower cv", command=", or lower --folds"
-        )
+        fewer = f", or lower {term('folds')}" if unit == "fold" else ""
         warn(
             f"Some {unit}s may have none of: {listing(rare)}. The result rests on very few of "
-            f"them. {remedy}{fewer if unit == 'fold' else ''}.",
+            f"them. {remedy}{fewer}.",
             DataWarning,
             f"rare classes in a {unit}",
         )

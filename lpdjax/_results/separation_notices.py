@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._base.doors import phrase
+from lpdjax._base.doors import phrase, term
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._fit.fit import outcome_of
@@ -127,7 +127,7 @@ def warn_of_separation(
             lacks = "any count above 0" if options.family.name == "poisson" else "a class"
             warn(
                 f"The rows{where} lack {lacks}, so an intercept has no finite best value, and the "
-                "one reported is arbitrary. Leave that response out, or fit it alone.",
+                "one reported is arbitrary. Check that the response is coded rightly.",
                 DataWarning,
                 "separation",
             )
@@ -209,11 +209,10 @@ def _warn_of_first_point(
         return
     for point in points[bisect.bisect_left(points[:-1], True, key=separates) :]:
         if found := design.culprits(free[point], coef[point]):
-            lam = f"{phrase('lambda', estimator='alpha')} = {float(path.lambdas[point]):.3g}"
+            lam = f"{term('lambda')} = {float(path.lambdas[point]):.3g}"
             later = " and perhaps below" if point < points[-1] else ""
             remedy = phrase(
-                "Use a larger lambda, or the lasso or the elastic net at a positive one.",
-                estimator="Use a larger alpha, or the lasso or the elastic net at a positive one.",
+                f"Use a larger {term('lambda')}, or the lasso or elastic net at a positive one.",
                 command="Use --penalty lasso or elasticnet.",
             )
             subject = f"At {lam}{later}, the unshrunk columns"
