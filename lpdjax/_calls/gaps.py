@@ -1,20 +1,25 @@
 """`describe_gaps`."""
 
-from typing import Any
-
 import numpy as np
 
+from lpdjax._base.aliases import MaskLike, TableLike
+from lpdjax._base.provenance import design_columns, recipe_of
+from lpdjax._fill.assays import not_run
+from lpdjax._fill.detection import detection_limits, has_levels
 from lpdjax._input.tables import read_cells
 from lpdjax._input.values import with_gaps
 from lpdjax._moments.rows import Rows
-from lpdjax._results.blocks import find_blocks
+from lpdjax._results.blocks import Block, find_blocks
 from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.gaps import Gaps, rank_correlation
 from lpdjax._running.tracing import is_traced
 
 
-def describe_gaps(X: Any, mask: Any = None) -> Gaps:
+def describe_gaps(X: TableLike, mask: MaskLike = None) -> Gaps:
     """Say how much of a table is missing, where, and whether its low columns have more gaps.
+
+    The last question sets aside the gaps that no detection limit makes, as `Censored` does: those
+    of indicators and covariates, and of assays that a row lacks altogether.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -27,6 +32,9 @@ def describe_gaps(X: Any, mask: Any = None) -> Gaps:
     Args:
         X: As in `fit_path`.
         mask: As in `fit_path`.
+
+    Returns:
+        The description, which prints as a summary.
     """
     table = read_cells(X, mask, "X")
     if is_traced((table.values, table.observed)):
@@ -40,6 +48,16 @@ def describe_gaps(X: Any, mask: Any = None) -> Gaps:
     seen = counts > 0
     means = np.where(seen, np.sum(x / np.maximum(counts, 1), axis=0, where=~gaps), np.nan)
     rows = Rows(x, np.zeros((n, 1)), np.ones(n), True)  # type: ignore[arg-type]
+    covariates = np.array(design_columns(recipe_of(X), table.names) or [False] * p)
+    assays = np.asarray(detection_limits(x, np.ones(n), covariates).assays)  # type: ignore[arg-type]
+    assays = np.unique(assays[assays.any(axis=1)], axis=0)[::-1]  # in the order of the columns
+    unrun = [np.asarray(not_run(gaps, own[None])) for own in assays]
+    skipped = np.any([np.zeros_like(gaps), *unrun], axis=0)
+    # A column seen once or twice looks like levels, but it is the likeliest to be low.
+    levels = has_levels(x, np.ones(n, bool), ~gaps) & (counts > 2)  # type: ignore[arg-type]
+    judged = seen & ~covariates & ~levels
+    shares = (gaps & ~skipped).sum(axis=0) / np.maximum(n - skipped.sum(axis=0), 1)
+    assay_of = np.vstack([assays, np.ones(p, bool)]).argmax(axis=0)
     return Gaps(
         names=table.names,
         missing=float(by_column.mean()),
@@ -48,5 +66,10 @@ def describe_gaps(X: Any, mask: Any = None) -> Gaps:
         never_together=int(coverage_of_rows(rows, False).never_paired(0, seen).sum()) // 2,
         blocks=find_blocks(gaps),
         means=means,
-        abundance_correlation=rank_correlation(means[seen], by_column[seen]),
+        abundance_correlation=rank_correlation(means[judged], shares[judged], assay_of[judged]),
+        assays=tuple(
+            Block(np.flatnonzero(cells.any(axis=1)), np.flatnonzero(own))
+            for cells, own in zip(unrun, assays, strict=True)
+        ),
+        undetected=np.where(judged, shares, np.nan),
     )

@@ -42,12 +42,12 @@ def detection_limits(x: Array, weights: Array, covariates: Array | None = None) 
 def _limits(x: Array, weights: Array, covariates: Array | None, assays: Array) -> DetectionLimits:
     xp, used = namespace(x, weights), weights > 0
     gaps = xp.isnan(x) & used[:, None]
-    columns = ~_has_levels(x, used, ~gaps & used[:, None])
+    columns = ~has_levels(x, used, ~gaps & used[:, None])
     columns = columns if covariates is None else columns & ~covariates
     return DetectionLimits(DetectionLimits(columns, assays).below(gaps).any(axis=0), assays)
 
 
-def _has_levels(x: Array, used: Array, observed: Array) -> Array:
+def has_levels(x: Array, used: Array, observed: Array) -> Array:
     """Whether a column takes two values in any units, or a few whole steps, as a stage does."""
     xp, (low, high) = namespace(x), column_range(x, used)
     steps, width = x - low[None], high - low

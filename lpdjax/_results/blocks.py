@@ -15,6 +15,11 @@ class Block(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
 
+    def is_in(self, other: "Block") -> bool:
+        """Whether most of its cells are the other's."""
+        shared = np.isin(self.rows, other.rows).mean() * np.isin(self.columns, other.columns).mean()
+        return bool(shared > 0.5)
+
 
 def find_blocks(gaps: np.ndarray) -> tuple[Block, ...]:
     """A greedy search for blocks that chance would not make. They share no cell."""

@@ -25,9 +25,13 @@ class Gaps:
         blocks: Up to five blocks of gaps that chance would not make, the largest first. Each has
             `rows` and `columns`, as positions: all those rows lack all those columns.
         means: Shape (p,), each column's observed mean; NaN for an empty one.
-        abundance_correlation: Spearman's correlation of `means` with `by_column`, or NaN if
-            either is constant. Where the columns share a unit, a negative one suggests a
-            detection limit.
+        abundance_correlation: Spearman's correlation of `means` with `undetected`, within each
+            assay, or NaN if either is constant. Where the columns share a unit, a negative one
+            suggests a detection limit.
+        assays: Assays that were not run, as blocks: sets of columns that some rows lack
+            altogether, or very nearly, while the other rows have most of them.
+        undetected: Shape (p,), the share of each column that is missing where its assay was run.
+            It is NaN for an indicator, a covariate or an empty column.
     """
 
     names: Names
@@ -38,6 +42,8 @@ class Gaps:
     blocks: tuple[Block, ...]
     means: np.ndarray
     abundance_correlation: float
+    assays: tuple[Block, ...]
+    undetected: np.ndarray
 
     def __repr__(self) -> str:
         size = f"{counted(len(self.by_row), 'row')} x {counted(len(self.by_column), 'column')}"
@@ -48,7 +54,10 @@ class Gaps:
         named = zip(self._labels(worst), self.by_column[worst], strict=True)
         n_seen = int(np.sum(self.by_column < 1))
         pairs = f"{self.never_together:,} of {n_seen * (n_seen - 1) // 2:,}"
-        blocks = "\n             ".join(map(self._block, self.blocks)) or "none found"
+        indent = "\n             "
+        others = [block for block in self.blocks if not any(block.is_in(a) for a in self.assays)]
+        described = [f"{self._block(assay)}, as if an assay was not run" for assay in self.assays]
+        blocks = indent.join([*described, *map(self._block, others)]) or "none found"
         lines = [
             f"Gaps: {size}, {_percent(self.missing)} missing",
             f"columns:   {_spread(self.by_column)}",
@@ -56,7 +65,7 @@ class Gaps:
             f"most gaps: {listing([f'{name} ({_percent(share)})' for name, share in named])}",
             f"pairs:     {pairs} never observed together",
             f"blocks:    {blocks}",
-            f"abundance: {self._abundance(n_seen)}",
+            f"abundance: {self._abundance()}",
         ]
         return "\n  ".join(lines)
 
@@ -68,22 +77,28 @@ class Gaps:
         size = f"{counted(len(block.rows), 'row')} lack {counted(len(block.columns), 'column')}"
         return f"{size} ({listing(self._labels(block.columns), 3)})"
 
-    def _abundance(self, n_seen: int) -> str:
-        correlation = self.abundance_correlation
+    def _abundance(self) -> str:
+        correlation, judged = self.abundance_correlation, ~np.isnan(self.undetected)
+        if self.assays and not self.undetected[judged].any():
+            return "the measurements have no gap outside those assays"
         if np.isnan(correlation):
             return "the columns do not differ enough to tell"
-        figure = f"(rank correlation {correlation:.2f})"
-        if -correlation > max(_CLEAR_CORRELATION, _CLEAR_Z / np.sqrt(n_seen - 1)):
+        figure = f"(rank correlation {correlation:.2f}{', those assays apart' * bool(self.assays)})"
+        if -correlation > max(_CLEAR_CORRELATION, _CLEAR_Z / np.sqrt(judged.sum() - 1)):
             return f"low columns have more gaps {figure}, as under a detection limit"
         return f"no clear sign that low columns have more gaps {figure}"
 
 
-def rank_correlation(first: np.ndarray, second: np.ndarray) -> float:
+def rank_correlation(first: np.ndarray, second: np.ndarray, groups: np.ndarray) -> float:
+    """Of the ranks within each group, since two assays need not share a unit."""
+
     def ranks(values: np.ndarray) -> np.ndarray:
         _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
         return (np.cumsum(ties) - (ties + len(values)) / 2)[position]
 
-    a, b = ranks(first), ranks(second)
+    a, b = np.zeros((2, len(groups)))
+    for own in groups[None] == np.unique(groups)[:, None]:
+        a[own], b[own] = ranks(first[own]) / own.sum(), ranks(second[own]) / own.sum()
     size = np.linalg.norm(a) * np.linalg.norm(b)
     return float(a @ b / size) if size > 0 else np.nan
 

@@ -17,7 +17,7 @@ def abundance(X: Any, mask: Any = None, ax: Axes | None = None) -> Axes:
     """Draw each column's share of gaps against its observed mean, with the trend.
 
     A trend that falls suggests a detection limit. The columns should share a unit, as logged
-    intensities do. Empty columns have no mean, and are left out.
+    intensities do. Empty columns, indicators and the gaps of an assay not run are left out.
 
     Args:
         X: As in `fit_path`, or a result of `describe_gaps`.
@@ -27,8 +27,9 @@ def abundance(X: Any, mask: Any = None, ax: Axes | None = None) -> Axes:
     if isinstance(X, Gaps) and mask is not None:
         raise TypeError("A result of describe_gaps takes no mask. Pass the axes as ax=.")
     gaps = X if isinstance(X, Gaps) else describe_gaps(X, mask)
-    order = np.argsort(gaps.means)[: np.sum(~np.isnan(gaps.means))]
-    means, shares = gaps.means[order], gaps.by_column[order]
+    judged = np.flatnonzero(~np.isnan(gaps.undetected))
+    order = judged[np.argsort(gaps.means[judged])]
+    means, shares = gaps.means[order], gaps.undetected[order]
 
     ax = axes_or_new(ax)
     ax.scatter(means, shares, s=10, color="0.35", alpha=0.9 if len(means) < 100 else 0.35, lw=0)

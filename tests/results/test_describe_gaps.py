@@ -88,3 +88,27 @@ def test_crimes_block_and_csfs_limit_are_seen(real):
     csf = lpdjax.describe_gaps(real.csf()[0])
     assert csf.never_together == 4184
     assert "as under a detection limit" in repr(csf)
+
+
+def test_an_assay_that_was_not_run_is_named_and_is_no_detection_limit():
+    X = scattered(missing=0.05)
+    X[:, :100] += 20
+    X[:50, 100:] = np.nan
+    gaps = lpdjax.describe_gaps(X)
+    assert [(len(each.rows), len(each.columns)) for each in gaps.assays] == [(50, 200)]
+    assert "50 rows lack 200 columns" in repr(gaps) and "not run" in repr(gaps)
+    assert "detection limit" not in repr(gaps)
+    assert_allclose(gaps.undetected[100:], np.isnan(X[50:, 100:]).mean(axis=0))
+
+
+def test_a_limit_is_still_seen_beside_an_assay_that_was_not_run():
+    other = scattered(60, 40, missing=0) + 100
+    other[:25] = np.nan
+    gaps = lpdjax.describe_gaps(np.c_[below_a_limit(), other])
+    assert len(gaps.assays) == 1 and "as under a detection limit" in repr(gaps)
+
+
+def test_unknown_levels_are_no_detection_limit():
+    levels = np.sign(scattered(p=30, missing=0.3, seed=1))
+    gaps = lpdjax.describe_gaps(np.c_[levels, scattered(p=30, missing=0.02) + 20])
+    assert np.isnan(gaps.undetected[:30]).all() and "detection limit" not in repr(gaps)
