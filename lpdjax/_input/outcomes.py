@@ -56,7 +56,7 @@ def read_outcome(
     elif isinstance(family, Binomial | Multinomial):
         outcome = _classes(y, family, used)
     else:
-        outcome = ReadOutcome(_numbers(y), OutcomeTerms(family))
+        outcome = ReadOutcome(read_numbers(y), OutcomeTerms(family))
     shape = outcome.values.shape
     if len(shape) not in (1, 2) or shape[0] != n or 0 in shape[1:]:
         raise ValueError(
@@ -72,7 +72,7 @@ def read_outcome(
     return outcome if offset is None else _with_offset(outcome, offset, used)
 
 
-def _numbers(y: ResponseLike) -> Any:
+def read_numbers(y: ResponseLike) -> Any:
     try:
         return as_array(y, "y")
     except TypeError as error:

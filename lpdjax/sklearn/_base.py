@@ -11,10 +11,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from lpdjax._base import warning
+from lpdjax._base.aliases import NumbersLike
+from lpdjax._base.doors import through
 from lpdjax._input.arguments import METHODS, PENALTIES
 from lpdjax._input.data import in_row_order
 from lpdjax._input.frames import as_frame, dense, index_of, is_frame_or_series
-from lpdjax._input.outcomes import FAMILIES
+from lpdjax._input.outcomes import FAMILIES, read_numbers
 from lpdjax._input.tables import as_array, check_same_index
 from lpdjax._running.record import Record, fields_of
 
@@ -74,7 +76,9 @@ class GapAwareEstimator(BaseEstimator):
                     f"Invalid parameter {unknown[0]!r} for {owner}={record!r}. "
                     f"Valid parameters are: {list(known)}."
                 )
-            setattr(self, owner, record._changed(**changes))  # type: ignore[union-attr]
+            # `get_params` gives a labelled field bare, and set again it would lose its labels.
+            changes = {name: value for name, value in changes.items() if value is not known[name]}
+            setattr(self, owner, record._changed(**changes) if changes else record)  # type: ignore[union-attr]
         return self
 
     def _options(self) -> dict[str, Any]:
@@ -90,7 +94,7 @@ class GapAwareEstimator(BaseEstimator):
         )
 
     def _read_y(self, y: Any) -> Any:
-        return column_or_1d(as_array(y, "y"), warn=True)
+        return column_or_1d(read_numbers(y), warn=True)
 
     def _read(
         self, X: Any, y: Any, sample_weight: Any, reset: bool, **least: int
@@ -101,26 +105,27 @@ class GapAwareEstimator(BaseEstimator):
         X = self._read_x(X, reset, **least)
         check_same_index(X=X, y=y)
         index = index_of(y) if index_of(X) is None else index_of(X)
-        weights = in_row_order(sample_weight, index, X.shape[0], "sample_weight")
-        if weights is not None and (weights := as_array(weights, "sample_weight")).ndim == 0:
-            weights = np.full(X.shape[0], weights)
-        return X, self._read_y(y), weights
+        with through("estimator"):
+            return X, self._read_y(y), read_weights(sample_weight, index, X.shape[0])
 
     def _start(self, X: Any, y: Any, sample_weight: Any, **least: int) -> tuple[Any, Any, Any]:
         """Forget any earlier fit, and read the rows of a new one."""
-        for name in [name for name in vars(self) if name.endswith("_")]:
-            delattr(self, name)
+        self._forget()
         X, y, weights = self._read(X, y, sample_weight, reset=True, **least)
         n, p = X.shape
         # scikit-learn's users expect float64, and on a small table it costs no time.
         self._x64 = bool(jax.enable_x64.value) or max(n, p) * p <= _MOST_CELLS_IN_FLOAT64
         return X, y, weights
 
+    def _forget(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+
     @contextlib.contextmanager
     def _fitting(self) -> Iterator[None]:
         token = warning.convergence_category.set(ConvergenceWarning)
         try:
-            with jax.enable_x64(self._x64):
+            with jax.enable_x64(self._x64), through("estimator"):
                 yield
         finally:
             warning.convergence_category.reset(token)
@@ -138,12 +143,20 @@ def with_nan_gaps(X: Any) -> Any:
     return X
 
 
+def read_weights(sample_weight: NumbersLike | None, index: Any, n: int) -> np.ndarray | None:
+    """One weight a row, from one for all, an array, or a Series or a dict by the rows' labels."""
+    if sample_weight is None:
+        return None
+    weights = as_array(in_row_order(sample_weight, index, n, "sample_weight"), "sample_weight")
+    return np.full(n, weights) if weights.ndim == 0 else weights
+
+
 def check_some_weight(weights: np.ndarray | None) -> None:
     if weights is not None and not weights.any():
         raise ValueError("Every sample weight is zero, so no row is left to fit.")
 
 
-def key_of(random_state: Any) -> Any:
+def key_of(random_state: int | np.random.RandomState | None) -> int | None:
     if isinstance(random_state, np.random.RandomState):
         return random_state.randint(2**31 - 1)
     return random_state

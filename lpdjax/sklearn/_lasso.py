@@ -2,35 +2,46 @@
 
 import dataclasses
 import warnings
-from typing import Any, Self
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import numpy as np
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
-from sklearn.utils.validation import check_consistent_length
 
+from lpdjax._base.aliases import NumbersLike, ResponseLike, TableLike
 from lpdjax._calls.sums import Sums
+from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import read_penalty
 from lpdjax._input.frames import column_names
-from lpdjax.sklearn._linear import AtOneStrength, CrossValidated, LinearEstimator
+from lpdjax._input.outcomes import read_outcome
+from lpdjax._measures.errors import explained
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
+from lpdjax.sklearn._linear import AtOneStrength, CrossValidated, LinearEstimator, undefined_score
 
 
 class Regressor(RegressorMixin, LinearEstimator):
-    _measure = staticmethod(r2_score)
+    _deviance_of: ClassVar[Family] = Gaussian()
 
-    def predict(self, X: Any, offset: Any = None) -> np.ndarray:
+    def predict(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
         """One prediction a row. A gap is filled from the rest of its row, as in `Path.predict`."""
         return self._predict(X, "response", offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: TableLike,
+        y: ResponseLike,
+        sample_weight: NumbersLike | None = None,
+        offset: NumbersLike | None = None,
+    ) -> float:
         """The share of the deviance explained (R squared), on the rows that have a response."""
-        predictions = self.predict(X)
-        _, y, weights = self._read(X, y, sample_weight, reset=False)
-        check_consistent_length(predictions, y, weights)
-        known = ~np.isnan(y)
-        weights = None if weights is None else weights[known]
-        return float(self._measure(y[known], predictions[known], sample_weight=weights))
+        mean, y, weights = self._scored(X, y, sample_weight, offset, "response")
+        y = read_outcome(y, self._deviance_of, None, len(mean), weights > 0).values
+        if (known := ~np.isnan(y) & (weights > 0)).sum() < 2:
+            return undefined_score("fewer than two rows have a response")
+        if np.ptp(y[known].astype(float)) == 0:  # as in scikit-learn, so that a search goes on
+            return float(np.array_equal(y[known], mean[known]))
+        return float(explained(self._deviance_of, y[known], mean[known], weights[known]))
 
 
 @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
@@ -65,19 +76,28 @@ class LPDLasso(Regressor, AtOneStrength):
         n_iter_: The solver's steps.
         result_: The `Path`, of one lambda.
         sums_: After `partial_fit`, the `Sums` of the rows so far.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
 
     alpha: float = dataclasses.field(default=1.0, kw_only=False)
-    method: Any = "lpd"
+    method: Method | str = "lpd"
     fit_intercept: bool = True
-    missing_y: str = "drop"
-    probabilities: Any = None
+    missing_y: Literal["drop", "ipw"] = "drop"
+    probabilities: NumbersLike | str | None = None
 
-    def partial_fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: TableLike, y: ResponseLike, sample_weight: NumbersLike | None = None
+    ) -> Self:
         """Add rows to those of earlier calls, and refit from the last coefficients.
 
         The coefficients are those of `fit` on all the rows, in memory that depends on p alone.
         They appear once two rows have a response. A chunk that is refused changes nothing.
+
+        Returns:
+            The estimator.
         """
         options = self._options()
         missing_y, sums = options.pop("missing_y"), getattr(self, "sums_", None)
@@ -113,6 +133,16 @@ class LPDLasso(Regressor, AtOneStrength):
 class LPDLassoCV(Regressor, CrossValidated):
     """The lasso on data with gaps, with its strength and its method chosen by `cv_path`.
 
+    Examples:
+        >>> import numpy as np
+        >>> from lpdjax.sklearn import LPDLassoCV
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> X[rng.random(X.shape) < 0.1] = np.nan
+        >>> int(LPDLassoCV().fit(X, y).coef_.argmax())
+        3
+
     Args:
         alphas: The length of the default grid, or the grid itself.
         alpha_min_ratio: `fit_path`'s `lambda_min_ratio`.
@@ -142,11 +172,15 @@ class LPDLassoCV(Regressor, CrossValidated):
         mse_path_: The same, under scikit-learn's name. It is a squared error only if
             `result_.scoring` is "prediction".
         result_: The `CVPath`.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
 
     fit_intercept: bool = True
-    missing_y: str = "drop"
-    probabilities: Any = None
+    missing_y: Literal["drop", "ipw"] = "drop"
+    probabilities: NumbersLike | str | None = None
 
     @property
     def mse_path_(self) -> np.ndarray:

@@ -5,32 +5,39 @@ The classes are dataclasses only for their `__init__`, where scikit-learn reads 
 
 import dataclasses
 import numbers
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
+from numpy.typing import ArrayLike
+from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
+from lpdjax._base.aliases import FoldsLike, GroupsLike, NumbersLike, ResponseLike, TableLike
+from lpdjax._base.warning import warn
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.fit import fit_path
+from lpdjax._fit.methods import Method
 from lpdjax._options.checks import check_choice, check_range
-from lpdjax._results.cv_path import index_by_rule
+from lpdjax._results.cv_path import CVPath, index_by_rule
 from lpdjax._results.path import Path
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.penalty import Penalty
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of
 
 
 @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
 class LinearEstimator(GapAwareEstimator):
-    penalty: Any = "lasso"
+    penalty: Penalty | str = "lasso"
     standardize: bool = True
     tol: float = 1e-4
     max_iter: int = 20_000
     compile: bool | None = None
 
-    def _family(self, y: Any, weights: Any) -> Any:
+    def _family(self, y: ResponseLike, weights: np.ndarray | None) -> Family | str:
         return "gaussian"
 
-    def _keep(self, result: Any, path: Path, index: int) -> None:
+    def _keep(self, result: Path | CVPath, path: Path, index: int) -> None:
         self.result_, self._index = result, index
         self.coef_ = np.array(path.coef[index])
         self.intercept_: Any = np.array(path.intercept[index]).tolist()
@@ -42,7 +49,34 @@ class LinearEstimator(GapAwareEstimator):
         check_is_fitted(self)
         return getattr(self.result_, "path", self.result_)
 
-    def _predict(self, X: Any, kind: str = "response", offset: Any = None) -> np.ndarray:
+    def _scored(
+        self,
+        X: TableLike,
+        y: ResponseLike,
+        sample_weight: NumbersLike | None,
+        offset: NumbersLike | None,
+        kind: str,
+    ) -> tuple[np.ndarray, Any, np.ndarray]:
+        """The predictions of that kind, y and the weights, checked against each other."""
+        predictions = self._predict(X, kind, offset)
+        _, y, weights = self._read(X, y, sample_weight, reset=False)
+        check_consistent_length(predictions, weights, *(y if isinstance(y, tuple) else [y]))
+        check_range(
+            "sample_weight",
+            weights,
+            lambda v: (v >= 0) & (v < np.inf),
+            "finite and not negative",
+            1,
+        )
+        return (
+            predictions,
+            y,
+            np.ones(len(predictions)) if weights is None else weights.astype(float),
+        )
+
+    def _predict(
+        self, X: TableLike, kind: str = "response", offset: NumbersLike | None = None
+    ) -> np.ndarray:
         path, X = self._path, self._read_x(X, reset=False)
         with self._fitting():
             return np.array(path._predict(X, None, kind, offset, self._index))
@@ -51,8 +85,25 @@ class LinearEstimator(GapAwareEstimator):
 class AtOneStrength(LinearEstimator):
     alpha: float
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, offset: Any = None) -> Self:
-        """Fit on these rows alone."""
+    def fit(
+        self,
+        X: TableLike,
+        y: ResponseLike,
+        sample_weight: NumbersLike | None = None,
+        offset: NumbersLike | None = None,
+    ) -> Self:
+        """Fit on these rows alone.
+
+        Args:
+            X: Shape (n, p), with NaN in the gaps.
+            y: One response a row. A row without one is left out.
+            sample_weight: One number a row. A row of weight 0 is never read.
+            offset: A known part of each row's linear predictor, which `predict` and `score` then
+                need too.
+
+        Returns:
+            The estimator.
+        """
         X, y, weights = self._start(X, y, sample_weight, ensure_min_samples=2)
         check_some_weight(weights)
         options = self._options() | {"family": self._family(y, weights)}
@@ -68,23 +119,37 @@ class AtOneStrength(LinearEstimator):
 
 @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
 class CrossValidated(LinearEstimator):
-    alphas: Any = 100
+    alphas: int | ArrayLike = 100
     alpha_min_ratio: float | None = None
-    cv: Any = 5
-    rule: str = "min"
+    cv: FoldsLike | None = 5
+    rule: Literal["min", "1se"] = "min"
     scoring: str | None = None
-    random_state: Any = None
-    method: Any = "auto"
+    random_state: int | np.random.RandomState | None = None
+    method: Method | str = "auto"
 
     # As GroupKFold does, it takes the groups whenever metadata routing offers them.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
+        self,
+        X: TableLike,
+        y: ResponseLike,
+        sample_weight: NumbersLike | None = None,
+        groups: GroupsLike | None = None,
+        offset: NumbersLike | None = None,
     ) -> Self:
         """Cross-validate, and keep the fit on all the rows at the chosen strength.
 
-        Rows with one label in `groups` stay in one fold. A splitter is given the labels.
+        Args:
+            X: Shape (n, p), with NaN in the gaps.
+            y: One response a row. A row without one is left out.
+            sample_weight: One number a row. A row of weight 0 is never read.
+            groups: Rows with one label stay in one fold. A splitter is given the labels.
+            offset: A known part of each row's linear predictor, which `predict` and `score` then
+                need too.
+
+        Returns:
+            The estimator.
         """
         check_choice("rule", self.rule, ("min", "1se"))
         X, y, weights = self._start(X, y, sample_weight, ensure_min_samples=2)
@@ -100,3 +165,11 @@ class CrossValidated(LinearEstimator):
         self.alphas_, self.score_path_ = np.array(result.lambdas), np.array(result.fold_scores).T
         self.alpha_, self.method_ = float(self.alphas_[self._index]), result.method
         return self
+
+
+def undefined_score(reason: str) -> float:
+    warn(
+        f"The score is NaN, since {reason}. Score more rows at once, as with a lower cv.",
+        UndefinedMetricWarning,
+    )
+    return np.nan

@@ -1,14 +1,16 @@
 """`StabilitySelector`."""
 
 import dataclasses
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import jax
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from lpdjax._base.aliases import GroupsLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._calls.stability import stability_selection
+from lpdjax._fit.methods import Method
 from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import as_frame
 from lpdjax._input.outcomes import FAMILIES
@@ -18,6 +20,7 @@ from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.multinomial import Multinomial
+from lpdjax._solve.penalty import Penalty
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, key_of, with_nan_gaps
 from lpdjax.sklearn._logistic import read_classes
 
@@ -31,6 +34,16 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
 
     Two of `q`, `cutoff` and `pfer` decide the third. Given fewer, it takes `cutoff=0.75`, and
     then `pfer=1`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from lpdjax.sklearn import StabilitySelector
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> X[rng.random(X.shape) < 0.1] = np.nan
+        >>> StabilitySelector().fit(X, y).get_support(indices=True).tolist()
+        [3]
 
     Args:
         q: The most columns that one half-sample selects.
@@ -52,6 +65,13 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
     Attributes:
         frequency_: Shape (p,), the share of the half-samples that selected each column.
         result_: The `Stability`, with the `q`, `cutoff` and `pfer` that were used.
+
+    References:
+        Meinshausen and Bühlmann (2010). Stability selection. Journal of the Royal Statistical
+        Society B 72(4).
+
+        Shah and Samworth (2013). Variable selection with error control: another look at stability
+        selection. Journal of the Royal Statistical Society B 75(1).
     """
 
     q: int | None = None
@@ -59,26 +79,34 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
     pfer: float | None = None
     n_pairs: int = 50
     assumption: str = "none"
-    random_state: Any = None
-    method: Any = None
-    penalty: Any = "lasso"
+    random_state: int | np.random.RandomState | None = None
+    method: Method | str | None = None
+    penalty: Penalty | str = "lasso"
     standardize: bool = True
     fit_intercept: bool = True
-    missing_y: str = "drop"
-    probabilities: Any = None
+    missing_y: Literal["drop", "ipw"] = "drop"
+    probabilities: NumbersLike | str | None = None
     tol: float = 1e-4
-    family: Any = "gaussian"
+    family: Family | str = "gaussian"
     compile: bool | None = None
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
+        self,
+        X: TableLike,
+        y: ResponseLike,
+        sample_weight: NumbersLike | None = None,
+        groups: GroupsLike | None = None,
+        offset: NumbersLike | None = None,
     ) -> Self:
         """Find the selection frequencies. Rows with one label in `groups` stay in one half.
 
         Without groups the order of the rows plays no part. Exact copies of a row then stay
         together too, if the table has measurements that two samples would not share.
+
+        Returns:
+            The selector.
         """
         X, y, weights = self._start(
             X, y, sample_weight, ensure_min_samples=2, ensure_min_features=2
@@ -97,11 +125,11 @@ class StabilitySelector(SelectorMixin, GapAwareEstimator):
         self.frequency_ = np.array(result.frequency)
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TableLike) -> Any:
         """The selected columns, with their gaps."""
         return super().transform(with_nan_gaps(as_frame(X)))
 
-    def _read_y(self, y: Any) -> Any:
+    def _read_y(self, y: ResponseLike) -> Any:
         family = read_named("family", self.family, Family, FAMILIES)
         if isinstance(family, Binomial | Multinomial):
             return read_classes(y)

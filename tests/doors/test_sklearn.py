@@ -9,6 +9,7 @@ import sklearn
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.metrics import d2_tweedie_score, r2_score
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -25,6 +26,7 @@ from sksurv.util import Surv
 
 import lpdjax
 from lpdjax.sklearn import (
+    ConditionalImputer,
     CoxLasso,
     CoxLassoCV,
     LogisticLasso,
@@ -47,6 +49,7 @@ def small(estimator):
 @estimator_checks.parametrize_with_checks(
     [
         *(LPDLasso(), LogisticLasso(), PoissonLasso(), StabilitySelector(n_pairs=2)),
+        *(ConditionalImputer(), ConditionalImputer(shift=1.0)),
         *map(small, (LPDLassoCV, LogisticLassoCV, PoissonLassoCV)),
     ]
 )
@@ -284,3 +287,75 @@ def test_the_selector_reads_weights_as_copies_in_any_order():
     X[17, 3] = np.inf
     with pytest.raises(ValueError, match="row 17, column 3"):
         StabilitySelector().fit(X, y)
+
+
+def test_scores_are_scikit_learns_and_take_the_offset():
+    X, eta = samples.complete()
+    rng = np.random.default_rng(0)
+    weights, offset = rng.uniform(0.5, 2, len(X)), rng.uniform(0, 3, len(X))
+    counts, given = rng.poisson(np.exp(offset + eta / 5)), (weights, offset)
+    model = PoissonLasso().fit(X, counts, *given)
+    expected = d2_tweedie_score(counts, model.predict(X, offset), sample_weight=weights, power=1)
+    assert model.score(X, counts, *given) == pytest.approx(expected)
+    model = LPDLasso(0.1).fit(X, eta + offset, *given)
+    expected = r2_score(eta + offset, model.predict(X, offset), sample_weight=weights)
+    assert model.score(X, eta + offset, *given) == pytest.approx(expected)
+    # With no column in the model, the offset alone gets every row right.
+    sick, times = offset > 1.5, (np.exp(-offset), np.ones(len(X)))
+    assert (
+        LogisticLasso(9)
+        .fit(X, sick, offset=99 * (sick - 0.5) / 9)
+        .score(X, sick, offset=99 * (sick - 0.5))
+        == 1
+    )
+    assert CoxLasso(9).fit(X, times, offset=offset).score(X, times, offset=offset) == 1
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = PoissonLasso().set_fit_request(offset=True).set_score_request(offset=True)
+        search = GridSearchCV(model, {"alpha": [50, 0.01]}, cv=3).fit(X, counts, offset=offset)
+    assert search.best_params_ == {"alpha": 0.01}
+
+
+def test_a_score_that_does_not_exist_says_why():
+    X, y = samples.complete()
+    with pytest.warns(UserWarning, match="fewer than two rows"):
+        assert np.isnan(LPDLasso().fit(X, y).score(X[:1], y[:1]))
+    assert LPDLasso().fit(X, y).score(X[:3], [1, 1, 1]) == 0
+
+
+@pytest.mark.parametrize("as_frame", [False, True])
+def test_strata_pass_through_splitters_and_are_scored_apart(as_frame):
+    X, risk = samples.complete()
+    site = np.arange(len(X)) % 2
+    y = pd.DataFrame({"time": np.exp(-risk / 3) + 100 * site, "status": 1, "site": site})
+    y = y if as_frame else y.to_records(index=False)
+    assert cross_val_score(CoxLasso(0.05), X, y, cv=2, error_score="raise").min() > 0.75
+    assert CoxLasso(0.05).fit(X, y).predict_survival(X[:2], [50], strata=[0, 1])[1, 0] == 1
+
+
+@pytest.mark.parametrize(
+    "penalty",
+    [
+        lpdjax.Lasso(pd.Series([0.0] + [1.0] * (samples.P - 1), NAMES[::-1])),
+        lpdjax.Lasso({NAMES[-1]: 0}),
+        lpdjax.GroupLasso(
+            dict(zip(NAMES[::-1], "k" + "m" * (samples.P - 1), strict=True)), {"m": 1, "k": 0}
+        ),
+    ],
+)
+def test_an_estimators_own_parameters_change_nothing(penalty):
+    X, y = samples.complete()
+    model = LPDLasso(100, penalty=penalty)
+    for same in (
+        LPDLasso().set_params(**model.get_params()),
+        model.set_params(**model.get_params()),
+    ):
+        assert np.flatnonzero(same.fit(pd.DataFrame(X, columns=NAMES), y).coef_) == [samples.P - 1]
+
+
+def test_a_small_probability_of_the_first_class_is_not_zero():
+    X, y = samples.wide()
+    model = LogisticLasso(0.1).fit(X, y > np.nanmedian(y))
+    far = 50 * np.sign(model.coef_)
+    link = float(model.decision_function(far)[0])
+    assert 17 < link < 85
+    np.testing.assert_allclose(model.predict_proba(far)[0, 0], np.exp(-link), rtol=1e-4)
