@@ -12,7 +12,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import hardware, markdown, real_data
-from benchmarks.accuracy import families, intervals, ours, real, rivals, sharing, simulated
+from benchmarks.accuracy import (
+    families,
+    imputers,
+    intervals,
+    ours,
+    real,
+    rivals,
+    sharing,
+    simulated,
+)
 
 _KEPT = Path("build/accuracy")
 _OWNERS = dict.fromkeys(rivals.NAMES, rivals) | dict.fromkeys(ours.NAMES, ours)
@@ -60,6 +69,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[Sequence[str]], str]]] = {
     "random": ("With gaps imposed at random", functools.partial(_real, "random")),
     "simulated": ("Prediction error of the coefficients, in simulations", _simulated),
     "sharing": ("Learning the fill once", lambda _: sharing.report()),
+    "imputers": ("Errors of the imputers' fills", lambda _: imputers.report()),
     "families": ("Other families", lambda _: families.report()),
     "intervals": ("Coverage of 95% intervals", lambda _: intervals.report()),
 }

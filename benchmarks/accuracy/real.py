@@ -25,11 +25,15 @@ _NEARLY_COMPLETE, _HIDDEN_AT_RANDOM = 0.95, 0.3
 _OUTER_FOLDS = 3
 
 
-def _with_gaps(X: np.ndarray, gaps: str) -> np.ndarray:
+def nearly_complete(X: np.ndarray) -> np.ndarray:
+    return X[:, np.mean(~np.isnan(X), axis=0) >= _NEARLY_COMPLETE]
+
+
+def with_gaps(X: np.ndarray, gaps: str) -> np.ndarray:
     if gaps == "natural":
         return X
     rng = np.random.default_rng(0)
-    X = X[:, np.mean(~np.isnan(X), axis=0) >= _NEARLY_COMPLETE]
+    X = nearly_complete(X)
     if gaps == "random":
         return np.where(rng.random(X.shape) < _HIDDEN_AT_RANDOM, np.nan, X)
     z = (X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0)
@@ -44,7 +48,7 @@ def load(table: str, gaps: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | No
     predictors, annotations = loader()
     Y = annotations[responses].apply(lambda y: y if y.dtype.kind in "if" else y == y.max())
     groups = annotations["mouse"].factorize()[0] if "mouse" in annotations else None
-    return _with_gaps(predictors.to_numpy(float), gaps), Y.to_numpy(float), groups
+    return with_gaps(predictors.to_numpy(float), gaps), Y.to_numpy(float), groups
 
 
 def r_squared(predict: Callable[..., np.ndarray], name: str, table: str, gaps: str) -> float:

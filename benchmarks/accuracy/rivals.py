@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from benchmarks.imputers import iterative
+
 NAMES = ("SimpleImputer", "KNNImputer", "IterativeImputer", "Minimum", "Perseus")
-_MOST_REGRESSORS, _NEAREST, _FEW_ROUNDS = 100, 30, 4
 _REAL_LAMBDAS = 34  # every third of the usual 100
 
 
@@ -36,16 +36,10 @@ def _minimum(observed: np.ndarray) -> float:
 
 def imputer(name: str, p: int) -> Pipeline:
     """Scaling comes first, since the neighbours' distances depend on it."""
-    # On a wider table, regressing each column on all the others takes hours.
-    limits = (
-        {"n_nearest_features": _NEAREST, "max_iter": _FEW_ROUNDS} if p > _MOST_REGRESSORS else {}
-    )
     steps: dict[str, Any] = {
         "SimpleImputer": SimpleImputer(keep_empty_features=True),
         "KNNImputer": KNNImputer(keep_empty_features=True),
-        "IterativeImputer": IterativeImputer(
-            skip_complete=True, keep_empty_features=True, random_state=0, **limits
-        ),
+        "IterativeImputer": iterative(p),
         "Minimum": SimpleImputer(strategy=_minimum, keep_empty_features=True),
         "Perseus": _Perseus(),
     }

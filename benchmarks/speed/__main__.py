@@ -9,6 +9,7 @@ from benchmarks.speed import (
     families,
     fits,
     gradients,
+    imputers,
     intervals,
     many_fits,
     overheads,
@@ -30,6 +31,7 @@ _SECTIONS = {
     "many-fits": ("Many fits", many_fits.report),
     "gradients": ("Gradients", gradients.report),
     "intervals": ("Intervals", intervals.report),
+    "imputers": ("Imputers", imputers.report),
     "overheads": ("What the options cost", overheads.report),
     "reading": ("Reading an export", reading.report),
 }
