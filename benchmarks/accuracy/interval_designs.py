@@ -21,7 +21,7 @@ class Sample:
     groups: np.ndarray | None = None
 
 
-def _chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> np.ndarray:
+def chain(rng: np.random.Generator, n: int, p: int, correlation: float) -> np.ndarray:
     X = rng.normal(size=(n, p))
     for j in range(1, p):
         X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
@@ -39,13 +39,13 @@ def autoregressive(
 ) -> Sample:
     """Five signals among AR(1) columns, with noise of variance 1."""
     rng = np.random.default_rng(seed)
-    X, noise, groups = _chain(rng, n, p, correlation), rng.normal(size=n), None
+    X, noise, groups = chain(rng, n, p, correlation), rng.normal(size=n), None
     hidden = rng.random((n, p)) < missing
     if twist == "unequal":
         noise *= np.sqrt(0.2 + 0.4 * X[:, 3] ** 2 + 0.4 * X[:, 14] ** 2)
     if twist == "clustered":  # of 5 rows, which share half the variance of X and of the noise
         groups = np.arange(n) // 5
-        X = (X + _chain(rng, n, p, correlation)[groups]) / np.sqrt(2)
+        X = (X + chain(rng, n, p, correlation)[groups]) / np.sqrt(2)
         noise = (noise + rng.normal(size=n)[groups]) / np.sqrt(2)
     if twist == "MAR":  # an odd column is hidden where the complete one before it is low
         hidden[:, ::2], hidden[:, 1::2] = False, X[:, ::2] < np.quantile(X, 2 * missing)
@@ -63,12 +63,12 @@ def equicorrelated(seed: int, n: int = 200, p: int = 200) -> Sample:
     places = rng.choice(p, p // 20, replace=False)
     beta = _beta(p, places, 1.0)
     y = np.where(rng.random(n) < 0.9, X @ beta + 3 * rng.normal(size=n), np.nan)
-    neighbours = _most_alike(X, places)
+    neighbours = most_alike(X, places)
     X[:, 2::3] = np.where(rng.random((n, p // 3)) < 0.9, X[:, 2::3], np.nan)
     return Sample(X, y, beta, neighbours)
 
 
-def _most_alike(X: np.ndarray, places: np.ndarray) -> np.ndarray:
+def most_alike(X: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The two other columns that each signal is most correlated with."""
     centred = X - X.mean(axis=0)
     likeness = np.abs(centred[:, places].T @ centred) / np.linalg.norm(centred, axis=0)
@@ -77,19 +77,19 @@ def _most_alike(X: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _complete_columns(name: str) -> np.ndarray:
+def complete_columns(name: str) -> np.ndarray:
     X = getattr(real_data, name)()[0].dropna(axis=1).to_numpy()
     return (X - X.mean(axis=0)) / X.std(axis=0)
 
 
 def real_columns(seed: int, name: str, missing: float = 0.2) -> Sample:
     """A real table's complete columns, five of them signals, with entries hidden at random."""
-    rng, X = np.random.default_rng(seed), _complete_columns(name)
+    rng, X = np.random.default_rng(seed), complete_columns(name)
     places = rng.choice(X.shape[1], len(SIZES), replace=False)
     beta = _beta(X.shape[1], places)
     y = X @ beta + rng.normal(size=len(X))
     return Sample(
-        np.where(rng.random(X.shape) < missing, np.nan, X), y, beta, _most_alike(X, places)
+        np.where(rng.random(X.shape) < missing, np.nan, X), y, beta, most_alike(X, places)
     )
 
 

@@ -1,68 +1,100 @@
 """`infer`."""
 
-from typing import Any
+import dataclasses
 
 import numpy as np
+from jax.typing import ArrayLike
 
+from lpdjax._base.aliases import (
+    ColumnsLike,
+    GroupsLike,
+    MaskLike,
+    NumbersLike,
+    ResponseLike,
+    TableLike,
+)
+from lpdjax._base.provenance import design_columns, log2_columns
+from lpdjax._fit.imputation import Censored, ConditionalFill
+from lpdjax._fit.methods import Method
+from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
 from lpdjax._infer.debias import debias
+from lpdjax._infer.filled.estimates import estimate
+from lpdjax._infer.flags import FEWEST_ROWS, Estimates
 from lpdjax._infer.pilot import fit_pilot
-from lpdjax._infer.sample import FEWEST_ROWS, sample_of
+from lpdjax._infer.randomness import gap_evidence
+from lpdjax._infer.sample import sample_of
 from lpdjax._infer.significance import significance
-from lpdjax._input.arguments import Arguments
+from lpdjax._input.arguments import METHODS, Arguments
 from lpdjax._input.columns import read_columns
-from lpdjax._input.data import check_enough_responses, one_response_of
-from lpdjax._input.outcomes import FAMILIES
+from lpdjax._input.data import Data, check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_groups
-from lpdjax._options.checks import check_range, read_named
-from lpdjax._results.interval_notices import warn_of_intervals
-from lpdjax._results.intervals import Intervals
-from lpdjax._running.arrays import namespace
-from lpdjax._running.delivery import deliver
+from lpdjax._moments.rows import Rows
+from lpdjax._moments.scaling import describe
+from lpdjax._options.checks import check_range
+from lpdjax._results.interval_notices import (
+    warn_of_filled,
+    warn_of_gaps,
+    warn_of_intervals,
+    warn_of_moments,
+)
+from lpdjax._results.intervals import PER_DOUBLING, PER_LEVEL, PER_UNIT, Intervals
+from lpdjax._running.arrays import cast_floats, index_leaves, namespace
+from lpdjax._running.delivery import Unrounded, deliver
 from lpdjax._running.derivatives import not_differentiable
-from lpdjax._running.tracing import is_eager
+from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family
-from lpdjax._solve.families.gaussian import Gaussian
 
 _FEWEST_GROUPS = 4
+_TINY = 1e-32  # float32 would lose the digits of a smaller p-value
 
 
 @not_differentiable
 def infer(
-    X: Any,
-    mask: Any,
-    y: Any,
-    level: Any = 0.95,
-    columns: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    level: ArrayLike = 0.95,
+    columns: ColumnsLike | None = None,
     *,
-    groups: Any = None,
-    weights: Any = None,
-    family: Any = "gaussian",
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    groups: GroupsLike | None = None,
+    weights: NumbersLike | None = None,
+    family: Family | str = "gaussian",
+    method: Method | str | None = None,
+    offset: NumbersLike | None = None,
+    always: ColumnsLike | None = None,
+    tol: ArrayLike = 1e-4,
+    max_iter: ArrayLike = 20_000,
     compile: bool | None = None,
     progress: bool = True,
 ) -> Intervals:
-    """Confidence intervals, p-values and false discovery rates for a linear model's coefficients.
+    """Confidence intervals, p-values and false discovery rates for a model's coefficients.
 
-    It debiases a lasso with the moments of what was observed, so nothing is imputed, and the
-    standard errors carry the noise of the gaps and allow unequal error variances. It assumes that
-    the gaps fall completely at random and, unless rows far outnumber columns, that few
-    coefficients are large. It warns where the data speak against either.
+    Each is the effect of one column with the others held fixed, for p below or above n. Unless
+    rows far outnumber columns, it assumes that few coefficients are large. A coefficient that the
+    data cannot bound gets an infinite interval and a note.
+
+    With `method="lpd"` it debiases a lasso with the moments of what was observed. That needs a
+    numeric response and gaps that fall completely at random, and works under `jit` and `vmap`.
+    With a method that fills, it judges each column on the rows where it was seen, and fills the
+    others. That suits every family, and gaps that depend on other columns, on the class or on a
+    detection limit. It cannot be traced.
 
     Examples:
         >>> import numpy as np, lpdjax
         >>> rng = np.random.default_rng(0)
-        >>> X = rng.normal(size=(200, 30))
-        >>> y = 2 * X[:, 3] + rng.normal(size=200)
-        >>> found = lpdjax.infer(X, rng.random(X.shape) < 0.9, y)
+        >>> X = rng.normal(size=(300, 30))
+        >>> sick = 1.5 * X[:, 3] + rng.logistic(size=300) > 0
+        >>> found = lpdjax.infer(X, X > -1, sick, family="binomial", method="censored")
         >>> np.flatnonzero(found.q_value <= 0.05).tolist()
         [3]
+        >>> bool(found.ratio_lower[3] < np.exp(1.5) < found.ratio_upper[3])
+        True
 
     Args:
         X: As in `fit_path`.
         mask: As in `fit_path`.
-        y: Shape (n,), numeric. Rows where it is NaN are left out.
+        y: One response, as in `fit_path`. Rows that lack it are left out.
         level: The chance that an interval covers its coefficient.
         columns: The names or positions of the columns to report, or p booleans; by default all.
             The others are still adjusted for. Choose them before you look at y.
@@ -70,60 +102,183 @@ def infer(
             correlated in any way.
         weights: One number a row, not negative. They weight the estimate as in `fit_path`, but
             only their ratios count: a weight of 2 is not the evidence of two rows.
-        family: Only "gaussian".
+        family: As in `fit_path`. Later classes are compared with the first.
+        method: "lpd", "calibrated" or a censored one. By default "calibrated", and for a numeric
+            response "lpd"; but if its gaps are plainly not random, an eager call goes on with a
+            fill, and warns. Any repair of the moments means "lpd", since the estimates use the
+            moments unrepaired.
+        offset: As in `fit_path`.
+        always: Columns, named as in `columns`, that every estimate adjusts for, such as age and
+            batch. Any other is adjusted for only where the data show a need.
         tol: The lassos' tolerance, as in `fit_path`.
         max_iter: The most steps of one lasso.
-        compile: As in `fit_path`.
+        compile: As in `fit_path`. With a fill, only the fill and the lasso are compiled.
         progress: As in `fit_path`.
+
+    Returns:
+        An `Intervals`. Its `coef` is on the link scale, and `ratio` is the odds, rate or hazard
+        ratio.
+
+    References:
+        Zhang and Zhang (2014). Confidence intervals for low dimensional parameters in high
+        dimensional linear models. JRSS B 76, 217-242.
+
+        Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
+        multi-stage samples. Survey Methodology 28, 169-181.
     """
-    _check_family(family)
     check_range("level", level, lambda v: (v > 0) & (v < 1), "between 0 and 1, as in 0.95")
     if level is None:
         raise TypeError("level must be numeric, got None.")
     arguments = Arguments(
-        weights=weights, tol=tol, max_iter=max_iter, compile=compile, progress=progress
+        weights=weights,
+        family=family,
+        method=method,
+        offset=offset,
+        tol=tol,
+        max_iter=max_iter,
+        compile=compile,
+        progress=progress,
     )
     data = one_response_of(arguments.read(X, mask, y), "infer")
-    check_enough_responses(data, FEWEST_ROWS, "infer")
-    codes = read_groups(groups, data, _FEWEST_GROUPS, "infer")
-    shape, names = data.x.values.shape, data.x.names
-    positions = read_columns(columns, names, shape[1])
-    if columns is not None:
-        names = tuple(j if names is None else names[j] for j in positions.tolist())
     options = arguments.options_for(data)
-    stopping, batching = (
-        options.stopping._replace(widen=True),
-        arguments.batching(options, data, "batch"),
+    _check_method(options, is_eager(data.arrays) and is_eager((groups, options)))
+    check_enough_responses(data, FEWEST_ROWS, "infer")
+    shape, names = data.x.values.shape, data.x.names
+    request = _Request(
+        data,
+        read_groups(groups, data, _FEWEST_GROUPS, "infer"),
+        read_columns(columns, names, shape[1]),
+        read_columns(
+            [] if always is None else always, names, shape[1], "always", may_be_empty=True
+        ),
     )
     with arguments.executing(data.given, shape):
         rows = one_response(data.rows(data.terms(center=True)), options)
-        sample, grams = sample_of(rows, codes)
-        if is_eager(sample) and not sample.y.any():
+        if (
+            options.quadratic
+            and is_eager(rows)
+            and not describe(*fetch((rows.y, rows.weights))).varies
+        ):
             raise ValueError("y is constant in the rows used, so there is nothing to explain.")
-        pilot = fit_pilot(sample, grams, stopping)
-        found = debias(sample, grams, pilot, positions, stopping, batching)
-        level = namespace(level).asarray(level, found.coef.dtype)
-        lower, upper, p_value, q_value = significance(found.coef, found.se, found.df, level)
-        result = Intervals(
-            **vars(found),
-            lower=lower,
-            upper=upper,
-            p_value=p_value,
-            q_value=q_value,
-            level=level,
-            n_rows=(rows.weights > 0).sum(dtype=np.int32),
-            names=names,
-        )
-        if is_eager(found):
-            warn_of_intervals(result, sample, grams, pilot, data.x.names)
+        used: Estimates | Method = options.method
+        if options.method.corrects_moments:
+            used = _from_moments(rows, request, options, arguments)
+        if isinstance(used, Method):
+            options = options._replace(method=used)
+            used = _from_filled_rows(rows, request, options)
+        result = _result(used, level, rows, request, options, named=columns is not None)
+        if is_eager(result):
+            warn_of_intervals(result, rows, request.groups)
     return deliver(result, data.x.dtype)
 
 
-def _check_family(family: Any) -> None:
-    family = read_named("family", family, Family, FAMILIES)
-    if not isinstance(family, Gaussian):
+@dataclasses.dataclass(frozen=True)
+class _Request:
+    data: Data
+    groups: np.ndarray | None
+    columns: np.ndarray
+    always: np.ndarray
+
+
+def _check_method(options: FitOptions, eager: bool) -> None:
+    if options.method.corrects_moments:
+        return
+    if not isinstance(options.method, ConditionalFill):
         raise ValueError(
-            f"infer needs a numeric response: its intervals rest on the moments of least squares, "
-            f"which the {family.name} family lacks. Use stability_selection, which bounds the "
-            "false selections for every family."
+            f"infer cannot use {type(options.method).__name__}(): such a fill credits a signal to "
+            'the columns that are like it, so the intervals would miss. Use method="calibrated" '
+            'or "censored".'
         )
+    if not eager:
+        raise TypeError(
+            'Under jit and vmap, infer works only for a numeric response with method="lpd". '
+            "Intervals from filled rows choose their shapes from the data, so call it outside, "
+            "in a loop."
+        )
+
+
+def _from_moments(
+    rows: Rows, request: _Request, options: FitOptions, arguments: Arguments
+) -> Estimates | Method:
+    """The estimates; or a method to go on with, if none was named and the gaps are not random."""
+    sample, grams = sample_of(rows, request.groups)  # type: ignore[arg-type]
+    names, stopping = request.data.x.names, options.stopping._replace(widen=True)
+    if (
+        is_eager((sample, options))
+        and (evidence := gap_evidence(*fetch((sample, grams)))).not_random
+    ):
+        remedy = "censored" if evidence.like_a_limit else "calibrated"
+        warn_of_gaps(evidence, names, remedy, going_on=arguments.method is None)
+        if arguments.method is None:
+            return METHODS[remedy]
+    pilot = fit_pilot(sample, grams, stopping, request.always)
+    batching = arguments.batching(options, request.data, "batch")
+    if is_eager(pilot):
+        warn_of_moments(grams, pilot, names)
+    return debias(sample, grams, pilot, request.columns, stopping, batching)
+
+
+def _from_filled_rows(rows: Rows, request: _Request, options: FitOptions) -> Estimates:
+    data = request.data
+    covariates = np.isin(np.arange(rows.x.shape[1]), request.always)
+    covariates[np.flatnonzero(design_columns(data.recipe, data.x.names))] = True
+    rows = options.method._learn(rows, covariates)  # type: ignore[arg-type]
+    options = options._replace(stopping=options.stopping._replace(widen=True))
+    found = estimate(rows, options, request.groups, request.columns, request.always)
+    warn_of_filled(found, data.x.names, data.outcome.classes)
+    return found.estimates if options.family._n_outputs > 1 else index_leaves(found.estimates, 0)
+
+
+def _result(
+    found: Estimates,
+    level: ArrayLike,
+    rows: Rows,
+    request: _Request,
+    options: FitOptions,
+    named: bool,
+) -> Intervals:
+    data, names = request.data, request.data.x.names
+
+    def names_at(positions: np.ndarray) -> tuple:
+        return tuple(j if names is None else names[j] for j in positions.tolist())
+
+    eager = is_eager((found, level))
+    if eager:  # a p-value can be far smaller than float32 holds
+        found = cast_floats(fetch(found), np.float64)
+    level = namespace(level).asarray(fetch(level), found.coef.dtype)
+    lower, upper, *chances = significance(found.coef, found.se, found.df, level)
+    if eager and np.any(chances[0] < _TINY):
+        chances = [np.asarray(each).view(Unrounded) for each in chances]
+    return Intervals(
+        **vars(found),
+        lower=lower,
+        upper=upper,
+        p_value=chances[0],
+        q_value=chances[1],
+        level=level,
+        n_rows=(rows.weights > 0).sum(dtype=np.int32),
+        names=names_at(request.columns) if named else names,
+        family=options.family,
+        method=_name_of(options.method),
+        always=names_at(request.always),
+        classes=data.outcome.classes,
+        units=None if options.quadratic else _units(rows, request),
+    )
+
+
+def _name_of(method: Method) -> str:
+    if not isinstance(method, Censored):
+        return "calibrated" if isinstance(method, ConditionalFill) else "lpd"
+    shift = float(np.asarray(method.shift))
+    return {1: "censored", 2: "censored2"}.get(shift, f"Censored({shift:g})")  # type: ignore[call-overload]
+
+
+def _units(rows: Rows, request: _Request) -> tuple[str, ...]:
+    """What a step of 1 in each column means."""
+    x = np.asarray(rows.x)[np.asarray(rows.weights) > 0][:, request.columns]
+    low, high = np.fmin.reduce(x, axis=0), np.fmax.reduce(x, axis=0)
+    indicator = (high - low == 1) & ~np.any((x > low) & (x < high), axis=0)
+    doubling = np.zeros(rows.x.shape[1], bool)
+    doubling[np.flatnonzero(log2_columns(request.data.recipe, request.data.x.names))] = True
+    units = np.select([doubling[request.columns], indicator], [PER_DOUBLING, PER_LEVEL], PER_UNIT)
+    return tuple(units.tolist())

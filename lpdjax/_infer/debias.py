@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._infer.flags import Flag, flags_of
+from lpdjax._infer.clusters import (
+    CR2,
+    Clusters,
+    clusters_of,
+    cr2_of,
+    effective_rows,
+    orthonormal_basis,
+)
+from lpdjax._infer.flags import Estimates, Flag
+from lpdjax._infer.moment_flags import flags_of
 from lpdjax._infer.nodewise import directions
 from lpdjax._infer.pilot import Pilot
 from lpdjax._infer.sample import Grams, Sample
@@ -22,20 +31,16 @@ _BATCH = 128  # columns, whose working sets then stay in cache
 _ROUNDINGS = 30  # the least error, so that an exact fit's rounding makes no discovery
 
 
-class Estimates(Record):
-    """One entry a column, in the user's units."""
-
-    coef: Array
-    se: Array
-    df: Array
-    flag: Array
-    status: Array
+class _Grouped(Record):
+    cr2: CR2
+    restored: Array  # (n,): what the pilot took from each residual, times the row's weight
 
 
 class _Shared(Record):
     sample: Sample
     grams: Grams
     pilot: Pilot
+    grouped: _Grouped | None
     lam: Array
     stopping: Stopping
     batches: Array
@@ -52,8 +57,11 @@ def debias(
     n_batches = -(-len(columns) // _BATCH)
     padded = np.pad(columns, (0, -len(columns) % n_batches), mode="edge")
     batches: Any = padded.reshape(n_batches, -1).astype(np.int32)
-    pilot = pilot._replace(influence=_leveraged(sample, pilot))
-    shared = _Shared(sample, grams, pilot, _nodewise_lambda(sample), stopping, batches)
+    if sample.groups is None:
+        pilot, grouped = pilot._replace(influence=_leveraged(sample, pilot)), None
+    else:
+        grouped = _grouped(sample, pilot, clusters_of(sample.groups))
+    shared = _Shared(sample, grams, pilot, grouped, _nodewise_lambda(sample), stopping, batches)
     found = run_jobs(_batch, shared, np.arange(n_batches), batching)
     return Estimates(
         **{name: part.reshape(-1)[: len(columns)] for name, part in vars(found).items()}
@@ -63,7 +71,9 @@ def debias(
 def _batch(shared: _Shared, index: Array) -> Estimates:
     columns = index_leaves(shared.batches, index)
     found = directions(shared.grams.definite, columns, shared.lam, shared.stopping)  # type: ignore[arg-type]
-    return _estimates(shared.sample, shared.grams.unbiased, shared.pilot, columns, *found)
+    return _estimates(
+        shared.sample, shared.grams.unbiased, shared.pilot, shared.grouped, columns, *found
+    )
 
 
 @stage()
@@ -76,14 +86,36 @@ def _nodewise_lambda(sample: Sample) -> Array:
 
 @stage()
 def _leveraged(sample: Sample, pilot: Pilot) -> Array:
-    """The influence by group, enlarged by what the pilot took from each residual, as in HC2."""
+    """The influence, enlarged by what the pilot took from each residual, as in HC2."""
     xp, z = namespace(sample.z), take(sample.z, pilot.support, axis=1)
     z = divide(z, xp.sqrt(take(sample.shares, pilot.support))[None])
     leverage = sample.weights * (1 + xp.sum(matmul(z, pilot.inverse) * z, axis=1))
-    parts = sample.by_group(pilot.influence / xp.sqrt(xp.maximum(1 - leverage, 0.05))[:, None])
-    if sample.groups is None:
-        return parts
-    return parts / xp.sqrt(1 - xp.sum(sample.by_group(sample.weights) ** 2))
+    return pilot.influence / xp.sqrt(xp.maximum(1 - leverage, 0.05))[:, None]
+
+
+@stage()
+def _grouped(sample: Sample, pilot: Pilot, clusters: Clusters) -> _Grouped:
+    """The leverage is that of least squares on the support, with zeros in its gaps."""
+    xp, roots = namespace(sample.z), namespace(sample.z).sqrt(sample.weights)[:, None]
+    z = xp.where(pilot.kept[None], take(sample.z, pilot.support, axis=1), 0)
+    basis = orthonormal_basis(xp.concatenate([roots, roots * z], axis=1))
+    y = roots * sample.y[:, None]
+    cr2 = cr2_of(clusters, basis)
+    return _Grouped(cr2, (roots * cr2.restored(y - matmul(basis, matmul(basis.T, y))))[:, 0])
+
+
+def _errors(
+    sample: Sample, pilot: Pilot, grouped: _Grouped | None, direction: Array
+) -> tuple[Array, Array]:
+    """The standard error of each direction's slope, and its degrees of freedom."""
+    xp, parts = namespace(sample.z), matmul(pilot.influence, direction.T)
+    if grouped is None:
+        df = effective_rows((matmul(sample.z, direction.T) * sample.weights[:, None]) ** 2)
+    else:
+        along = matmul(sample.z, divide(direction, sample.shares[None]).T)
+        parts = grouped.cr2.clusters.sums(parts + along * grouped.restored[:, None])
+        df = grouped.cr2.degrees(along * xp.sqrt(sample.weights)[:, None])
+    return xp.sqrt(xp.sum(parts**2, axis=0)), df
 
 
 @stage()
@@ -91,6 +123,7 @@ def _estimates(
     sample: Sample,
     gram: Gram,
     pilot: Pilot,
+    grouped: _Grouped | None,
     columns: Array,
     direction: Array,
     products: Array,
@@ -108,12 +141,8 @@ def _estimates(
     slopes = sample.rho - matmul(pilot.coef, pilot.gram_rows)
     first = matmul(in_support, pilot.coef)
     coef = first + matmul(direction, slopes) / own_variance
-    se = xp.sqrt(xp.sum(matmul(pilot.influence, direction.T) ** 2, axis=0)) / own_variance
-    se = xp.maximum(se, _ROUNDINGS * np.finfo(se.dtype).eps / own_variance)
-    # Satterthwaite's count of the groups that carry the direction, as in Bell and McCaffrey.
-    loads = sample.by_group((matmul(sample.z, direction.T) * sample.weights[:, None]) ** 2)
-    loads = divide(loads, xp.sum(loads, axis=0, keepdims=True))
-    df = divide(xp.ones_like(se), xp.sum(loads**2, axis=0)) - 1
+    se, df = _errors(sample, pilot, grouped, direction)
+    se = xp.maximum(se, _ROUNDINGS * np.finfo(se.dtype).eps) / own_variance
 
     flag = flags_of(sample, gram, pilot, columns, direction, products, df)
     unit, sound = sample.y_scale / take(sample.scaling.scale, columns), flag == Flag.NONE.value

@@ -39,19 +39,24 @@ class Pilot(Record):
     status: Array
 
 
-def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping) -> Pilot:
+def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping, always: np.ndarray) -> Pilot:
+    """The columns at `always` are unpenalised, and in the support."""
     n, p = sample.z.shape
     loss, everything = Quadratic(grams.definite, sample.rho[None]), _affords_all(sample, grams)
+    forced, penalty = np.isin(np.arange(p), always), Lasso()
+    if len(always):
+        penalty = Lasso(np.where(forced, 0, 1))._scaled(np.ones(p, sample.z.dtype))  # type: ignore[arg-type]
 
     def refitted(lasso: Any, status: Any) -> Pilot:
-        capacity = p if n >= _ROWS_PER_COLUMN * p else min(p, _LARGEST_SUPPORT)
+        capacity = p if n >= _ROWS_PER_COLUMN * p else min(p, _LARGEST_SUPPORT + len(always))
         if is_eager((lasso, everything)) and on_host() and not everything:
-            capacity = min(capacity, max(16, 1 << int(np.count_nonzero(lasso)).bit_length()))
-        return _refit(sample, grams, lasso, status, everything, capacity)
+            wanted = int(np.count_nonzero((lasso[0] != 0) | forced))
+            capacity = min(capacity, max(16, 1 << wanted.bit_length()))
+        return _refit(sample, grams, lasso, status, everything, forced, capacity)
 
     def again(_: int, pilot: Pilot) -> Pilot:
         lam = _noise_level(sample, pilot.influence)
-        solution = solve_path(loss, lam, Lasso(), stopping, pilot.lasso)[0]
+        solution = solve_path(loss, lam, penalty, stopping, pilot.lasso)[0]
         return refitted(solution.coef, solution.status[0])
 
     first = refitted(np.zeros((1, p), sample.z.dtype), np.int32(0))
@@ -81,10 +86,17 @@ def _noise_level(sample: Sample, influence: Array) -> Array:
 
 @stage("capacity")
 def _refit(
-    sample: Sample, grams: Grams, lasso: Array, status: Array, everything: Array, capacity: int
+    sample: Sample,
+    grams: Grams,
+    lasso: Array,
+    status: Array,
+    everything: Array,
+    forced: Array,
+    capacity: int,
 ) -> Pilot:
     xp, live = namespace(sample.z), sample.scaling.live
     sizes = xp.where(everything, live.astype(lasso.dtype), xp.abs(lasso[0]))
+    sizes = xp.where(forced & live, np.inf, sizes)
     support = largest_positions(sizes, capacity)
     room = xp.arange(capacity, dtype=sizes.dtype) < sample.n_effective / 2
     kept = (take(sizes, support) > 0) & room

@@ -1,5 +1,6 @@
 """Evidence that the gaps do not fall completely at random. It reads concrete values."""
 
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lpdjax._infer.sample import Grams, Sample
 from lpdjax._running.linalg import divide
 
+_FALSE_ALARMS = 1e-3  # the chance that one test speaks although the gaps are random
 _MOST_COLUMNS = 256  # whose partners are looked up
 
 
@@ -15,6 +17,26 @@ class GapEvidence(NamedTuple):
 
     against_level: float  # negative if entries are hidden where like columns are low
     against_y: np.ndarray  # (p,): of each column's gaps
+
+    @property
+    def like_a_limit(self) -> bool:
+        return self.against_level < -bar(1)
+
+    @property
+    def tied_to_y(self) -> np.ndarray:
+        """The columns whose gaps depend on y, the clearest first."""
+        sizes = np.abs(self.against_y)
+        count = np.count_nonzero(sizes > bar(int(np.count_nonzero(sizes))))
+        return np.argsort(-sizes, kind="stable")[:count]
+
+    @property
+    def not_random(self) -> bool:
+        return abs(self.against_level) > bar(1) or bool(self.tied_to_y.size)
+
+
+def bar(n_tests: int) -> float:
+    """The normal score that the largest of so many seldom reaches."""
+    return -statistics.NormalDist().inv_cdf(_FALSE_ALARMS / 2 / max(n_tests, 1))
 
 
 def gap_evidence(sample: Sample, grams: Grams) -> GapEvidence:

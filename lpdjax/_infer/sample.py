@@ -4,6 +4,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fit.methods import LPD
+from lpdjax._infer.flags import FEWEST_ROWS
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.observations import Averaging
 from lpdjax._moments.rows import Rows
@@ -13,8 +14,6 @@ from lpdjax._running.arrays import by_segment, namespace, take
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
-
-FEWEST_ROWS = 10  # a column seen in fewer is left out, since its moments would mislead the rest
 
 
 class Sample(Record):

@@ -1,71 +1,35 @@
 """The warnings of `infer`: when its intervals should not be trusted."""
 
-import statistics
-
 import numpy as np
 
+from lpdjax._base.doors import phrase, setting
 from lpdjax._base.warning import DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
+from lpdjax._infer.filled.estimates import Filled
+from lpdjax._infer.filled.selection import EVENTS_TO_A_COLUMN
 from lpdjax._infer.flags import Flag
 from lpdjax._infer.pilot import Pilot
-from lpdjax._infer.randomness import gap_evidence
-from lpdjax._infer.sample import Grams, Sample
+from lpdjax._infer.randomness import GapEvidence
+from lpdjax._infer.sample import Grams
+from lpdjax._moments.rows import Rows
 from lpdjax._results.intervals import NOTES, Intervals
 from lpdjax._results.notices import warn_of_status
 
-_FALSE_ALARMS = 1e-3  # the chance that one test of the gaps speaks although they are random
 # Beyond these, simulated 95% intervals covered about 90%.
 _HEAVY_LIFT, _ENOUGH_GROUPS = 1, 20
-_NOT_RANDOM = (
-    " The intervals assume gaps that fall completely at random, and may be far too hopeful here. "
-    "To choose columns, use stability_selection with {}."
-)
+_ENOUGH_EVENTS = 20  # to adjust for four columns
+_REMEDIES = {
+    Flag.COLLINEAR: " Keep one of each set of near copies.",
+    Flag.SEPARATED: " Where the outcome is separated the effect may be large, but has no estimate.",
+}
 
 
-def warn_of_intervals(
-    result: Intervals, sample: Sample, grams: Grams, pilot: Pilot, names: Names
-) -> None:
-    """`names` are those of all the columns."""
-    warn_of_status(result.status, "column")
-    _warn_of_flags(result)
-    _warn_of_gaps(sample, grams, names)
-    _warn_of_few_groups(sample)
-    if (wanted := np.count_nonzero(pilot.lasso)) > (kept := np.count_nonzero(pilot.kept)):
-        warn(
-            "The intervals assume that few coefficients are large, but the lasso selected "
-            f"{wanted} columns, of which only {kept} could be refitted. They may cover too "
-            "seldom.",
-            DataWarning,
-        )
-    if grams.shrinkage.lift > _HEAVY_LIFT:
-        leading = np.argsort(-np.abs(grams.shrinkage.eigenvector), kind="stable")[:5]
-        warn(
-            f"The shrink is heavy: it lifts the smallest eigenvalue by {grams.shrinkage.lift:.1f} "
-            "times the mean diagonal, so correlated columns are poorly told apart, and the "
-            "intervals may cover too seldom. The columns most responsible are "
-            f"{listing(labels(names, leading))}. Drop the sparsest columns from X.",
-            HeavyShrinkWarning,
-        )
-
-
-def _warn_of_flags(result: Intervals) -> None:
-    if parts := [
-        f"{listing(labels(result.names, np.flatnonzero(result.flag == flag)))} ({NOTES[flag]})"
-        for flag in Flag
-        if flag and np.any(result.flag == flag)
-    ]:
-        count = counted(int(np.count_nonzero(result.flag)), "column")
-        warn(
-            f"The interval is infinite for {count}, whose coefficient the data cannot bound: "
-            f"{'; '.join(parts)}. Drop them, or keep one of each set of near copies.",
-            DataWarning,
-        )
-
-
-def _warn_of_few_groups(sample: Sample) -> None:
-    if sample.groups is None:
-        return
-    if (count := len(np.unique(sample.groups[sample.weights > 0]))) < _ENOUGH_GROUPS:
+def warn_of_intervals(result: Intervals, rows: Rows, groups: np.ndarray | None) -> None:
+    """What holds for both constructions."""
+    p = result.flag.shape[-1]
+    warn_of_status(np.reshape(result.status, (-1, p)).max(axis=0), "column")
+    _warn_of_flags(np.reshape(result.flag, (-1, p)), result.names)
+    if groups is not None and (count := len(np.unique(groups[rows.weights > 0]))) < _ENOUGH_GROUPS:
         warn(
             f"With only {count} groups the standard errors are rough, and the intervals may cover "
             f"too seldom. They need about {_ENOUGH_GROUPS}.",
@@ -73,25 +37,86 @@ def _warn_of_few_groups(sample: Sample) -> None:
         )
 
 
-def _warn_of_gaps(sample: Sample, grams: Grams, names: Names) -> None:
-    against_level, against_y = gap_evidence(sample, grams)
-
-    def bar(n_tests: int) -> float:
-        return -statistics.NormalDist().inv_cdf(_FALSE_ALARMS / 2 / max(n_tests, 1))
-
-    sizes = np.abs(against_y)
-    n_tied = np.count_nonzero(sizes > bar(int(np.count_nonzero(sizes))))
-    if against_level < -bar(1):
-        warn(
+def warn_of_gaps(evidence: GapEvidence, names: Names, remedy: str, going_on: bool) -> None:
+    """For gaps that the moments cannot bear."""
+    if evidence.like_a_limit:
+        cause = (
             "The gaps look like a detection limit: entries are missing more often where similar "
-            f"columns are low (z = {against_level:.1f})." + _NOT_RANDOM.format('method="censored"'),
+            f"columns are low (z = {evidence.against_level:.1f})."
+        )
+    elif (tied := evidence.tied_to_y).size:
+        cause = f"The gaps depend on the values of y, in {listing(labels(names, tied))}."
+    else:
+        cause = f"The gaps depend on other columns (z = {evidence.against_level:.1f})."
+    method = setting("method", remedy)
+    if going_on:
+        advice = f"so the intervals go on with {method}." + phrase(
+            ' Pass method="lpd" to keep the moments.', command=""
+        )
+    else:
+        advice = f"so their intervals may be far too hopeful here. Use {method}."
+    warn(f"{cause} The moments need gaps that fall completely at random, {advice}", DataWarning)
+
+
+def warn_of_moments(grams: Grams, pilot: Pilot, names: Names) -> None:
+    """`names` are those of all the columns."""
+    _warn_of_dense_signal(int(np.count_nonzero(pilot.lasso)), int(np.count_nonzero(pilot.kept)))
+    if grams.shrinkage.lift > _HEAVY_LIFT:
+        leading = np.argsort(-np.abs(grams.shrinkage.eigenvector), kind="stable")[:5]
+        method = setting("method", "calibrated")
+        warn(
+            f"The shrink is heavy: it lifts the smallest eigenvalue by {grams.shrinkage.lift:.1f} "
+            "times the mean diagonal, so correlated columns are poorly told apart, and the "
+            "intervals may cover too seldom. The columns most responsible are "
+            f"{listing(labels(names, leading))}. Drop the sparsest columns, or use {method}.",
+            HeavyShrinkWarning,
+        )
+
+
+def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
+    """`names` are those of all the columns."""
+    study, fitted = found.refit.study, len(found.refit.support)
+    _warn_of_dense_signal(found.selection.wanted, fitted)
+    events = study.model.total_events()
+    if study.model.can_separate and events < max(_ENOUGH_EVENTS, EVENTS_TO_A_COLUMN * fitted):
+        what = "events" if classes is None else "rows in a smaller class"
+        warn(
+            f"There are too few events: {events:.0f} {what}, for a model of "
+            f"{counted(fitted, 'column')}. The intervals need about {EVENTS_TO_A_COLUMN} to a "
+            f"column, and {_ENOUGH_EVENTS} in all, so they may cover too seldom.",
             DataWarning,
         )
-    elif against_level > bar(1) or n_tied:
-        tied = listing(labels(names, np.argsort(-sizes, kind="stable")[:n_tied]))
-        cause = f"y, in {tied}" if n_tied else f"other columns (z = {against_level:.1f})"
+    if parts := [
+        f"{listing(labels(names, np.flatnonzero(study.only_class == code)))} (only in {label})"
+        for code, label in enumerate(classes or ())
+        if np.any(study.only_class == code)
+    ]:
         warn(
-            f"The gaps depend on the values of {cause}, as under a detection limit."
-            + _NOT_RANDOM.format('method="calibrated" or "censored"'),
+            f"Some columns are seen in one class only: {'; '.join(parts)}. Their values have no "
+            "odds ratio, but that they are detected at all may be the best marker there is. Test "
+            "that with an indicator of detection, after ruling out a batch effect.",
+            DataWarning,
+        )
+
+
+def _warn_of_dense_signal(wanted: int, kept: int) -> None:
+    if wanted > kept:
+        warn(
+            "The intervals assume that few coefficients are large, but the lasso selected "
+            f"{wanted} columns, of which only {kept} could be refitted. They may cover too "
+            "seldom.",
+            DataWarning,
+        )
+
+
+def _warn_of_flags(flags: np.ndarray, names: Names) -> None:
+    """`flags` has a row for each linear predictor."""
+    found = {flag: np.flatnonzero(np.any(flags == flag, axis=0)) for flag in Flag if flag}
+    if found := {flag: columns for flag, columns in found.items() if columns.size}:
+        parts = [f"{listing(labels(names, own))} ({NOTES[flag]})" for flag, own in found.items()]
+        count = counted(int(np.count_nonzero(flags.any(axis=0))), "column")
+        warn(
+            f"The interval is infinite for {count}, whose coefficient the data cannot bound: "
+            f"{'; '.join(parts)}.{''.join(_REMEDIES.get(flag, '') for flag in found)}",
             DataWarning,
         )

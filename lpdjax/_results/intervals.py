@@ -1,30 +1,43 @@
 """The result of `infer`."""
 
+from collections.abc import Hashable
+
 import numpy as np
 from jax import Array
 
-from lpdjax._base.wording import Names, counted, labels
+from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._infer.flags import Flag
 from lpdjax._results.summaries import batch_of, span, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.record import Record, static
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.status import Status
 
 _FIGURES = ("coef", "se", "lower", "upper", "p_value", "q_value")
+_RATIOS = ("ratio", "ratio_lower", "ratio_upper")
+_RATIO_NAMES = {"binomial": "odds", "multinomial": "odds", "poisson": "rate", "cox": "hazard"}
+PER_UNIT, PER_DOUBLING, PER_LEVEL = "per unit", "per doubling", "per level"
 _MOST_LINES, _LONGEST_NAME = 20, 32
 NOTES = {
     Flag.NONE: "",
     Flag.UNSEEN: "constant or rarely seen",
     Flag.FEW_ROWS: "rests on a few rows",
     Flag.COLLINEAR: "nearly a copy of others",
+    Flag.FEW_EVENTS: "too few events",
+    Flag.SEPARATED: "the outcome is separated",
+    Flag.ONE_CLASS: "seen in one class only",
 }
 
 
 class Intervals(Record, Tabular):
     """Debiased coefficients and how sure they are, with one entry for each column asked for.
 
+    A multinomial's arrays have shape (classes - 1, columns): each later class against the first.
+    Its `to_frame()` has a row for each class and column.
+
     Attributes:
-        coef: The estimates, in the user's units. They are not sparse.
+        coef: The estimates, in the user's units and on the link scale. They are not sparse.
         se: Their standard errors; infinite where `flag` is not 0.
         lower: The lower ends of the intervals.
         upper: The upper ends.
@@ -33,12 +46,27 @@ class Intervals(Record, Tabular):
             less holds the expected share of false discoveries to about a tenth.
         df: The degrees of freedom of the t law behind each interval and p-value.
         flag: 0, or why the data cannot bound a coefficient: 1 if its column is constant or seen
-            in fewer than 10 rows, 2 if it rests on a few rows or groups, and 3 if it is nearly a
-            copy or a combination of others. `notes` has these in words.
+            in fewer than 10 rows, 2 if it rests on a few rows or groups, 3 if it is nearly a
+            copy or a combination of others, 4 if its rows hold too few events, 5 if the outcome
+            is separated, and 6 if it is seen in one class only. `notes` has these in words.
         status: The `Status` of the lassos behind each column.
         level: As given.
         n_rows: The rows that have a response and a positive weight.
         names: The columns' names, or their positions in X if only some were asked for.
+        family: The response's family.
+        method: The name of the method that was used.
+        always: The columns that every estimate was told to adjust for.
+        classes: The labels of the classes, if there are any. The first is the reference.
+        units: What each column's ratio is for: "per doubling" of a column that `read_table` gave
+            in log2, "per level" of an indicator, or "per unit". None for a numeric response.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = np.c_[rng.normal(size=400), rng.random(400) < 0.5]
+        >>> found = lpdjax.infer(X, None, rng.poisson(3 * 2 ** X[:, 1]), family="poisson")
+        >>> found.ratio_name, round(float(found.ratio[1])), found.units[1]
+        ('rate ratio', 2, 'per level')
     """
 
     coef: Array
@@ -53,6 +81,53 @@ class Intervals(Record, Tabular):
     level: Array
     n_rows: Array
     names: Names = static()
+    family: Family = static(default=Gaussian())
+    method: str = static(default="lpd")
+    always: tuple[Hashable, ...] = static(default=())
+    classes: Names = static(default=None)
+    units: tuple[str, ...] | None = static(default=None)
+
+    @property
+    def ratio_name(self) -> str | None:
+        """One of "odds ratio", "rate ratio" and "hazard ratio"; None for a numeric response."""
+        kind = _RATIO_NAMES.get(self.family.name)
+        return kind and f"{kind} ratio"
+
+    @property
+    def ratio(self) -> np.ndarray | None:
+        """`exp(coef)`: the ratio for a step of 1 in each column. None for a numeric response."""
+        return self._as_ratio(self.coef)
+
+    @property
+    def ratio_lower(self) -> np.ndarray | None:
+        """`exp(lower)`."""
+        return self._as_ratio(self.lower)
+
+    @property
+    def ratio_upper(self) -> np.ndarray | None:
+        """`exp(upper)`."""
+        return self._as_ratio(self.upper)
+
+    def _as_ratio(self, values: Array) -> np.ndarray | None:
+        with np.errstate(over="ignore"):
+            return None if self.ratio_name is None else np.exp(np.asarray(values, float))
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """Of one result's arrays, without the axes of a batch."""
+        return self.coef.shape[-2 if self.family._n_outputs > 1 else -1 :]
+
+    def _flat(self, values: Array | np.ndarray) -> np.ndarray:
+        """With the classes and the columns on one axis."""
+        return np.asarray(values).reshape(*self.coef.shape[: -len(self._shape)], -1)
+
+    def _places(self) -> tuple[np.ndarray, list[Hashable] | None]:
+        """The column and, for a multinomial, the class of each entry on that axis."""
+        *outputs, p = self._shape
+        if not outputs:
+            return np.arange(p), None
+        classes = (self.classes or range(outputs[0] + 1))[1:]
+        return np.tile(np.arange(p), outputs[0]), [label for label in classes for _ in range(p)]
 
     @property
     def notes(self) -> np.ndarray:
@@ -63,13 +138,22 @@ class Intervals(Record, Tabular):
     @property
     def _strength(self) -> np.ndarray:
         """Orders the columns as their p-values do, and goes on where those round to 0."""
-        coef, se, p_value = (np.asarray(v, float) for v in (self.coef, self.se, self.p_value))
+        coef, se, p_value = (
+            self._flat(v).astype(float) for v in (self.coef, self.se, self.p_value)
+        )
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.where(p_value > 0, 1 - np.log(p_value), 1e3 + abs(coef / se)))
 
     def _table(self) -> Tabulated:
-        figures = {name: getattr(self, name) for name in _FIGURES}
-        return table_of(self.names, self._strength, **figures, note=self.notes)
+        (columns, classes), strength = self._places(), self._strength
+        fields = {} if classes is None else {"class": np.fromiter(classes, object)}
+        for name in _FIGURES + (_RATIOS if self.ratio_name else ()):
+            fields[name] = self._flat(getattr(self, name))
+        if self.units is not None:
+            fields["unit"] = np.array(self.units, object)[columns]
+        fields = {name: np.broadcast_to(field, strength.shape) for name, field in fields.items()}
+        names = tuple(j if self.names is None else self.names[j] for j in columns.tolist())
+        return table_of(names, strength, **fields, note=self._flat(self.notes))
 
     def __repr__(self) -> str:
         return summary_of(self, _summary)
@@ -80,28 +164,61 @@ def _clipped(name: str) -> str:
 
 
 def _summary(result: Intervals) -> list[str]:
-    *batch, p = result.coef.shape
+    batch, q_value = result.coef.shape[: -len(result._shape)], result._flat(result.q_value)
     title = (
-        f"{batch_of(tuple(batch))}{counted(p, 'column')} from {span(result.n_rows, ',')} rows, "
-        f"at level {span(result.level, '.6g')}; "
-        f"{span(np.sum(result.q_value <= 0.1, axis=-1), ',')} with a q-value of 0.1 or less"
+        f"{batch_of(batch)}{counted(result._shape[-1], 'column')} from "
+        f"{span(result.n_rows, ',')} rows, at level {span(result.level, '.6g')}; "
+        f"{span(np.sum(q_value <= 0.1, axis=-1), ',')} with a q-value of 0.1 or less"
     )
     if batch:
         return [title]
-    notes, shown = result.notes, np.arange(p)
-    if p > _MOST_LINES:
+    notes, shown = result._flat(result.notes), np.arange(len(q_value))
+    if len(shown) > _MOST_LINES:
         shown = np.argsort(-result._strength, kind="stable")[:_MOST_LINES]
-    cells = [["", *map(_clipped, labels(result.names, shown))]]
-    cells += [[name, *(f"{v:.3g}" for v in getattr(result, name)[shown])] for name in _FIGURES]
-    widths = [max(map(len, column)) for column in cells]
-    lines = [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), note]).rstrip()
-        for note, name, *figures in zip(["", *notes[shown]], *cells, strict=True)
-    ]
-    if p > _MOST_LINES:
+    lines = [title, *_model(result), *_lines(result, shown)]
+    if len(notes) > _MOST_LINES:
         noted = np.count_nonzero(notes != "")
         lines.append(
-            f"These have the smallest p-values; to_frame() has all {p:,}"
+            f"These have the smallest p-values; to_frame() has all {len(notes):,}"
             + (f", {noted:,} of them with a note." if noted else ".")
         )
-    return [title, *lines]
+    return lines
+
+
+def _model(result: Intervals) -> list[str]:
+    """A line on what was estimated and how, unless it is the plain numeric case."""
+    parts = [f"{result.ratio_name}s"] if result.ratio_name else []
+    if result.classes:
+        first, *rest = result.classes
+        parts[0] += f" of {rest[0] if len(rest) == 1 else 'each class'} against {first}"
+    if result.method != "lpd":
+        parts.append(f"method {result.method}")
+    if result.always:
+        parts.append(f"adjusted for {listing(result.always)}")
+    return ["; ".join(parts)] if parts else []
+
+
+def _lines(result: Intervals, shown: np.ndarray) -> list[str]:
+    columns, classes = result._places()
+    cells = [["", *map(_clipped, labels(result.names, columns[shown]))]]
+    if classes is not None:
+        cells.append(["class", *(_clipped(str(classes[at])) for at in shown)])
+    for name in (*_RATIOS, *_FIGURES[-2:]) if result.ratio_name else _FIGURES:
+        values = result._flat(getattr(result, name))[shown]
+        style = _ratio_text if name in _RATIOS else "{:.3g}".format
+        cells.append([name.removeprefix("ratio_"), *map(style, values)])
+    if result.units is not None:
+        cells.append(["unit", *(result.units[j] for j in columns[shown])])
+    widths = [max(map(len, column)) for column in cells]
+    notes = ["", *result._flat(result.notes)[shown]]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), note]).rstrip()
+        for note, name, *figures in zip(notes, *cells, strict=True)
+    ]
+
+
+def _ratio_text(ratio: float) -> str:
+    """With two digits of its distance from 1, which is all there is for a column of small steps."""
+    distance = abs(ratio - 1)
+    digits = 3 if not 1e-9 < distance < 0.1 else 2 - int(np.floor(np.log10(distance)))
+    return f"{ratio:.{digits}g}"

@@ -1,19 +1,11 @@
 """The normal law on both executors. NumPy has none, and SciPy's would start a second BLAS."""
 
-import math
 import statistics
 
 import numpy as np
 from jax import Array, lax
 
 from lpdjax._running.arrays import namespace
-
-
-def two_sided_tail(z: Array) -> Array:
-    """P(|Z| > z)."""
-    if (xp := namespace(z)) is np:
-        return xp.vectorize(math.erfc, [z.dtype])(z * 0.5**0.5)
-    return lax.erfc(z * 0.5**0.5)
 
 
 def two_sided_quantile(level: Array) -> Array:

@@ -93,8 +93,8 @@ def test_the_nodewise_lassos_match_lars(dense_up_to, monkeypatch):
 def test_p_values_follow_students_t_and_q_values_benjamini_and_hochberg():
     t, df = np.tile(np.linspace(-5, 4, 12), 3), np.repeat([5.0, 30, 1000], 12)
     lower, upper, p_value, q_value = significance(t, np.ones(36), df, np.float64(0.9))
-    np.testing.assert_allclose(p_value, 2 * stats.t.sf(abs(t), df), rtol=0.06)
-    np.testing.assert_allclose(upper - t, stats.t.ppf(0.95, df), rtol=0.003)
+    np.testing.assert_allclose(p_value, 2 * stats.t.sf(abs(t), df), rtol=1e-7)
+    np.testing.assert_allclose(upper - t, stats.t.ppf(0.95, df), rtol=1e-7)
     np.testing.assert_allclose(q_value, stats.false_discovery_control(p_value))
     np.testing.assert_array_equal(p_value < 0.1, (lower > 0) | (upper < 0))
 
@@ -147,8 +147,10 @@ def test_columns_are_chosen_by_name_position_or_flag():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"family": "binomial"}, ValueError, "numeric response.*binomial"),
-        ({"family": lpdjax.Cox()}, ValueError, "numeric response.*cox"),
+        ({"method": "mean"}, ValueError, "cannot use Mean.*calibrated"),
+        ({"method": "auto"}, ValueError, "Only cv_path"),
+        ({"family": "poisson", "y": np.arange(60), "method": "lpd"}, ValueError, "cannot fit"),
+        ({"always": ["age"]}, ValueError, "always has 'age'"),
         ({"level": 95}, ValueError, "level must be between 0 and 1"),
         ({"level": None}, TypeError, "level must be numeric"),
         ({"columns": [12]}, ValueError, "positions from 0 to 11"),

@@ -1,0 +1,119 @@
+"""Coefficients and their errors from filled rows, step by step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpdjax._fit.fit import predictors_of
+from lpdjax._fit.options import FitOptions
+from lpdjax._infer.filled.judge import Judged, judge
+from lpdjax._infer.filled.neighbours import Neighbours
+from lpdjax._infer.filled.refit import Refit, refit
+from lpdjax._infer.filled.selection import Selection, select
+from lpdjax._infer.filled.study import study_of
+from lpdjax._infer.flags import COPY, FEWEST_DEGREES, Estimates, Flag, explained_by_partners
+from lpdjax._moments.rows import Rows
+from lpdjax._moments.scaling import describe, scaling_for
+from lpdjax._running.tracing import fetch
+from lpdjax._solve.status import Status
+
+_FEWEST_EVENTS, _FEWEST_SEEN_EVENTS = 10, 5
+_EVENTS_TO_A_COLUMN = 2  # among the rows in which a column is seen
+_SPARE_ROWS = 5  # beyond the columns that an estimate adjusts for
+_SUSPECT = 0.2  # a column with less of its information left may be a copy, but for its fills
+_BATCH_CELLS = 200_000
+
+
+class Filled(NamedTuple):
+    estimates: Estimates  # shapes (K, k)
+    selection: Selection
+    refit: Refit
+
+
+def estimate(
+    rows: Rows,
+    options: FitOptions,
+    groups: np.ndarray | None,
+    columns: np.ndarray,
+    always: np.ndarray,
+) -> Filled:
+    """From rows with one response, weight 0 where it is missing, and what the method learned."""
+    rows, y_scale = fetch(rows), 1.0
+    if options.quadratic:
+        scaling = scaling_for(describe(rows.y, rows.weights), True, True)
+        rows, y_scale = rows._replace(y=scaling.apply(rows.y)), float(scaling.scale[0])
+    # 1. Fill the table, and select the columns that matter.
+    predictors = predictors_of(rows, options)
+    study = study_of(rows, predictors, options.family, groups)
+    selection = select(study, always, predictors, options)
+    # 2. Fill those again, from their neighbours, and fit them with no penalty.
+    neighbours = Neighbours(study)
+    live = study.live[columns]
+    if len(selection.support) == study.live.sum():
+        nearest = np.empty((live.sum(), 0), int)
+    else:
+        nearest = neighbours.of(columns[live])
+    fitted = refit(study, selection, neighbours)
+    # 3. Judge each column on the rows in which it was seen.
+    judged = judge(fitted, columns[live], nearest)
+
+    shape = study.model.n_outputs, len(columns)
+    coef, se, df = np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
+    unseen = np.where(study.only_class[columns] >= 0, Flag.ONE_CLASS, Flag.UNSEEN)
+    flag = np.array(np.broadcast_to(unseen, shape), np.int32)
+    flag[:, live] = _flags(fitted, columns[live], nearest, judged, neighbours)
+    sound = flag[:, live] == Flag.NONE
+    coef[:, live] = np.where(
+        sound, judged.coef, _of_columns(fitted, fitted.fit.coef, columns[live])
+    )
+    se[:, live], df[:, live] = np.where(sound, judged.se, np.inf), np.fmax(judged.df, 1)
+
+    status = Status(selection.status)
+    if not (fitted.fit.converged or fitted.diverging.any()):
+        status = Status.MAX_ITER
+    if not predictors.shrinkage.converged:
+        status = Status.REPAIR_FAILED
+    unit = y_scale / np.asarray(predictors.scaling.scale, float)[columns]
+    statuses = np.where(np.isnan(coef + se), Status.INVALID_INPUT, status).astype(np.int32)
+    return Filled(Estimates(coef * unit, se * unit, df, flag, statuses), selection, fitted)  # type: ignore[arg-type]
+
+
+def _of_columns(fitted: Refit, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """From values (K, d) for the refit's design; 0 for a column that is not in it."""
+    spread = np.zeros((len(values), len(fitted.study.z)), values.dtype)
+    spread[:, fitted.support] = values[:, fitted.study.model.has_intercept :][
+        :, : len(fitted.support)
+    ]
+    return spread[:, columns]
+
+
+def _flags(
+    fitted: Refit, columns: np.ndarray, nearest: np.ndarray, judged: Judged, neighbours: Neighbours
+) -> np.ndarray:
+    study, model, s = fitted.study, fitted.study.model, len(fitted.support)
+    seen = study.seen[columns]
+    width = s + np.sum((nearest >= 0) & ~np.isin(nearest, fitted.support), axis=1)
+    few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, _EVENTS_TO_A_COLUMN * s)
+    few_events |= model.total_events() < _FEWEST_EVENTS
+    separated = model.separated_by(study.columns(columns)) | fitted.perfect[:, None]
+    diverging = _of_columns(fitted, fitted.diverging, columns)
+
+    collinear = ~(judged.own_share > 1 - COPY)
+    suspects = np.flatnonzero((judged.own_share.min(axis=0) < _SUSPECT) & ~collinear.all(axis=0))
+    size = max(_BATCH_CELLS // seen.shape[1] // 8, 1)
+    for batch in (suspects[at : at + size] for at in range(0, len(suspects), size)):
+        partners = nearest[batch] if nearest.size else neighbours.of(columns[batch])
+        index = np.concatenate([columns[batch, None], partners[:, :8]], axis=1)
+        z = study.z[index] * (index >= 0)[:, :, None]
+        observed = (study.seen[index] | (index < 0)[:, :, None]).astype(float)
+        with np.errstate(all="ignore"):
+            collinear[:, batch] |= explained_by_partners(z, observed) > COPY  # type: ignore[arg-type]
+
+    reasons = {
+        Flag.FEW_ROWS: seen.sum(axis=1) < width + _SPARE_ROWS,
+        Flag.FEW_EVENTS: few_events,
+        Flag.SEPARATED: separated | (diverging & ~collinear),
+        Flag.COLLINEAR: collinear,
+    }
+    rest = np.where(judged.df >= FEWEST_DEGREES, Flag.NONE, Flag.FEW_ROWS)
+    return np.select(np.broadcast_arrays(*reasons.values()), list(reasons), rest)

@@ -1,0 +1,114 @@
+"""A fit on a few columns, with no penalty but a normal prior."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpdjax._infer.filled.scores import Model, Scores
+
+_MOST_STEPS, _STEPS_TO_DIVERGE = 60, 10
+_JITTER = 1e-9  # of a unit column's information, so that copies leave the matrix invertible
+_VAGUE = 0.01  # a precision which keeps finite the coefficient of a column that separates
+_DRAINED = 0.1
+_STILL_MOVING = 0.02  # a step on the link scale, for a standard deviation of its column
+
+
+class Design(NamedTuple):
+    columns: np.ndarray  # (d, n), the intercept's first if there is one
+    prior: np.ndarray  # (d,): the precision of each coefficient about 0; 0 if it is free
+
+
+class Fit(NamedTuple):
+    coef: np.ndarray  # (K, d)
+    scores: Scores
+    converged: bool
+
+
+def design_of(model: Model, columns: np.ndarray, terms: np.ndarray | None = None) -> Design:
+    """The coefficients of the `terms` have a standard normal prior."""
+    free = np.concatenate([np.ones((int(model.has_intercept), columns.shape[1])), columns])
+    terms = free[:0] if terms is None else terms
+    return Design(np.concatenate([free, terms]), np.repeat([0.0, 1.0], [len(free), len(terms)]))
+
+
+def contrast_precision(n_outputs: int) -> np.ndarray:
+    """Of log odds against one class, if the classes are alike and each contrast has variance 1."""
+    return 2 * (np.eye(n_outputs) - 1 / (n_outputs + 1))
+
+
+def unit_information(scores: Scores, weights: np.ndarray) -> np.ndarray:
+    """Shape (..., K): what a standardised column would have, were it unlike all others."""
+    return weights @ np.einsum("aan->na", scores.curvature)
+
+
+def inverse_information(scores: Scores, design: Design, weights: np.ndarray) -> np.ndarray:
+    """Shape (k, K d, K d), for columns of shape (k, d, n) and weights of shape (k, n)."""
+    information = scores.information(design.columns, weights)
+    information += np.kron(contrast_precision(len(scores.residual)), np.diag(design.prior))
+    jitter = _JITTER * unit_information(scores, weights).max(axis=1, keepdims=True) + 1e-100
+    np.einsum("kii->ki", information)[...] += jitter
+    return np.linalg.inv(information)
+
+
+def fit(
+    model: Model,
+    design: Design,
+    start: np.ndarray,
+    variance: np.ndarray,
+    last: Scores | None = None,
+    tolerance: float = 0.1,
+) -> Fit:
+    """By Fisher's scoring, until a step is `tolerance` standard errors long."""
+    coef, vague = start, np.full(len(design.prior), _VAGUE * model.can_separate)
+    vague[: model.has_intercept] = 0
+    design = design._replace(prior=design.prior + vague)
+    for _ in range(_MOST_STEPS):
+        step, length, last = _step(model, design, coef, variance, last, corrected=True)
+        if not length > tolerance:
+            break
+        coef = coef + step
+    assert last is not None
+    return Fit(coef, last, bool(length <= tolerance))
+
+
+def diverging(
+    model: Model, design: Design, found: Fit, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which coefficients (K, d) have no finite maximum likelihood, and which outputs fit perfectly.
+
+    Under separation Newton's steps keep their length, while the information drains away.
+    """
+    coef, scores = found.coef, found.scores
+    finite = np.zeros(coef.shape, bool), np.zeros(len(coef), bool)
+    if not model.can_separate:
+        return finite
+    for _ in range(_STEPS_TO_DIVERGE):
+        step, _, scores = _step(model, design, coef, variance, scores, corrected=False)
+        if np.abs(step).max(initial=0) < _STILL_MOVING:
+            return finite
+        coef = coef + step
+    left, first = (model.unexplained(each) for each in (scores, found.scores))
+    return np.abs(step) >= _STILL_MOVING, left < _DRAINED * first
+
+
+def _step(
+    model: Model,
+    design: Design,
+    coef: np.ndarray,
+    variance: np.ndarray,
+    last: Scores | None,
+    corrected: bool,
+) -> tuple[np.ndarray, float, Scores]:
+    columns, weights = design.columns, model.weights
+    scores = model.scores(coef @ columns, variance, np.count_nonzero(design.prior < 1), last)
+    inverse = inverse_information(scores, design._replace(columns=columns[None]), weights[None])[0]
+    if corrected:
+        scores = scores.unbiased(columns, inverse)
+    pull = contrast_precision(len(coef)) @ coef * design.prior
+    slope = ((scores.residual * weights) @ columns.T - pull).ravel()
+    step = (inverse @ slope).reshape(coef.shape)
+    length = float(np.sqrt(np.abs(step.ravel() @ slope)))
+    # Curvature changes by at most exp(reach) along a step, so this much is safe (Bach 2010).
+    if model.can_separate and (reach := np.abs(step @ columns).max()) > 1:
+        step *= (1 + np.log(reach)) / reach
+    return step, length, scores
