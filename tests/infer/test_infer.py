@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from matplotlib.figure import Figure
-from scipy import stats
+from scipy import linalg, stats
 from sklearn.linear_model import lars_path_gram
 
 import lpdjax
@@ -47,14 +47,35 @@ def test_tall_complete_data_gives_least_squares_with_robust_errors(weighted):
     np.testing.assert_allclose(found.se, oracle.bse[1:], rtol=1e-4)
 
 
-def test_groups_give_cluster_robust_errors():
-    X, y = complete(600, 12)
-    groups, rng = np.arange(600) // 10, np.random.default_rng(1)
-    X, y = X + 2 * rng.normal(size=(60, 12))[groups], y + 3 * rng.normal(size=60)[groups]
-    found = lpdjax.infer(X, None, y, groups=[f"patient {g}" for g in groups])
-    oracle = sm.OLS(y, sm.add_constant(X)).fit(cov_type="cluster", cov_kwds={"groups": groups})
-    np.testing.assert_allclose(found.se, oracle.bse[1:], rtol=0.01)
-    assert np.mean(found.se / lpdjax.infer(X, None, y).se) > 1.3
+def bell_and_mccaffrey(design, residuals, groups):
+    """CR2 errors and their degrees of freedom, from the n by n matrices of the definition."""
+    solved = np.linalg.pinv(design)
+    rest, spread = np.eye(len(design)) - design @ solved, []
+    for own in (groups == g for g in np.unique(groups)):
+        adjustment = np.linalg.inv(linalg.sqrtm(rest[np.ix_(own, own)]).real)
+        spread.append(solved[:, own] @ adjustment @ rest[own])
+    spread = np.stack(spread, axis=1)
+    values = np.linalg.eigvalsh(spread @ spread.mT)
+    return np.linalg.norm(spread @ residuals, axis=1), values.sum(1) ** 2 / (values**2).sum(1)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "lpd"}, {"method": "calibrated"}, {"family": "poisson"}], ids=str
+)
+def test_groups_give_cr2_errors_with_bell_and_mccaffreys_degrees_of_freedom(options):
+    rng, sizes = np.random.default_rng(1), np.resize([1, 3, 4, 9, 30], 25)
+    groups = rng.permutation(np.repeat(np.arange(25), sizes))
+    X = np.c_[rng.normal(size=(25, 3))[groups], rng.normal(size=(len(groups), 2))]
+    y = rng.poisson(np.exp(1 + 0.3 * X[:, 0] + 0.5 * rng.normal(size=25)[groups]))
+    weights = rng.uniform(0.5, 2, len(y))
+    labels = [f"patient {g}" for g in groups]
+    found = lpdjax.infer(X, None, y, groups=labels, weights=weights, **options)
+    family = sm.families.Poisson() if "family" in options else sm.families.Gaussian()
+    fit = sm.GLM(y, sm.add_constant(X), family, var_weights=weights).fit()
+    roots = np.sqrt(weights * family.variance(fit.mu))
+    se, df = bell_and_mccaffrey(roots[:, None] * fit.model.exog, fit.resid_pearson, groups)
+    np.testing.assert_allclose(found.coef, fit.params[1:], atol=1e-4)
+    np.testing.assert_allclose([found.se, found.df], [se[1:], df[1:]], rtol=1e-3)
 
 
 def test_a_rows_influence_is_the_derivative_in_its_weight():

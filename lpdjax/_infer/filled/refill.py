@@ -8,53 +8,67 @@ from typing import NamedTuple
 import numpy as np
 
 _PRIOR_ROWS = 2
-_MOST_ROUNDS, _SETTLED = 30, 0.1  # the change of a covariance, in its standard errors
+_MOST_ROUNDS, _SETTLED = 30, 0.25  # the change of a covariance, in its standard errors
+_BATCH_CELLS = 200_000
+
+
+class _Batch(NamedTuple):
+    """Rows that have the same number of gaps, m."""
+
+    rows: np.ndarray  # (r, 1)
+    columns: np.ndarray  # (r, m), rising
 
 
 class Refill(NamedTuple):
-    rows: np.ndarray  # (n, w), filled
-    gaps: np.ndarray
-    mean: np.ndarray
-    precision: np.ndarray
+    """Of the first s columns."""
+
+    values: np.ndarray  # (s, n), filled
+    guesses: np.ndarray  # (s, n): each entry's expected value given the rest of its filled row
+    batches: list[_Batch]
+    covariances: list[np.ndarray]  # for each batch, of as many gaps as can be in those columns
 
     def variance(self, form: np.ndarray) -> np.ndarray:
-        """Shape (n,): what the gaps leave uncertain of `b @ row`, for the form `outer(b, b)`."""
-        return _expectations(self, np.zeros(len(self.rows)), form)[2]
+        """Shape (n,): what the gaps leave uncertain of `b @ values`, for the form `outer(b, b)`."""
+        form, variance = np.pad(form, (0, 1)), np.zeros(self.values.shape[1])
+        for (rows, columns), covariance in zip(self.batches, self.covariances, strict=True):
+            own = np.minimum(columns[:, : covariance.shape[1]], len(self.values))
+            weights = form[own[:, :, None], own[:, None]]
+            variance[rows[:, 0]] = np.einsum("rab,rab->r", covariance, weights)
+        return variance
 
-    def guesses(self) -> np.ndarray:
-        """Shape (n, w): each entry's expected value given the rest of its filled row."""
-        return self.rows - (self.rows - self.mean) @ self.precision / np.diag(self.precision)
 
-
-def refill(rows: np.ndarray, gaps: np.ndarray, weights: np.ndarray) -> Refill:
-    """From standardised rows that have a first fill."""
-    n, identity = weights.sum(), np.eye(rows.shape[1])
+def refill(x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, s: int) -> Refill:
+    """From standardised rows (n, w) that have a first fill. The first s columns are wanted."""
+    n, w, batches = weights.sum(), x.shape[1], _batches(gaps)
     # Fills vary less than data, and the first round can only guess by how much.
-    unseen = np.diag(weights @ gaps * np.maximum(1 - weights @ rows**2 / n, 0.02))
-    last = np.zeros_like(identity)
+    unseen = np.diag(weights @ gaps * np.maximum(1 - weights @ x**2 / n, 0.02))
+    last, seen, x = np.zeros((w, w)), ~gaps, x.copy()
     for _ in range(_MOST_ROUNDS):
-        mean = weights @ rows / n
-        rooted = (rows - mean) * np.sqrt(weights)[:, None]
-        covariance = (rooted.T @ rooted + unseen + _PRIOR_ROWS * identity) / (n + _PRIOR_ROWS)
-        found = Refill(rows, gaps, mean, np.linalg.inv(covariance))
-        rows, unseen, _ = _expectations(found, weights, identity)
-        if np.abs(covariance - last).max(initial=0) < _SETTLED / np.sqrt(n):
+        mean = weights @ x / n
+        centred = x - mean
+        products = (centred.T * weights) @ centred
+        covariance = (products + unseen + _PRIOR_ROWS * np.eye(w)) / (n + _PRIOR_ROWS)
+        precision = np.linalg.inv(covariance)
+        pulls, unseen, kept = (centred * seen) @ precision, np.zeros((w, w)), []
+        for rows, columns in batches:
+            cells = columns[:, :, None] * w + columns[:, None]
+            own = np.linalg.inv(precision.take(cells))
+            x[rows, columns] = mean[columns] - np.vecdot(own, pulls[rows, columns][:, None])
+            shares = (own * weights[rows, None]).ravel()
+            unseen += np.bincount(cells.ravel(), shares, w * w).reshape(w, w)
+            wanted = np.sum(columns < s, axis=1).max()
+            kept.append(own[:, :wanted, :wanted].copy())
+        if np.abs(covariance - last).max() < _SETTLED / np.sqrt(n):
             break
         last = covariance
-    return found._replace(rows=rows)
+    guesses = x[:, :s] - (x - mean) @ precision[:, :s] / np.diag(precision)[:s]
+    return Refill(x[:, :s].T, guesses.T, batches, kept)
 
 
-def _expectations(
-    law: Refill, weights: np.ndarray, form: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    (n, w), rows = law.rows.shape, law.rows - law.mean
-    total, traces = np.zeros((w, w)), np.zeros(n)
-    if law.gaps.any():
-        from lpdjax._infer.filled.gap_kernel import condition  # Numba is slow to import
-
-        rows *= ~law.gaps
-        scratch = np.empty(w, np.intp), np.empty((w + 1, w))
-        pulls = rows @ law.precision
-        condition(law.precision, law.gaps, pulls, weights, form, rows, total, traces, *scratch)
-    rows += law.mean
-    return rows, total, traces
+def _batches(gaps: np.ndarray) -> list[_Batch]:
+    counts, batches = gaps.sum(axis=1), []
+    for m in np.unique(counts[counts > 0]):
+        own = np.flatnonzero(counts == m)
+        for rows in np.array_split(own, min(1 + len(own) * m * m // _BATCH_CELLS, len(own))):
+            batches.append(_Batch(rows[:, None], np.nonzero(gaps[rows])[1].reshape(-1, m)))
+    return batches

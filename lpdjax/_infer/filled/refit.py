@@ -18,14 +18,15 @@ from lpdjax._infer.filled.refill import Refill, refill
 from lpdjax._infer.filled.scores import Classes
 from lpdjax._infer.filled.selection import Selection
 from lpdjax._infer.filled.study import Study
-from lpdjax._running.arrays import by_segment
-from lpdjax._running.linalg import divide
 
-_ROWS_TO_A_NEIGHBOUR = (8, 25)  # of a selected column, and of such a neighbour
+_ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 25
 _WIDEST = 200
 _TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
 _NOT_RANDOM = 3.0  # a normal score
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
+_WORTH_REFILLING = (
+    3.0  # the squared normal score of a coefficient, in the rows that lack its column
+)
 _WORTH_A_TERM = 4.0  # information, against the prior's 1
 
 
@@ -40,41 +41,47 @@ class Refit(NamedTuple):
 
 def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
     model, support = study.model, selection.support
-    own = slice(int(model.has_intercept), model.has_intercept + len(support))
-    block = _block(study, support, neighbours)
-    gaps, lowering = np.ascontiguousarray(~study.seen[block].T), study.lowering[block]
-    rows = np.ascontiguousarray(study.z[block].T + gaps * lowering)
-    law = refill(rows, gaps, model.weights)
-    z = study.z.copy()
-    z[block] = (law.rows - gaps * lowering).T
-    study = study._replace(z=z)
+    design, variance = design_of(model, study.z[support]), np.zeros_like(model.weights)
+    found = fit(model, design, selection.coef, variance, tolerance=1)
+    # The columns whose gaps hide enough of the response for an error in their fills to matter.
+    places = model.has_intercept + np.arange(len(support))
+    hidden = unit_information(found.scores, ~study.seen[support] * model.weights).max(axis=1)
+    matters = hidden * np.diag(_mean_square(found.coef[:, places])) > _WORTH_REFILLING
+    signals, places = support[matters], places[matters]
 
-    design, variance = design_of(model, z[support]), np.zeros(len(gaps))
-    gappy = bool(gaps[:, : len(support)].any())
-    found = fit(model, design, selection.coef, variance, tolerance=1 if gappy else 1e-3)
-    if gappy:
-        terms = _terms(study, support, law, found.coef[:, own], found)
-        design = design_of(model, z[support], terms)
+    if len(signals):
+        block = _block(study, signals, neighbours)
+        gaps = ~study.seen[block]
+        lowered = gaps * study.lowering[block, None]
+        law = refill((study.z[block] + lowered).T, gaps.T, model.weights, len(signals))
+        study = study._replace(z=study.z.copy())
+        study.z[signals] = law.values - lowered[: len(signals)]
+        terms = _terms(study, signals, law, found.coef[:, places], found)
+        design = design_of(model, study.z[support], terms)
         found = found._replace(coef=np.pad(found.coef, ((0, 0), (0, len(terms)))))
         for tolerance in _TOLERANCES:
-            form = np.pad(_mean_square(found.coef[:, own]), (0, len(block) - len(support)))
-            variance = law.variance(form)
+            variance = law.variance(_mean_square(found.coef[:, places]))
             found = fit(model, design, found.coef, variance, found.scores, tolerance)
+    else:
+        found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
     return Refit(study, support, design, found, *diverging(model, design, found, variance))
 
 
-def _block(study: Study, support: np.ndarray, neighbours: Neighbours) -> np.ndarray:
-    """The support, and then the columns that help most to fill it, as the rows allow."""
-    block = ring = support
-    for rows in _ROWS_TO_A_NEIGHBOUR:
-        room = int(min(study.model.weights.sum() / rows, _WIDEST)) - len(block)
-        if room <= 0:
-            break
-        ranked = neighbours.of(ring[~study.seen[ring].all(axis=1)]).T.ravel()
-        ranked = ranked[(ranked >= 0) & ~np.isin(ranked, block)]
-        ring = ranked[np.sort(np.unique(ranked, return_index=True)[1])][:room]
-        block = np.concatenate([block, ring])
-    return block
+def _block(study: Study, signals: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+    """The signals, their neighbours, and the nearest of those's, as far as the rows allow."""
+    n = study.model.weights.sum()
+
+    def extended(block: np.ndarray, candidates: np.ndarray, room: float) -> np.ndarray:
+        ranked = np.concatenate([block, candidates.T[candidates.T >= 0]])
+        distinct = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
+        return distinct[: max(len(block), int(min(room, _WIDEST)))]
+
+    nearest = neighbours.of(signals)
+    block = extended(signals, nearest, n / _ROWS_TO_A_NEIGHBOUR)
+    # Where a signal's nearest neighbour is missing too, the next one along has to stand in.
+    ring = nearest[:, :2][nearest[:, :2] >= 0]
+    ring = ring[~study.seen[ring].all(axis=1)]
+    return extended(block, neighbours.of(ring)[:, :2], n / _ROWS_TO_A_STAND_IN)
 
 
 def _mean_square(coef: np.ndarray) -> np.ndarray:
@@ -83,7 +90,7 @@ def _mean_square(coef: np.ndarray) -> np.ndarray:
 
 
 def _terms(
-    study: Study, support: np.ndarray, law: Refill, coef: np.ndarray, first: Fit
+    study: Study, signals: np.ndarray, law: Refill, coef: np.ndarray, first: Fit
 ) -> np.ndarray:
     """Columns that let the response correct the level and the slope of a signal's fills.
 
@@ -92,22 +99,11 @@ def _terms(
     the gaps follow the other columns among rows of like outcome, or the method says that they do.
     Odds ratios are safe either way.
     """
-    model, s = study.model, len(support)
-    gaps, guesses = law.gaps[:, :s].astype(float), law.guesses()[:, :s]
-    kinds = np.unique_inverse(model.kinds())[1]
-
-    def within_kinds(values: np.ndarray) -> np.ndarray:
-        sums = by_segment("sum", values, kinds, kinds.max() + 1)  # type: ignore[arg-type]
-        return values - (sums / np.bincount(kinds)[:, None])[kinds]
-
-    products = within_kinds(gaps) * within_kinds(guesses) * model.weights[:, None]
-    follows = np.abs(products.sum(axis=0)) > _NOT_RANDOM * np.linalg.norm(products, axis=0)
-    doubted = follows | (study.lowering[support] > 0) | isinstance(model, Classes)
-
-    fills = guesses - divide(np.sum(gaps * guesses, axis=0), gaps.sum(axis=0))
-    sizes = np.sqrt(np.diag(_mean_square(coef)))
-    terms = np.concatenate(
-        [(each * sizes).T[doubted] for each in (gaps, _SLOPE_ERROR * gaps * fills)]
-    )
+    model, gaps = study.model, (~study.seen[signals]).astype(float)
+    doubted = (study.lowering[signals] > 0) | isinstance(model, Classes)
+    doubted |= np.abs(study.dependence(gaps, law.guesses)) > _NOT_RANDOM
+    fills = law.guesses - (np.vecdot(gaps, law.guesses) / gaps.sum(axis=1))[:, None]
+    sizes = np.sqrt(np.diag(_mean_square(coef)))[:, None]
+    terms = np.concatenate([(gaps * sizes * each)[doubted] for each in (1, _SLOPE_ERROR * fills)])
     information = unit_information(first.scores, terms**2 * model.weights).max(axis=1)
     return terms[information > _WORTH_A_TERM]

@@ -38,6 +38,16 @@ class Study(NamedTuple):
         """With NaN in their gaps."""
         return np.where(self.seen[index], self.z[index], np.nan)
 
+    def dependence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """A normal score for each pair of rows of two tables (k, n), among rows of like outcome."""
+        kinds = self.model.kinds()
+        members = (np.unique(kinds)[:, None] == kinds).astype(float)
+        first, second = (
+            v - (v @ members.T / members.sum(axis=1)) @ members for v in (first, second)
+        )
+        products = first * second * self.model.weights
+        return divide(products.sum(axis=1), np.linalg.norm(products, axis=1))
+
 
 def study_of(
     rows: Rows, predictors: Predictors, family: Family, groups: np.ndarray | None
