@@ -89,3 +89,79 @@ LAYOUTS = [maxquant, fragpipe, diann, diann_long, spectronaut, spectronaut_long,
 
 def r_name(name):
     return re.sub(r"^(?=[^A-Za-z.])", "X", name).translate({ord(mark): "." for mark in " []:\\/-+"})
+
+
+# Formats with lines of their own around the header, and those that name their features otherwise.
+LEVELS = [[20.5, 21.25, 19.0], [25.0, "", 24.5]]  # features by samples
+
+
+def gct():
+    return [
+        ["#1.3"],
+        [2, 3, 2, 2],
+        ["id", "symbol", "length", *SAMPLES],
+        ["tissue", "na", "na", "liver", "lung", "liver"],
+        ["dose", "na", "na", 0, 2.5, -666],
+        ["f1", "ALB", 609, *LEVELS[0]],
+        ["f2", "CRP", 224, *LEVELS[1]],
+    ]
+
+
+def perseus():
+    return [
+        [*(f"LFQ intensity {name}" for name in SAMPLES), "Reverse", "Peptides", "Protein IDs"],
+        ["#!{Type}E", "E", "E", "C", "N", "T"],
+        ["#!{C:tissue}liver", "lung", "liver", "", "", ""],
+        ["#!{N:dose}0", 2.5, "NaN", "", "", ""],
+        [*LEVELS[0], "", 12, "f1;f9"],
+        [*LEVELS[1], "", 3, "f2"],
+        [18.5, 18.0, 17.0, "+", 1, "f3"],
+    ]
+
+
+def somascan():
+    blank, (first, second) = [""] * 4, LEVELS
+    return [
+        ["^HEADER"],
+        *([f"PlateScale_Scalar_{plate}", 1.08] for plate in range(15)),
+        ["^COL_DATA"],
+        ["!Name", "SeqId", "Type", "Dilution"],
+        ["^ROW_DATA"],
+        ["!Name", "SampleId", "SampleType", "tissue", "dose"],
+        ["^TABLE_BEGIN"],
+        [*blank, "SeqId", "f1_3", "f2_1"],
+        [*blank, "Type", "Protein", "Spuriomer"],
+        [*blank, "Dilution", 20, 0.5],
+        ["SampleId", "SampleType", "tissue", "dose", "", "", ""],
+        ["A", "Sample", "liver", 0, "", first[0], second[0]],
+        ["B", "Sample", "lung", 2.5, "", first[1], second[1]],
+        [170261, "Calibrator", "", "", "", 700.5, 230.5],
+        ["1c", "Sample", "liver", "", "", first[2], second[2]],
+    ]
+
+
+def tmt():
+    return [
+        [
+            "Index",
+            "NumberPSM",
+            "ProteinID",
+            "MaxPepProb",
+            "ReferenceIntensity",
+            *SAMPLES,
+            "RefInt_1",
+        ],
+        ["f1", 40, "P02768", 1, 20.25, *LEVELS[0], 20.25],
+        ["f2", 7, "P02741", 0.99, 24.75, *LEVELS[1], 24.75],
+    ]
+
+
+def mzmine():
+    return [
+        ["row ID", "row m/z", "row retention time", *(f"{n}.mzML Peak area" for n in SAMPLES), ""],
+        [12, 151.03523, 0.653, *LEVELS[0], ""],
+        [31, 210.75, 2.25, *(level or 0 for level in LEVELS[1]), ""],
+    ]
+
+
+ROWS = [gct, perseus, somascan, tmt, mzmine]

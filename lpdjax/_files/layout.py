@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from lpdjax._base.wording import listing
 from lpdjax._files.grid import TOP_ROWS, Candidate, CellGrid, Cells, Extent, flags
 from lpdjax._files.names import Header, folded
-from lpdjax._files.notes import note
+from lpdjax._files.notes import note, option
 
 _SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average|median)\s*:?", re.IGNORECASE)
 _REMARK = re.compile(r"[^\w.?]+|#\s.*|.*[^\W\d]{2}.*\s.*", re.DOTALL)
@@ -23,12 +23,14 @@ class Body(NamedTuple):
     rows: np.ndarray  # each row's number, as a spreadsheet shows it
     delimiter: str | None
     place: Callable[[int, int], str] | None = None  # names a cell, once the table is transposed
+    index: Sequence[int] = ()  # the columns that the file itself says are the rows' labels
 
 
 class Located(NamedTuple):
     candidate: Candidate
     row: int
     header: Header
+    preamble: list[list[str]] | None = None  # the rows above it, where they belong to the format
 
 
 class _Place(NamedTuple):
@@ -56,7 +58,10 @@ def locate(candidates: list[Candidate], wanted: Sequence[str] = ()) -> Located:
         raise ValueError("It is empty.")
     if not is_text and sum(bool(p.width) and p.n_found == place.n_found for p in places) > 1:
         if not keys:
-            note(f"It has several sheets. Read the widest, {chosen.sheet!r}.")
+            note(
+                f"It has several sheets. Read the widest, {chosen.sheet!r}. Choose another with "
+                f"{option('sheet')}."
+            )
         elif place.n_found:
             note(f"Several sheets have those columns. Read the first, {chosen.sheet!r}.")
     return Located(chosen, place.row, Header(tops[best][place.row], chosen.hint))
@@ -92,8 +97,17 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
     grid = located.candidate.read(len(names), read)
     if grid.extent is None:
         count = len(grid.column(0 if keep is None else keep[0]).text)
-        return Body(located.header, grid.column, np.arange(1, count + 1), None)
-    rows = _data_rows(grid, grid.extent, located.row, keep or range(len(names)))
+        return Body(
+            located.header,
+            grid.column,
+            np.arange(1, count + 1),
+            None,
+            None,
+            located.candidate.index,
+        )
+    rows = _data_rows(grid, grid.extent, located, keep or range(len(names)))
+    if keep is not None:
+        rows = _without_overlong(grid.extent, rows, len(names))
     shift = _has_row_names(grid, grid.extent, names, rows, keep)
     if keep is None:
         names, shift = ([""] * shift + names + [""] * grid.width)[: grid.width], False
@@ -114,9 +128,11 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
     return Body(Header(names, located.candidate.hint), column, rows + 1, grid.delimiter)
 
 
-def _data_rows(grid: CellGrid, extent: Extent, header: int, positions: Sequence[int]) -> np.ndarray:
-    rows = np.flatnonzero(extent.n_filled)
-    if (above := rows[rows < header]).size:
+def _data_rows(
+    grid: CellGrid, extent: Extent, located: Located, positions: Sequence[int]
+) -> np.ndarray:
+    rows, header = np.flatnonzero(extent.n_filled), located.row
+    if located.preamble is None and (above := rows[rows < header]).size:
         note(f"Skipped {_rows(above)}, above the header.")
     rows = repeats = rows[rows > header]
     for position in positions:  # files that were joined end to end repeat their header
@@ -127,6 +143,22 @@ def _data_rows(grid: CellGrid, extent: Extent, header: int, positions: Sequence[
     if not rows.size:
         raise ValueError("It is empty: it has a header, but no rows.")
     return rows
+
+
+def are_few(n_bad: int, n_rows: int) -> bool:
+    """Whether so many faulty rows of an export are accidents, to be left out with a note."""
+    return n_bad <= max(1, n_rows // 100)
+
+
+def _without_overlong(extent: Extent, rows: np.ndarray, width: int) -> np.ndarray:
+    """Without an export's few rows whose cells cannot be matched to the header's."""
+    if extent.reach is None or extent.lengths is None or np.all(extent.lengths[rows] > width):
+        return rows
+    overlong = extent.reach[rows] > width
+    if not (overlong.any() and are_few(int(overlong.sum()), len(rows))):
+        return rows
+    note(f"Left out {_rows(rows[overlong])}, with more cells than the header.")
+    return rows[~overlong]
 
 
 def _without_footer(grid: CellGrid, extent: Extent, rows: np.ndarray) -> np.ndarray:

@@ -7,15 +7,15 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from lpdjax._base.wording import listing
 from lpdjax._files import plain
-from lpdjax._files.exports import recognised
+from lpdjax._files.exports import recognised, refuse_if_unread
 from lpdjax._files.grid import Candidate, flags
 from lpdjax._files.layout import Body, body_of, locate
-from lpdjax._files.names import Header
 from lpdjax._files.notes import naming, note, option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.samples import Design, Samples, best_match, joined, read_design
+from lpdjax._files.sheets import asked_for, with_samples
+from lpdjax._files.sideways import note_if_sideways
 from lpdjax._files.source import Spelling, candidates_in
 from lpdjax._files.table import SampleTable, annotation_at
 
@@ -52,15 +52,21 @@ def read(
     response = [] if wanted.response is None else [wanted.response]
     apart, design = [*response, *wanted.apart], None
     with naming(file):
-        candidates = _sheets(candidates_in(file, options.spelling), options)
+        candidates = asked_for(
+            candidates_in(file, options.spelling), options.sheet, options.usual_sheet
+        )
         if samples is not None:
             design = read_design(samples, options.spelling, options.sample_column, apart)
             apart = [name for name in apart if not design.reader.body.header.matches(name)]
         response = [name for name in response if name in apart]
         sought = response or wanted.only or ()
-        table = _export(candidates, options, sought if design is None else ())
+        if design is not None and not sought:
+            candidates = with_samples(candidates, design, options.format)
+        table = _export(file, candidates, options, sought if design is None else ())
         if table is None:
             located = locate(candidates, () if options.transpose else sought)
+            if options.format is None and not (sought and all(map(located.header.matches, sought))):
+                refuse_if_unread(located.candidate)
             if design is None and not options.transpose:
                 located.header.require(response)  # before the work of reading
             table = _ordinary(file, body_of(located), options, design, wanted._replace(apart=apart))
@@ -71,25 +77,13 @@ def read(
     return table if design is None else joined(table, design)
 
 
-def _sheets(candidates: list[Candidate], options: ReadOptions) -> list[Candidate]:
-    """The sheet that was asked for, or all the candidates."""
-    names = [candidate.sheet for candidate in candidates if candidate.sheet is not None]
-    found = Header(names).matches(options.sheet or options.usual_sheet or "")
-    if found or options.sheet is None:
-        return [candidates[position] for position in found[:1]] or candidates
-    if not names:
-        raise ValueError(f"It is no workbook, so {option('sheet')} does not apply.")
-    raise ValueError(
-        f"It has no sheet named {options.sheet!r}. Its sheets are {listing([*map(repr, names)])}."
-    )
-
-
 def _export(
-    candidates: list[Candidate], options: ReadOptions, sought: Sequence[str]
+    file: str, candidates: list[Candidate], options: ReadOptions, sought: Sequence[str]
 ) -> SampleTable | None:
     """The file as an export, unless it is none, or is asked for its own columns."""
     found = recognised(candidates, options.format)
-    if found and options.format is None and sought and all(map(found[1].header.matches, sought)):
+    by_columns = found and options.format is None and found[1].preamble is None
+    if found and by_columns and sought and all(map(found[1].header.matches, sought)):
         found = None
     if found is None:
         if options.quantity is not None:
@@ -98,7 +92,9 @@ def _export(
             )
         return None
     format, located = found
-    return format.table(located, options.spelling, options.quantity, options.keep_contaminants)
+    return format.table(
+        file, located, options.spelling, options.quantity, options.keep_contaminants
+    )
 
 
 def _ordinary(
@@ -135,6 +131,8 @@ def _ordinary(
     if key is not None:
         name = header.names[key] or ("sample" if transpose else "id")
         table = replace(table, samples=pd.Index(flags(body.column(key).text), name=name))
+    if transpose is None and design is None and wanted.only is None and not apart:
+        note_if_sideways(table, [header.names[position] for position in reasons])
     named = [j for j in others if header.names[j] and len(header.matches(header.names[j])) == 1]
     return replace(
         table,

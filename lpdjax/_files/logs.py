@@ -9,7 +9,7 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.notes import note, option, setting_aside
 from lpdjax._files.table import SampleTable
 
-_LARGEST_LOG = 45  # log2 of 3e13, which no instrument's intensity reaches
+LARGEST_LOG = 45  # log2 of 3e13, which no instrument's intensity reaches
 
 
 def logged(table: SampleTable, spared: Collection[str] = ()) -> SampleTable:
@@ -43,7 +43,7 @@ def looks_logged(values: np.ndarray) -> bool:
     A few large columns, such as an age, do not change the answer. Counts and ratios are no logs.
     """
     largest = np.fmax.reduce(values, axis=0, initial=-np.inf)
-    small = largest <= _LARGEST_LOG
+    small = largest <= LARGEST_LOG
     if not (seen := np.isfinite(largest)).any() or small[seen].mean() < 0.75:
         return False
     cells = values[:, small]

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 
 from lpdjax._files.names import RUN_ENDING, folded, run_name, tidy
 
+_QUANTITY = re.compile(r"(?i)^(lfq.)?intensity[ ._]|[ ._](peak.(area|height)|(maxlfq.)?intensity)$")
+
 
 def rows_of(names: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
     """Exact matches first. What they leave over is matched more and more loosely."""
@@ -27,7 +29,7 @@ def _as_r_spells(name: str) -> str:
     return re.sub(r"^(?=[\d_]|\.\d)", "X", re.sub(r"[^\w.]", ".", tidy(name)))
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     """Without what R, Excel or an instrument may have changed."""
     plain = re.sub(r"[\W_]", ".", folded(run_name(name)))
     return re.sub(r"^x(?=[\d.])", "", plain) if not plain.isdigit() else plain.lstrip("0") or "0"
@@ -37,7 +39,7 @@ def _path_ends(name: str) -> list[str]:
     """R writes a path's slashes as dots, so its file's name may begin after any of them."""
     if not re.match(r"[A-Z]\.\.|X\.", name):
         return []
-    return [_loosely(name[dot.end() :]) for dot in re.finditer(r"\.", name)]
+    return [loosely(name[dot.end() :]) for dot in re.finditer(r"\.", name)]
 
 
 def _whole_path(name: str) -> str:
@@ -49,7 +51,9 @@ _SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], list[str]]]] = [
     # Runs of one name keep their folder.
     (lambda key: "/".join(_whole_path(key).split("/")[-2:]), lambda name: [_whole_path(name)]),
     (lambda key: _as_r_spells(run_name(key)), lambda name: [_as_r_spells(name)]),
-    (_loosely, lambda name: [_loosely(name), *_path_ends(name)]),
+    (loosely, lambda name: [loosely(name), *_path_ends(name)]),
+    # A design may copy an export's whole header.
+    (lambda key: loosely(_QUANTITY.sub("", key)), lambda name: [loosely(name)]),
 ]
 
 

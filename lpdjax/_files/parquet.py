@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -18,10 +19,28 @@ _EXACT = 2**53  # a longer identifier would lose digits as a float
 
 def columnar(opener: Callable[[], Any]) -> Candidate:
     with opener() as stream, _opening():
-        names = pq.ParquetFile(stream).schema_arrow.names
+        schema = pq.ParquetFile(stream).schema_arrow
+    names, (stored, counter) = schema.names, _pandas_index(schema.metadata or {})
     # pandas stores an index that has no name under this one.
     header = ["" if re.fullmatch(r"__index_level_\d+__", name) else name for name in names]
-    return Candidate(lambda _: [header], functools.partial(_grid, opener, names))
+    index = [position for position, name in enumerate(names) if name in stored]
+    if counter is not None and counter[0] not in names:
+        index, header = [len(names)], [*header, counter[0]]
+    read = functools.partial(_grid, opener, names, None if counter is None else counter[1])
+    return Candidate(lambda _: [header], read, index=index)
+
+
+def _pandas_index(metadata: dict[bytes, bytes]) -> tuple[list[str], tuple[str, range] | None]:
+    """The index's columns. For a range, pandas stores only its name and its ends."""
+    try:
+        levels = json.loads(metadata[b"pandas"])["index_columns"]
+        for level in (own for own in levels if isinstance(own, dict)):
+            counter = range(level["start"], level["stop"], level["step"])
+            if level["name"] is not None or (counter.start, counter.step) != (0, 1):
+                return [], (str(level["name"] or ""), counter)
+        return [own for own in levels if isinstance(own, str)], None
+    except (KeyError, TypeError, ValueError):  # another program wrote the file, or changed it
+        return [], None
 
 
 @contextlib.contextmanager
@@ -34,7 +53,11 @@ def _opening() -> Iterator[None]:
 
 
 def _grid(
-    opener: Callable[[], Any], names: list[str], _width: int, keep: Sequence[int] | None
+    opener: Callable[[], Any],
+    names: list[str],
+    counter: range | None,
+    _width: int,
+    keep: Sequence[int] | None,
 ) -> CellGrid:
     times = 1 if keep is None else limits.EXPORT_PART
     positions = [position for position in keep or range(len(names)) if position < len(names)]
@@ -54,6 +77,9 @@ def _grid(
     table = pa.Table.from_batches(batches)
 
     def column(position: int) -> Cells:
+        if position == len(names):  # another program may have kept the range, and lost some rows
+            labels = counter if counter and counter[table.num_rows - 1 :] == counter[-1:] else None
+            return Cells(pa.array(map(str, labels or [""] * table.num_rows), TEXT))
         with _opening():
             return _cells(table.column(names[position]))
 

@@ -57,7 +57,7 @@ class Recipe(NamedTuple):
         said = []
         if self.format in FORMATS:
             source = FORMATS[self.format].source
-            said.append(f"The features are the {self.quantity} values of {source}.")
+            said.append(f"The features were read from {source} ({self.quantity}).")
         if self.is_log2:
             said.append("They are on the log2 scale.")
         elif self.log:

@@ -95,7 +95,8 @@ def replayed(
                 f"Pass {option('log', True)} or {option('log', False)}."
             )
         covariates, absent = _covariates(table, recipe, needed)
-        table = logged(table, recipe.unlogged) if options.log else table
+        was_log2 = recipe.is_log2 and table.format != "table" and not table.is_logged
+        table = logged(table, recipe.unlogged) if options.log or was_log2 else table
         positions = _positions(table, features, dict(recipe.identifiers))
         absent += [name for name, own in zip(features, positions, strict=True) if own is None]
         _say_what_is_absent(table, model, set(absent))

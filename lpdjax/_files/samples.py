@@ -14,6 +14,7 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.grid import flags
 from lpdjax._files.layout import body_of, locate
 from lpdjax._files.matching import restored, rows_of
+from lpdjax._files.names import folded
 from lpdjax._files.notes import collecting, naming, note, option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling, candidates_in
@@ -102,6 +103,7 @@ def joined(table: SampleTable, design: Design) -> SampleTable:
         kept = np.array([index for index, rows in enumerate(match.rows) if rows])
         rows = np.array([match.rows[index][0] for index in kept])
         positions = [j for j, n in enumerate(reader.body.header.names) if n and j != match.position]
+        table = _without_overruled(table, [reader.body.header.names[j] for j in positions], design)
         taken = {*table.features, *(annotation.name for annotation in table.annotations)}
         for position in positions:
             reader.body.header.position(name := reader.body.header.names[position])
@@ -128,6 +130,17 @@ def joined(table: SampleTable, design: Design) -> SampleTable:
         samples=pd.Index(index, name=table.samples.name),
         annotations=(*annotations, *table.annotations),
     )
+
+
+def _without_overruled(table: SampleTable, names: Sequence[str], design: Design) -> SampleTable:
+    """An export's own annotations are not the user's to rename, so they give way."""
+    given = set(map(folded, names))
+    lost = [each.name for each in table.annotations if folded(each.name) in given]
+    if table.format == "table" or not lost:
+        return table
+    note(f"Took {listing(lost)} from {design.file}, and not from the export.")
+    kept = tuple(each for each in table.annotations if each.name not in lost)
+    return dataclasses.replace(table, annotations=kept)
 
 
 def _check(match: Match, design: Design, names: Sequence[str]) -> None:

@@ -40,10 +40,11 @@ def sheets(data: bytes) -> list[Candidate]:
 
 @contextlib.contextmanager
 def _opening() -> Iterator[None]:
-    # openpyxl warns of each feature that it would lose on saving, and nothing is saved here.
-    warnings.filterwarnings("ignore", module="openpyxl")
     try:
-        yield
+        # openpyxl warns of each feature that it would lose on saving, and nothing is saved here.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            yield
     except Exception as error:  # zip, XML and openpyxl each have several kinds of their own
         cause = str(error).partition("\n")[0][:100]
         raise ValueError(f"It is damaged, or is not an xlsx workbook ({cause}).") from error
@@ -55,8 +56,13 @@ def _open(data: bytes, computed: bool = True) -> Any:
 
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs declare too few cells, and some far too many
-    with _opening():
-        yield from sheet.iter_rows()
+    rows = iter(sheet.iter_rows())
+    while True:
+        with _opening():  # which must not stay open while the caller has the row
+            batch = list(itertools.islice(rows, 16))
+        if not batch:
+            return
+        yield from batch
 
 
 def _top(sheet: Any) -> list[list[str]]:

@@ -28,7 +28,8 @@ def saved(table, kind):
 def files():
     tables = [layout() for layout in exports.LAYOUTS] + [exports.EXPECTED.reset_index()]
     others = [saved(tables[0], kind) for kind in ("parquet", "excel", "gzip", "utf-16")]
-    return [saved(table, "utf-8") for table in tables] + others
+    texts = ["\n".join("\t".join(map(str, row)) for row in rows()) for rows in exports.ROWS]
+    return [saved(table, "utf-8") for table in tables] + others + [text.encode() for text in texts]
 
 
 def damaged(content, edits):
@@ -46,9 +47,9 @@ EDITS = st.lists(
 )
 
 
-@hypothesis.settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@hypothesis.settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @hypothesis.given(
-    which=st.integers(0, 11),
+    which=st.integers(0, 16),
     edits=EDITS,
     design=st.none() | EDITS,
     log=st.booleans(),

@@ -1,38 +1,17 @@
 """`read_table` on the exports of laboratories' programs, and the ways in which they vary."""
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-import lpdjax
 from tests import exports
 from tests.exports import EXPECTED, LAYOUTS, SAMPLES, columns
+from tests.files.reading import noted, same
 
 each_layout = pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: layout.__name__)
-
-
-def noted(*arguments, **options):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        table = lpdjax.read_table(*arguments, **options)
-    return table, "\n".join(str(warning.message) for warning in caught)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(table, samples=None, save=None, **options):
-        file = tmp_path / "export"
-        save(table, file) if save else table.to_csv(file, sep="\t", index=False)
-        return noted(file, samples, **options)
-
-    return read
-
-
-def same(found, expected=EXPECTED):
-    pd.testing.assert_frame_equal(found, expected, check_index_type=False, check_column_type=False)
 
 
 def without(table, pattern):
@@ -54,11 +33,19 @@ def plus(table, **cells):
         ("spectronaut/report.csv", None, (18, 150), 351),
         ("spectronaut/report.csv", "spectronaut/design.csv", (12, 150), 31),
         ("olink/npx.csv", None, (2, 369), 0),
+        ("olink_bridged/npx.csv.gz", None, (35, 184), 0),
+        ("fragpipe_tmt/abundance_protein_MD.tsv", None, (24, 150), 296),
+        ("gct/p100.gct.gz", None, (96, 96), 1),
+        ("mzmine/quant.csv", "mzmine/design.txt", (13, 150), 291),
+        ("perseus/matrix.txt", None, (15, 100), 0),
+        ("somascan/example.adat.gz", None, (9, 5284), 0),
     ],
 )
 def test_real_exports(real, file, design, shape, gaps):
     folder = Path(os.environ["LPDJAX_DATA"], "exports")
-    table, _ = noted(folder / file, design and folder / design, log=True)
+    table, _ = noted(
+        folder / file, design and folder / design, log=not file.startswith(("gct", "pers"))
+    )
     X = table.drop(columns=table.attrs["annotations"])
     assert (X.shape, X.isna().sum().sum()) == (shape, gaps)
     assert X.columns.is_unique and X.index.is_unique and X.max().max() < 45
@@ -247,10 +234,12 @@ def test_olink_controls(read, column):
     table = exports.olink().assign(**{column: "SAMPLE", "AssayType": "assay"})
     for kind in ("SAMPLE_CONTROL", "PLATE_CONTROL", "NEGATIVE_CONTROL", "CONTROL"):
         table = plus(table, SampleID=kind[:2], **{column: kind})
-    table = plus(plus(table, SampleID="CONTROL_SAMPLE_1"), OlinkID="OID1", AssayType="ext_ctrl")
+    table = plus(table, SampleID="CONTROL_SAMPLE_1", **{column: ""})
+    table = plus(table, OlinkID="OID1", AssayType="ext_ctrl")
     found, notes = read(table)
     same(found)
     assert "Removed 5 control samples, 1 control assay" in notes
+    assert "Control_Sample_2" in read(plus(table, SampleID="Control_Sample_2"))[0].index
 
 
 def test_olink_repeats_are_never_averaged(read):
@@ -309,3 +298,86 @@ def test_an_ambiguous_join_is_an_error(read, design, cause):
 def test_row_numbers_never_join_by_position(read):
     with pytest.raises(ValueError, match="None of its columns"):
         read(exports.diann("{}.raw", "012"), pd.DataFrame({"age": [50, 60, 70]}))
+
+
+def test_olink_repeats_are_paired_across_panels_in_any_order(read):
+    rows = [["SampleID", "OlinkID", "PlateID", "NPX"]]
+    for assay, run in (("O1", 1), ("O2", 2), ("O1", 2), ("O2", 1)):
+        rows += [[name, assay, f"{assay}-{run}", run] for name in ("bridge", f"only {run}")]
+    table, _ = read(rows)
+    assert table.shape == (4, 2) and (table["O1"] == table["O2"]).all()
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        ([[";51;52", 0, 0]], "1 row with no identifier (3)"),
+        ([["51;52", 7, 8]], "1 row with no identifier (3)"),
+        ([["P9", "", ""], ["end of a header", 3, ""]], "2 rows with no quantity (3, 4)"),
+        ([["512", "1;2", "3;4"], ["513", "5;6", ""]], "2 rows with words"),
+        ([["P9", "#VALUE!", 4]], "Row 3, column 'Intensity A' holds '#VALUE!'"),
+        ([["P9", 1, 2, 3]], "row 3, with more cells"),
+        ([["P1", 10, 20]], "1 row repeated in full"),
+    ],
+)
+def test_a_bad_row_is_left_out_and_counted(read, rows, said):
+    header = ["Protein IDs", "Intensity A", "Intensity B"]
+    table, notes = read([header, ["P1", 10, 20], *rows, ["P2", 30, 40], ["P3", 0, 0]])
+    assert list(table) == ["P1", "P2", "P3"] and table["P2"].tolist() == [30, 40] and said in notes
+
+
+def test_many_bad_rows_are_an_error_and_a_repeat_is_kept_apart(read):
+    header = ["Protein IDs", "Intensity A", "Intensity B"]
+    with pytest.raises(ValueError, match=r"'n\.d\.'.*Correct it, or pass it to na="):
+        read([header, *([f"P{j}", "n.d.", 5] for j in range(2)), ["P3", 1, 2]])
+    assert list(read([header, ["P1", 1, 2], ["P1", 3, 4]])[0]) == ["P1", "P1 #2"]
+    with pytest.raises(ValueError, match="Rows 2 and 3 are both 'P1'"):
+        read([header, *(["P1", j, 2] for j in range(4))])
+    found, notes = read(plus(exports.olink(), SampleID=""))
+    same(found)
+    assert "1 row with no sample" in notes
+
+
+def test_a_quantity_that_is_asked_for_is_read_as_what_it_is(read):
+    cells = {
+        "Ratio H/L": 9,
+        "Ratio H/L A": 2,
+        "Ratio H/L normalized": 9,
+        "Ratio H/L normalized A": 3,
+    }
+    cells |= {"Ratio H/L count A": 0, "Ratio H/L variability [%] A": 8, "MS/MS count A": 0}
+    cells |= {"Intensity A": 9, "Intensity L A": 4, "Intensity H A": 5}
+    cells |= {"Sequence coverage [%]": 9, "Sequence coverage A [%]": 0}
+    table = pd.DataFrame({"Protein IDs": ["P1"], **cells})
+    values = {"Ratio H/L": 2, "Ratio H/L normalized": 3, "Intensity H": 5}
+    values |= dict.fromkeys(["Ratio H/L count", "MS/MS count", "Sequence coverage"], 0)
+    for quantity, value in values.items():
+        assert read(table, quantity=quantity)[0].to_dict() == {"P1": {"A": value}}
+
+
+def test_fragpipe_loses_no_sample_for_its_name(read):
+    names = ["Liver", "Liver Total", "Combined"]
+    table = without(exports.fragpipe(), "Intensity").assign(
+        **columns("{} Intensity", 2, more=1, samples=names),
+        **columns("{} MaxLFQ Intensity", more=1, samples=names),
+        **columns("{} Intensity", 2, more=1, samples=["Lung", "x", "y"]),
+        **columns("{} MaxLFQ Intensity", more=1, samples=["Lung", "x", "y"]),
+    )
+    for quantity in (None, "Intensity"):
+        assert list(read(table, quantity=quantity)[0].index) == [*names, "Lung", "x", "y"]
+
+
+def test_diann_uses_the_library_q_values_only_after_match_between_runs(read):
+    table = exports.diann_long().assign(**{"Global.PG.Q.Value": 0.001, "Lib.PG.Q.Value": 0.0})
+    table = plus(table, **{"Protein.Group": "G", "Global.PG.Q.Value": 0.02, "Genes": ""})
+    same(read(table)[0])
+    table = plus(table, **{"Protein.Group": "L", "Lib.PG.Q.Value": 0.02})
+    assert list(read(table)[0]) == [*EXPECTED, "G"]
+
+
+def test_spectronaut_value_that_is_wholly_imputed_is_a_gap(read):
+    table = exports.spectronaut_long().assign(**{"EG.IsImputed": False})
+    table.loc[[0, 9, 1], "EG.IsImputed"] = True  # both precursors of one value, and one of another
+    found, notes = read(table)
+    same(found, EXPECTED.replace(1.73e11, np.nan))
+    assert "Took 1 value as gaps" in notes

@@ -2,16 +2,26 @@
 
 import re
 
-from lpdjax._files.exports import diann, fragpipe, maxquant, olink, spectronaut
-from lpdjax._files.exports.sheet import Fields, Format
+from lpdjax._files.exports import (
+    diann,
+    fragpipe,
+    gct,
+    maxquant,
+    mzmine,
+    olink,
+    perseus,
+    somascan,
+    spectronaut,
+    unread,
+)
+from lpdjax._files.exports.format import Format
 from lpdjax._files.grid import Candidate
 from lpdjax._files.layout import Located
-from lpdjax._files.names import Header
 from lpdjax._files.notes import option
 
-FORMATS = {
-    module.FORMAT.key: module.FORMAT for module in (maxquant, fragpipe, diann, spectronaut, olink)
-}
+# Those with a signature come first: a Perseus matrix may have MaxQuant's columns too.
+_MODULES = (gct, perseus, somascan, maxquant, fragpipe, diann, spectronaut, olink, mzmine)
+FORMATS = {module.FORMAT.key: module.FORMAT for module in _MODULES}
 _TOP_ROWS = 12  # someone may have put a title above the header
 
 
@@ -25,17 +35,34 @@ def recognised(candidates: list[Candidate], name: str | None) -> tuple[Format, L
             f"{option('format')} must be one of {', '.join(FORMATS)} or table; got {name!r}."
         )
     formats = list(FORMATS.values()) if key is None else [FORMATS[key]]
-    marks = re.compile("|".join(n.replace(" ", r"[\W_]*") for f in formats for n in f.identifiers))
     for candidate in candidates:
-        for row, cells in enumerate(candidate.top(_TOP_ROWS)):
-            if len(cells) > 1 and marks.search("\n".join(cells).lower()):
-                fields = Fields(header := Header(cells))
-                for format in formats:
-                    if fields.has(*format.identifiers) and (key or format.recognises(fields)):
-                        return format, Located(candidate, row, header)
+        if found := _among(formats, candidate, asked_for=key is not None):
+            return found
     if key is not None:
+        for candidate in candidates:
+            refuse_if_unread(candidate)
         raise ValueError(
-            f"It is not an export of {formats[0].name}: it has no column named "
-            f"{formats[0].identifiers[0]!r}. Pass another {option('format')}, or export it again."
+            f"It is not {FORMATS[key].source}: it has no {FORMATS[key].signs.sought}. "
+            f"Pass another {option('format')}, or export it again."
         )
+    return None
+
+
+def refuse_if_unread(candidate: Candidate) -> None:
+    top = candidate.top(_TOP_ROWS)
+    for source, signs, remedy in unread.FILES:
+        if signs.locate(candidate, top, False):
+            raise ValueError(
+                f"It is {source}, which is not read. {remedy} If you have cut it down to names and "
+                f"measurements, pass {option('format', 'table')}."
+            )
+
+
+def _among(
+    formats: list[Format], candidate: Candidate, asked_for: bool
+) -> tuple[Format, Located] | None:
+    top = candidate.top(_TOP_ROWS)
+    for format in formats:
+        if located := format.signs.locate(candidate, top, asked_for):
+            return format, located
     return None

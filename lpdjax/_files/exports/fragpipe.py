@@ -1,17 +1,18 @@
-"""FragPipe's combined_protein.tsv."""
+"""FragPipe's combined_protein.tsv. Its tables of TMT channels go on to `tmt`."""
 
 import re
 
-import numpy as np
-
 from lpdjax._base.wording import counted
-from lpdjax._files.exports.shapes import accession, wide
-from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
+from lpdjax._files.exports import tmt
+from lpdjax._files.exports.format import ByColumns, Format
+from lpdjax._files.exports.shapes import Quantity, accession, wide
+from lpdjax._files.exports.sheet import Fields, Sheet, spelt
 from lpdjax._files.notes import option
 from lpdjax._files.table import SampleTable
 
-_IDENTIFIERS = ("protein id", "protein")
-_KINDS = ("max.?lfq", "unique", "total", "razor")
+_IDENTIFIERS = ("protein id", "protein", *tmt.MARKS)
+_KINDS = "max.?lfq|unique|total|razor"
+_QUALIFIED = re.compile(rf"(.+?)([ ._])({_KINDS})([ ._].*)?", re.IGNORECASE)
 
 
 def _recognises(fields: Fields) -> bool:
@@ -19,12 +20,15 @@ def _recognises(fields: Fields) -> bool:
         fields.has("Protein") and fields.has("Protein ID")
     )
     return bool(
-        fields.matching(r"(.+)[ ._]max.?lfq[ ._]intensity")
+        tmt.recognises(fields)
+        or fields.matching(r"(.+)[ ._]max.?lfq[ ._]intensity")
         or (own and fields.matching(r"(.+)[ ._](intensity|spectral[ ._]count)"))
     )
 
 
 def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
+    if tmt.recognises(sheet):
+        return tmt.read(sheet, quantity)
     if sheet.has("Peptide Sequence", "Modified Sequence", "Sequence", "Peptide"):
         raise ValueError("Its rows are peptides. Read FragPipe's combined_protein.tsv.")
     if quantity is None:
@@ -50,24 +54,37 @@ def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Sample
         own if own and "contam_" not in full else accession(full.partition(" ")[0])
         for full, own in zip(sheet.text(proteins).tolist(), sheet.text(plain).tolist(), strict=True)
     ]
-    table = wide(sheet, samples, identifiers, sheet.text(genes).tolist(), quantity)
-    if "count" in quantity.lower():
-        table.values[np.isnan(table.values)] = 0  # a count of 0 is a measurement
-    return table
+    return wide(sheet, samples, identifiers, sheet.text(genes).tolist(), Quantity.named(quantity))
 
 
 def _samples(sheet: Sheet, quantity: str) -> dict[int, str]:
     found = sheet.matching(rf"(.+)[ ._]{spelt(quantity)}")
-    names = set(found.values())
+    parts = {name: _QUALIFIED.fullmatch(name) for name in found.values()}
+
+    def is_summary(name: str) -> bool:
+        """As "Combined" is in "Combined Spectral Count", unless a sample has that name."""
+        whole = sheet.has(f"{name} Intensity") and sheet.has(f"{name} MaxLFQ Intensity")
+        return re.fullmatch(rf"(?i){_KINDS}|combined|summarized", name) is not None and not whole
+
+    plain = {name for name, match in parts.items() if not (match or is_summary(name))}
+    totalled = {match[1] for match in parts.values() if match and match[3].lower() == "total"}
+    others = {
+        match[1] for match in parts.values() if match and match[3].lower() in ("unique", "razor")
+    }
 
     def is_sample(name: str) -> bool:
         """Not "A Unique" in "A Unique Intensity". A sample may still be called "A_total"."""
-        match = re.fullmatch(rf"(.+?)([ ._])({'|'.join(_KINDS)})([ ._].*)?", name, re.IGNORECASE)
-        if match:
-            return not (match[2] == " " or (match[1] in names and match[3][0].isupper()))
-        return name.lower() not in (*_KINDS, "maxlfq", "combined", "summarized")
+        if (match := parts[name]) is None:
+            return name in plain
+        if is_summary(match[1]):
+            return False
+        is_kind = match[2] == " " or (match[1] in plain and match[3][0].isupper())
+        only_total = match[3].lower() == "total" and not re.search(rf"(?i){_KINDS}", match[4] or "")
+        if only_total and match[1] not in others:  # as a kind, every sample would have one
+            is_kind = is_kind and match[1] in plain and plain <= totalled
+        return not is_kind
 
     return {position: name for position, name in found.items() if is_sample(name)}
 
 
-FORMAT = Format("fragpipe", "FragPipe", _IDENTIFIERS, _recognises, _read)
+FORMAT = Format("fragpipe", "an export of FragPipe", ByColumns(_IDENTIFIERS, _recognises), _read)

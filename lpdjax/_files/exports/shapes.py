@@ -1,24 +1,30 @@
 """An export as samples by features, whether it is wide or long, with names that are unique."""
 
+import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lpdjax._base.wording import counted, listing
 from lpdjax._files import limits
+from lpdjax._files.exports.bad_rows import sound_rows, told_apart
 from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.names import RUN_ENDING, run_name, tidy
-from lpdjax._files.notes import note
+from lpdjax._files.notes import note, option
 from lpdjax._files.table import SampleTable
 
 # SEPT2, MARCH1 or OCT4 as Excel shows it in some language, as a date, or as a day's number.
-_DATE = re.compile(
+DATE = re.compile(
     r"\d{1,2}[-./] ?[^\W\d]{3,5}\.?([- ]\d+)?|(Sep|Mar|Mrz|Mär|Oct|Okt|Dec|Dez|Feb|Apr|Nov)[- ]\d\d"
     r"|\d{1,4}([-./])\d{1,2}\3\d{1,4}( 00:00:00)?|[34]\d{4}"
 )
+_COUNT = re.compile(r"(?i)count|peptides|coverage|nr.?of")
+# The tags of the usual contaminant databases, and Biognosys's retention-time standards.
+_FOREIGN = re.compile(r"((sp|tr|zz)\|)?(cRAP|Cont_|CON__|contam_|Biognosys|iRT([\W_]|$))")
 _UNIPROT = re.compile(r"(?:sp|tr)\|([^|]+)\|.*")
 
 
@@ -27,30 +33,46 @@ def accession(identifier: str) -> str:
     return _UNIPROT.sub(r"\1", identifier)
 
 
+class Quantity(NamedTuple):
+    name: str
+    is_logged: bool = False
+    zero_is_gap: bool = True  # the programs write 0 for an intensity that they did not see
+
+    @classmethod
+    def named(cls, name: str) -> "Quantity":
+        """What its name says of it. A log or a count of 0 is a measurement."""
+        is_logged = bool(re.search(r"(?i)log2|npx", name))
+        return cls(name, is_logged, not (is_logged or _COUNT.search(name)))
+
+
+def only_quantity(holder: str, name: str, wanted: str | None) -> str:
+    if wanted is not None and wanted.lower() != name.lower():
+        raise ValueError(
+            f"{holder} holds {name} alone, so {option('quantity', wanted)} does not apply."
+        )
+    return name
+
+
 def wide(
     sheet: Sheet,
     samples: dict[int, str],
     identifiers: Sequence[str],
     genes: Sequence[str],
-    quantity: str,
-    is_logged: bool = False,
+    quantity: Quantity,
+    *,
+    groups: Sequence[str] | None = None,
+    writes_zeros: bool = False,
 ) -> SampleTable:
     """From a row for each feature, and a column for each sample."""
-    seen: dict[str, int] = {}
-    for row, identifier in zip(sheet.reader.body.rows.tolist(), identifiers, strict=True):
-        if not identifier:
-            raise ValueError(f"Row {row} has no protein identifier. Correct it, or remove the row.")
-        if identifier in seen:
-            raise ValueError(
-                f"Rows {seen[identifier]} and {row} are both {identifier[:40]!r}. Keep one of them."
-            )
-        seen[identifier] = row
     for name, count in Counter(samples.values()).most_common(1):
         if count > 1:
             places = listing([position + 1 for position in samples if samples[position] == name])
             raise ValueError(f"Columns {places} are all the sample {name!r}. Rename all but one.")
-    values = sheet.numbers(samples)
-    return _table(values, list(samples.values()), identifiers, genes, quantity, is_logged, True)
+    kept, values = sound_rows(sheet, samples, identifiers, writes_zeros)
+    identifiers = told_apart([identifiers[row] for row in kept], sheet.reader.body.rows)
+    genes, names = [genes[row] for row in kept], list(samples.values())
+    table = sample_table(values, names, identifiers, genes, quantity, transposed=True)
+    return dataclasses.replace(table, groups=groups and [groups[row] for row in kept])
 
 
 def long(
@@ -59,20 +81,24 @@ def long(
     identifiers: "pd.Series[str]",
     genes: "pd.Series[str]",
     position: int,
-    quantity: str,
-    is_logged: bool = False,
+    quantity: Quantity,
+    imputed: np.ndarray | None = None,
 ) -> SampleTable:
-    """From rows that each give one feature in one sample. A repeat must give the same value."""
+    """From rows that each give one feature in one sample. A repeat must give the same value.
+
+    A value that only `imputed` rows give is a gap.
+    """
+    if (lost := ((samples == "") | (identifiers == "")).to_numpy(bool)).any():
+        sheet.remove(lost, f"{counted(int(lost.sum()), 'row')} with no sample or no identifier")
+        samples, identifiers, genes = samples[~lost], identifiers[~lost], genes[~lost]
     rows = sheet.reader.body.rows
-    for index in np.flatnonzero(((samples == "") | (identifiers == "")).to_numpy(bool))[:1]:
-        raise ValueError(
-            f"Row {rows[index]} lacks its sample or its protein. Correct or remove it."
-        )
     sample, sample_names = pd.factorize(samples)
     feature, feature_names = pd.factorize(identifiers)
     limits.check_shape(len(sample_names), len(feature_names))
     (found,) = sheet.numbers([position])
-    seen = np.flatnonzero(~np.isnan(found) & (is_logged | (found != 0)))
+    given = ~np.isnan(found) & ~(quantity.zero_is_gap & (found == 0))
+    guessed = np.zeros_like(given) if imputed is None else given & imputed[~lost]
+    seen = np.flatnonzero(given & ~guessed)
     values = np.full((len(sample_names), len(feature_names)), np.nan)
     cells = sample[seen], feature[seen]
     values[cells] = found[seen]
@@ -81,27 +107,29 @@ def long(
         other = same[found[same] != found[index]][0]
         raise ValueError(
             f"Rows {rows[index]} and {rows[other]} give {feature_names[feature[index]][:40]!r} in "
-            f"{sample_names[sample[index]]!r} two values of {quantity}, {found[index]:g} and "
+            f"{sample_names[sample[index]]!r} two values of {quantity.name}, {found[index]:g} and "
             f"{found[other]:g}. Keep one, or give the samples different names."
         )
+    if guessed.any():
+        places = np.ravel_multi_index((sample[guessed], feature[guessed]), values.shape)
+        count = int(np.isnan(values.flat[np.unique(places)]).sum())
+        sheet.remarks.append(f"Took {counted(count, 'value')} as gaps, being wholly imputed.")
     own = genes.iloc[np.unique(feature, return_index=True)[1]].tolist()
-    return _table(
-        values, sample_names.tolist(), feature_names.tolist(), own, quantity, is_logged, False
-    )
+    names = sample_names.tolist(), feature_names.tolist()
+    return sample_table(values, *names, own, quantity, transposed=False)
 
 
-def _table(
+def sample_table(
     values: np.ndarray,
     samples: Sequence[str],
     identifiers: Sequence[str],
     genes: Sequence[str],
-    quantity: str,
-    is_logged: bool,
+    quantity: Quantity,
     transposed: bool,
 ) -> SampleTable:
-    if not is_logged:
-        values[values == 0] = np.nan  # the programs write 0 for what they did not see
-    dates = {gene for gene in genes if gene and _DATE.fullmatch(gene)}
+    if quantity.zero_is_gap:
+        values[values == 0] = np.nan
+    dates = {gene for gene in genes if gene and DATE.fullmatch(gene)}
     if dates:
         note(
             f"A spreadsheet seems to have made dates of {counted(len(dates), 'gene')}: "
@@ -115,9 +143,15 @@ def _table(
         raise ValueError(
             f"Two features are named {Counter(names).most_common(1)[0][0]!r}. Keep one."
         )
-    index = pd.Index(samples, name="sample")
     return SampleTable(
-        values, names, index, (), "", quantity, list(identifiers), is_logged, transposed
+        values,
+        names,
+        pd.Index(samples, name="sample"),
+        quantity=quantity.name,
+        identifiers=list(identifiers),
+        is_logged=quantity.is_logged,
+        transposed=transposed,
+        contaminants=[n for n, own in zip(names, identifiers, strict=True) if _FOREIGN.match(own)],
     )
 
 

@@ -1,23 +1,20 @@
 """What the formats share: finding columns however they are spelt, and reading only those."""
 
-import dataclasses
+import itertools
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from lpdjax._base.wording import counted
-from lpdjax._files.grid import Cells
-from lpdjax._files.layout import Located, body_of
-from lpdjax._files.names import Header
-from lpdjax._files.notes import note
+from lpdjax._files.grid import TEXT, Cells
+from lpdjax._files.layout import Body, Located, body_of
+from lpdjax._files.names import Header, tidy
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling
-from lpdjax._files.table import SampleTable
+from lpdjax._files.table import Annotation, SampleTable, annotation_at
 
 _MOST_THREADS = 4  # Arrow parses a column without the interpreter's lock, but the rest needs it
 
@@ -62,11 +59,16 @@ def _key(name: str) -> str:
 class Sheet(Fields):
     """An export as it is read: `load` some columns, `remove` some rows, and take what is left."""
 
-    def __init__(self, located: Located, spelling: Spelling) -> None:
+    def __init__(self, file: str, located: Located, spelling: Spelling) -> None:
         super().__init__(located.header)
-        self._located, self._spelling = located, spelling
+        self._file, self._located, self._spelling = file, located, spelling
+        self.preamble = located.preamble or []
         self.removed: list[str] = []
         self.remarks: list[str] = []
+
+    @property
+    def n_rows(self) -> int:
+        return len(self._kept)
 
     def load(self, positions: Iterable[int | None], gaps: tuple[str, ...] = ()) -> None:
         self._whole = body_of(self._located, [j for j in positions if j is not None])
@@ -104,29 +106,41 @@ class Sheet(Fields):
             columns = list(pool.map(self.reader.column, positions))
         return self.reader.table(columns).T
 
+    def numbers_or_gaps(self, position: int) -> np.ndarray:
+        """For a column that only describes its rows, where a word need not stop the reading."""
+        column, values = self.reader.column(position), np.full(self.n_rows, np.nan)
+        values[column.present] = column.readings[column.marks[0]]
+        return values
 
-class Format(NamedTuple):
-    key: str
-    name: str
-    identifiers: tuple[str, ...]  # it has one of these columns; in lower case
-    recognises: Callable[[Fields], bool]  # given that
-    read: Callable[
-        [Sheet, str | None, bool], SampleTable
-    ]  # given the quantity, and keep_contaminants
+    def take_rows(self, count: int, positions: Iterable[int]) -> list[list[str]]:
+        """Remove the first rows, which describe the others, and give their cells."""
+        if count >= self.n_rows:
+            raise ValueError("It is empty: it has descriptions, but no measurements.")
+        if not count:
+            return []
+        columns = [self.reader.body.column(j).text[:count].to_pylist() for j in positions]
+        self.remove(np.arange(self.n_rows) < count)
+        return [list(cells) for cells in zip(*columns, strict=True)]
 
-    @property
-    def source(self) -> str:
-        return f"an export of {self.name}"
+    def annotations(
+        self, described: Sequence[tuple[str, Sequence[str]]], table: SampleTable
+    ) -> tuple[Annotation, ...]:
+        """From names, each with a cell for each of the table's samples."""
+        names: list[str] = []
+        taken = set(table.features)
+        for name, _ in described:
+            spellings = (tidy(name) if k == 1 else f"{tidy(name)} #{k}" for k in itertools.count(1))
+            names.append(next(own for own in spellings if own not in taken and own not in names))
 
-    def table(
-        self, located: Located, spelling: Spelling, quantity: str | None, keep_contaminants: bool
-    ) -> SampleTable:
-        sheet = Sheet(located, spelling)
-        table = self.read(sheet, quantity, keep_contaminants)
-        size = (
-            f"{counted(len(table.samples), 'sample')} by {counted(len(table.features), 'feature')}"
-        )
-        removed = f" Removed {', '.join(sheet.removed)}." if sheet.removed else ""
-        remarks = "".join(f" {remark}" for remark in sheet.remarks)
-        note(f"Read {self.source}: {table.quantity}, {size}.{removed}{remarks}")
-        return dataclasses.replace(table, format=self.key)
+        def column(position: int) -> Cells:
+            return Cells(pa.array(described[position][1], TEXT))
+
+        def place(row: int, position: int) -> str:
+            return f"The {names[position]!r} of sample {table.samples[row]!r}"
+
+        rows = np.arange(len(table.samples))
+        body = Body(Header(names), column, rows, self._whole.delimiter, place)
+        reader = Reader(body, self._spelling, is_export=True)
+        positions = [position for position, (name, _) in enumerate(described) if name]
+        reader.learn_mark(own for own in map(reader.column, positions) if own.is_number.all())
+        return tuple(annotation_at(reader, position, self._file) for position in positions)

@@ -5,8 +5,9 @@ import re
 import pandas as pd
 
 from lpdjax._base.wording import counted
-from lpdjax._files.exports.shapes import long, run_names, wide
-from lpdjax._files.exports.sheet import Fields, Format, Sheet, spelt
+from lpdjax._files.exports.format import ByColumns, Format
+from lpdjax._files.exports.shapes import Quantity, long, run_names, wide
+from lpdjax._files.exports.sheet import Fields, Sheet, spelt
 from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("pg protein groups", "pg protein accessions", "pg uni prot ids")
@@ -22,19 +23,25 @@ def _recognises(fields: Fields) -> bool:
 def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTable:
     proteins, genes = sheet.need(*_IDENTIFIERS), sheet.find("PG.Genes")
     run, decoy = sheet.find(*_RUNS), sheet.find("EG.IsDecoy")
-    for quantity in _QUANTITIES if wanted is None else (wanted,):
-        is_logged = "log2" in quantity.lower()
-        if run is not None and (values := sheet.find(quantity)) is not None:
-            sheet.load([proteins, genes, run, decoy, values], _GAPS)
+    imputed = sheet.find("EG.IsImputed")
+    for quantity in map(Quantity.named, _QUANTITIES if wanted is None else (wanted,)):
+        if run is not None and (values := sheet.find(quantity.name)) is not None:
+            sheet.load([proteins, genes, run, decoy, imputed, values], _GAPS)
             if (rows := sheet.is_in(decoy, "true", "1")).any():
                 sheet.remove(rows, counted(int(rows.sum()), "decoy row"))
             paths = sheet.text(run).unique().tolist()
             samples = sheet.text(run).map(dict(zip(paths, run_names(paths), strict=True)))
-            identifiers = sheet.text(proteins)
-            return long(sheet, samples, identifiers, sheet.text(genes), values, quantity, is_logged)
-        if found := sheet.matching(rf"(.+)[ ._]{spelt(quantity)}"):
-            sheet.load([proteins, genes, *found], _GAPS)
-            return _pivot(sheet, found, proteins, genes, quantity, is_logged)
+            identifiers, guessed = sheet.text(proteins), sheet.is_in(imputed, "true", "1")
+            return long(sheet, samples, identifiers, sheet.text(genes), values, quantity, guessed)
+        if found := sheet.matching(rf"(.+)[ ._]{spelt(quantity.name)}"):
+            marks = sheet.matching(rf"(.+)[ ._]{spelt('EG.IsImputed')}")
+            sheet.load([proteins, genes, *found, *marks], _GAPS)
+            if count := sum(int(sheet.is_in(j, "true", "1").sum()) for j in marks):
+                sheet.remarks.append(
+                    f"It marks {counted(count, 'precursor value')} as imputed, and their proteins' "
+                    "values are kept. To have gaps there, export it again without imputing."
+                )
+            return _pivot(sheet, found, proteins, genes, quantity)
     raise ValueError(
         f"It has no column of {wanted or 'PG.Quantity'}, and the quantities of precursors are not "
         "summed here. Add PG.Quantity to the report in Spectronaut, and export it again."
@@ -42,12 +49,7 @@ def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleT
 
 
 def _pivot(
-    sheet: Sheet,
-    columns: dict[int, str],
-    proteins: int,
-    genes: int | None,
-    quantity: str,
-    is_logged: bool,
+    sheet: Sheet, columns: dict[int, str], proteins: int, genes: int | None, quantity: Quantity
 ) -> SampleTable:
     # "[3] " numbers a run, and R makes "X.3.." of it.
     bare = [re.sub(r"^(\[\d+\][ _]?|X\.\d+\.\.)", "", name) for name in columns.values()]
@@ -64,7 +66,9 @@ def _pivot(
             repeats, f"{counted(int(repeats.sum()), 'row')} that repeat a protein's values"
         )
     names = sheet.text(proteins).tolist()
-    return wide(sheet, samples, names, sheet.text(genes).tolist(), quantity, is_logged)
+    return wide(sheet, samples, names, sheet.text(genes).tolist(), quantity)
 
 
-FORMAT = Format("spectronaut", "Spectronaut", _IDENTIFIERS, _recognises, _read)
+FORMAT = Format(
+    "spectronaut", "an export of Spectronaut", ByColumns(_IDENTIFIERS, _recognises), _read
+)

@@ -1,0 +1,57 @@
+"""The Broad Institute's GCT, versions 1.2 and 1.3.
+
+Line 2 counts the features and the samples and, in 1.3, the columns that describe a feature and
+the rows that describe a sample. Version 1.2 has one such column, and no such row.
+"""
+
+import dataclasses
+
+from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, first_cells
+from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
+from lpdjax._files.exports.sheet import Sheet
+from lpdjax._files.table import SampleTable
+
+_SIZES = {"#1.2": 2, "#1.3": 4}  # how many numbers line 2 has
+_GAPS = ("-666", "-inf")  # the Connectivity Map's null, and the log of 0
+
+
+def _header_row(top: Top) -> int | None:
+    rows, first = filled_rows(top), first_cells(top)
+    return next((h for v, h in zip(rows, rows[2:], strict=False) if first[v] in _SIZES), None)
+
+
+def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
+    name = only_quantity("A GCT file", "data", quantity)
+    version, sizes = (sheet.preamble[row] for row in filled_rows(sheet.preamble)[-2:])
+    counts, expected = " ".join(sizes).split(), _SIZES[version[0].strip()]
+    if len(counts) != expected or not all(count.isdecimal() for count in counts):
+        raise ValueError(
+            f"It is a GCT file, so the line under {version[0].strip()} must hold {expected} whole "
+            "numbers, the table's sizes. Correct that line."
+        )
+    n_features, n_samples, n_columns, n_rows = [*map(int, counts), 1, 0][:4]
+    samples = {j: own for j, own in enumerate(sheet.names) if j > n_columns and own}
+    if len(samples) != n_samples and (expected == 4 or not 0 < len(samples) < n_samples):
+        raise _miscounted("samples", n_samples, len(samples))
+    sheet.load([0, *samples], _GAPS)
+    # With more rows than it declares, one that describes the samples could pass for a feature.
+    found = sheet.n_rows - n_rows
+    if found < 1 or (found > n_features and expected == 4):
+        raise _miscounted("features", n_features, max(found, 0))
+    if (found, len(samples)) != (n_features, n_samples):
+        sheet.remarks.append(f"Its sizes say {n_samples:,} by {n_features:,}: is it whole?")
+    described = sheet.take_rows(n_rows, [0, *samples])
+    identifiers = sheet.text(0).tolist()
+    table = wide(sheet, samples, identifiers, [""] * found, Quantity(name, zero_is_gap=False))
+    annotations = sheet.annotations([(row[0], row[1:]) for row in described], table)
+    return dataclasses.replace(table, annotations=annotations)
+
+
+def _miscounted(what: str, declared: int, found: int) -> ValueError:
+    return ValueError(
+        f"It is a GCT file whose sizes give {declared:,} {what}, but it has {found:,}. Correct the "
+        "sizes on the line above the header, which tell the measurements from their descriptions."
+    )
+
+
+FORMAT = Format("gct", "a GCT file", BySignature("line #1.2 or #1.3", _header_row), _read)
