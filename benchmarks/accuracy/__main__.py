@@ -17,6 +17,7 @@ from benchmarks.accuracy import (
     imputers,
     intervals,
     ours,
+    prediction_intervals,
     real,
     rivals,
     sharing,
@@ -70,6 +71,10 @@ _SECTIONS: dict[str, tuple[str, Callable[[Sequence[str]], str]]] = {
     "simulated": ("Prediction error of the coefficients, in simulations", _simulated),
     "sharing": ("Learning the fill once", lambda _: sharing.report()),
     "imputers": ("Errors of the imputers' fills", lambda _: imputers.report()),
+    "predictions": (
+        "Coverage of 90% prediction intervals",
+        lambda _: prediction_intervals.report(),
+    ),
     "families": ("Other families", lambda _: families.report()),
     "intervals": ("Coverage of 95% intervals", lambda _: intervals.report()),
 }

@@ -49,7 +49,7 @@ def fit_in_chunks(data: Data, options: FitOptions, batching: Batching) -> Path:
         return whole.view(Unrounded) if any(isinstance(one, Unrounded) for one in each) else whole
 
     path = jax.tree.map(joined, *paths)
-    return path._replace(response_names=data.y.names, _outcome=data.outcome)
+    return path._replace(response_names=data.y.names, _outcome=data.outcome, recipe=data.recipe)
 
 
 def _fit(data: Data, options: FitOptions, batching: Batching) -> tuple[RunningSums, UnscaledPath]:

@@ -1,44 +1,60 @@
 """`cv_path`."""
 
-from typing import Any
+from typing import Literal
 
+from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
+
+from lpdjax._base.aliases import (
+    FoldsLike,
+    GroupsLike,
+    MaskLike,
+    NumbersLike,
+    ResponseLike,
+    TableLike,
+)
 from lpdjax._calls.validation import validate
+from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
-from lpdjax._input.data import check_enough_responses
+from lpdjax._input.data import Data, check_enough_responses
 from lpdjax._input.resampling import read_folds
 from lpdjax._results.cv_path import CVPath
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.penalty import Penalty
 
 
 @not_differentiable
 def cv_path(
-    X: Any,
-    mask: Any,
-    y: Any,
-    folds: Any = 5,
-    key: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    folds: FoldsLike = 5,
+    key: int | Array | None = None,
     scoring: str | None = None,
     *,
-    groups: Any = None,
-    lambdas: Any = None,
+    groups: GroupsLike | None = None,
+    repeats: int = 1,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
-    lambda_min_ratio: Any = None,
+    lambda_min_ratio: ArrayLike | None = None,
     max_features: int | None = None,
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    tol: ArrayLike = 1e-4,
+    max_iter: int | Array = 20_000,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    weights: Any = None,
-    probabilities: Any = None,
-    method: Any = None,
-    penalty: Any = "lasso",
-    family: Any = "gaussian",
-    offset: Any = None,
+    missing_y: Literal["drop", "ipw"] = "drop",
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
+    method: Method | str | None = None,
+    penalty: Penalty | str = "lasso",
+    family: Family | str = "gaussian",
+    offset: NumbersLike | None = None,
     compile: bool | None = None,
     chunk_size: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     progress: bool = True,
 ) -> CVPath:
     """Choose lambda by cross-validation, and with `method="auto"` the method too.
@@ -70,9 +86,22 @@ def cv_path(
             those rows' repaired moments. The other families have "deviance", the default, and
             where they apply "auc", "class" (the share misclassified) and "C" (Harrell's).
         groups: One label a row. Rows with one label, such as a patient's, stay in one fold.
+            So do small Cox strata, such as matched sets, when no groups are given.
+        repeats: How often to draw the folds. The scores are averaged, which steadies the choice of
+            lambda and of the method, at that many times the cost.
         method: As in `fit_path`, or "auto", which chooses among "calibrated", "censored" and
             "censored2", and for a numeric response "lpd" and "floored", on the same folds. With
             none named, an eager call whose shrink is heavy goes on as "auto", and warns.
+
+    Returns:
+        A `CVPath`: the scores, the chosen lambda and method, and the fit on all the rows.
+
+    References:
+        Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+        via coordinate descent. Journal of Statistical Software 33(1).
+
+        Datta and Zou (2017). CoCoLasso for high-dimensional error-in-variables regression. Annals
+        of Statistics 45(6), for the corrected score.
     """
     arguments = Arguments(
         lambdas=lambdas,
@@ -96,8 +125,21 @@ def cv_path(
         progress=progress,
     )
     data = arguments.read(X, mask, y)
+    return cross_validated(data, arguments, folds, key, groups, scoring, repeats)
+
+
+def cross_validated(
+    data: Data,
+    arguments: Arguments,
+    folds: FoldsLike,
+    key: int | Array | None,
+    groups: GroupsLike | None,
+    scoring: str | None,
+    repeats: int = 1,
+) -> CVPath:
+    """`cv_path` on data that are already read."""
     check_enough_responses(data)
-    plan = read_folds(folds, key, groups, data)
+    plan = read_folds(folds, key, groups, data, repeats)
     with arguments.executing(data.given, data.x.values.shape):
         result = validate(data, arguments, plan, scoring, may_choose=True).result
     return deliver(result, data.x.dtype, data.single)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.doors import phrase
+from lpdjax._base.provenance import contaminant_warning
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._calls.learning import learn
 from lpdjax._fit.options import FitOptions
@@ -18,14 +20,17 @@ from lpdjax._options.checks import check_choice
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._resample.choice import CANDIDATES, FAVOURITE, Choice, choose_method, sole_choice
 from lpdjax._resample.cv import Curve, cross_validate, labels_and_units
-from lpdjax._resample.folds import FoldPlan, Folds
+from lpdjax._resample.folds import FoldErrors, FoldPlan, Folds, error_stride
+from lpdjax._resample.scores import HIGHER_IS_BETTER
 from lpdjax._results.assembly import path_of_rows
 from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.cv_path import CVPath, at_lambda
 from lpdjax._results.notices import warn_of_data, warn_of_heavy_shrink, warn_of_status
 from lpdjax._results.path import Path
+from lpdjax._results.prediction_intervals import HeldOutErrors
+from lpdjax._running.arrays import index_leaves, namespace
 from lpdjax._running.jobs import Batching
-from lpdjax._running.tracing import fetch, is_eager, is_traced
+from lpdjax._running.tracing import fetch, if_concrete, is_eager, is_traced
 from lpdjax._solve.status import Status, standing_status
 
 # With fewer, a likelihood's smallest lambdas take most of the time and overfit. The grid is
@@ -51,7 +56,9 @@ def validate(
     options = named.options_for(data, chooses_gamma=may_choose)
     if not options.quadratic:
         options = options._replace(grid=options.grid._replace(tall_from=_ROWS_TO_A_COLUMN))
-    plan = FoldPlan(folds, _read_scoring(scoring, options, automatic))
+    plan = FoldPlan(
+        folds, _read_scoring(scoring, options, automatic), keeps_errors=options.quadratic
+    )
     terms = data.terms(options.averaging.center)
     rows = learn(data.rows(terms), terms, options)
     if automatic:
@@ -136,6 +143,7 @@ def _result(
 ) -> CVPath:
     choice, (labels, unit) = fetch((choice, labels_and_units(rows, options, plan.folds)))
     unscaled, curve = choice.validated.unscaled, choice.validated.curve
+    _check_scored(choice.validated.folds.weight, plan.scoring)
     path, coverage = path_of_rows(
         unscaled, rows, terms, options, curve.index_min, choice.validated.gamma
     )
@@ -150,9 +158,10 @@ def _result(
             coverage, live, shrinkage, methods, options.averaging, terms.names, curve.always_live
         )
         warn_of_rare_classes(
-            rows, terms.outcome, plan.folds.draws.groups, plan.folds.count, "fold", labels[0]
+            rows, terms.outcome, plan.folds.draws.groups, plan.folds.per_repeat, "fold", labels[0]
         )
         _warn_of_curve(path, curve, in_folds, plan.scoring)
+        _warn_of_contaminants(path, curve)
 
     def in_units(scores: Any) -> Any:
         own = unit.reshape(-1, *[1] * (scores.ndim - 1))
@@ -163,7 +172,9 @@ def _result(
         score=in_units(curve.score),
         se=in_units(curve.se),
         fold_scores=in_units(curve.fold_scores),
-        converged=path.converged & (in_folds == Status.CONVERGED.value),
+        converged=path.converged
+        & (in_folds == Status.CONVERGED.value)
+        & (choice.validated.folds.weight > 0).any(axis=1)[:, None],
         lambda_min=at_lambda(path.lambdas, curve.index_min),
         lambda_1se=at_lambda(path.lambdas, curve.index_1se),
         index_min=curve.index_min,
@@ -176,9 +187,41 @@ def _result(
         gamma=choice.validated.gamma,
         _choice=choice.index,
         _cut_short=choice.cut_short,
+        _close=choice.close,
+        _interval_basis=_held_out_errors(choice.validated.errors, unit, rows, plan.scoring),
         _candidates=names,
         scoring=plan.scoring,
+        repeats=plan.folds.repeats,
     )
+
+
+def _held_out_errors(
+    errors: FoldErrors | None, unit: Any, rows: Rows, scoring: str
+) -> HeldOutErrors | None:
+    if errors is None:
+        return None
+    x = index_leaves(rows.x, np.s_[None, :: error_stride(len(rows.x))])
+    errors = errors._replace(values=errors.values * unit[:, None, None])
+    return HeldOutErrors(errors, namespace(x).isnan(x), x if scoring == "corrected" else None)
+
+
+@if_concrete
+def _check_scored(fold_weights: Any, scoring: str) -> None:
+    if scoring in HIGHER_IS_BETTER and not (fold_weights > 0).any(axis=1).all():
+        remedy = phrase('Use fewer folds, or scoring="deviance".', command="Use fewer --folds.")
+        raise ValueError(
+            f'scoring="{scoring}" compares pairs of rows within a fold, and no fold holds a pair '
+            f"that can be compared. {remedy}"
+        )
+
+
+def _warn_of_contaminants(path: Path, curve: Curve) -> None:
+    if path.recipe is not None and path.names is not None:
+        chosen = (at_lambda(path.coef, curve.index_min) != 0).reshape(-1, len(path.names)).any(0)
+        if note := contaminant_warning(
+            path.recipe, [path.names[j] for j in np.flatnonzero(chosen)]
+        ):
+            warn(note, DataWarning, "contaminants")
 
 
 def _warn_of_curve(path: Path, curve: Curve, in_folds: Any, scoring: str) -> None:

@@ -43,9 +43,11 @@ def find_assays(gaps: np.ndarray) -> np.ndarray:
             continue
         start = table[:, core].all(axis=1)
         # The start may hold a few rows that lack the core by chance.
-        for agreement in (1.0, _NEARLY):
+        for agreement in (_NEARLY, 1.0):
             rows, columns = _grown(table, counts[searched], start, agreement)
-            if _is_assay(table[:, columns], rows, explained, table.shape[1]):
+            if (assays[:found, searched] == columns).all(axis=1).any():
+                break
+            if _is_assay(table, rows, columns, explained):
                 assays[found, searched[columns]] = True
                 explained, found = explained | rows, found + 1
                 break
@@ -71,29 +73,42 @@ def _grown(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From rows to the columns that they lack, and back, twice."""
     columns = np.zeros(table.shape[1], bool)
-    for lacking_rows, lacking_columns in ((agreement, _NOT_RUN), (1.0, 1.0)):
+    for lacking in (_NOT_RUN, 1.0):
         if (size := int(rows.sum())) < _FEWEST_ROWS:
             break
         inside = table[rows].sum(axis=0)
         elsewhere = (counts - inside) / max(len(table) - size, 1)
         # A sparse column is lacked by any few rows.
-        columns = (inside >= lacking_rows * size) & (elsewhere < 0.01 ** (1 / size))
-        columns &= (lacking_rows == 1) | (elsewhere < 0.5)
+        columns = (inside == size) & (elsewhere < 0.01 ** (1 / size))
+        columns |= (inside >= agreement * size) & (elsewhere < 0.5)
         if not columns.any():
             break
-        rows = table[:, columns].mean(axis=1) >= lacking_columns
+        rows = table[:, columns].mean(axis=1) >= lacking
     return rows, columns
 
 
-def _is_assay(part: np.ndarray, rows: np.ndarray, explained: np.ndarray, p: int) -> bool:
+def _is_assay(
+    table: np.ndarray, rows: np.ndarray, columns: np.ndarray, explained: np.ndarray
+) -> bool:
     """Whether the block has a sharp edge, and is far beyond what a search finds by chance."""
-    (n, width), size = part.shape, int(rows.sum())
+    (n, p), size, width = table.shape, int(rows.sum()), int(columns.sum())
     if width < _FEWEST_COLUMNS or size < _FEWEST_ROWS:
         return False
-    nearly = (part.mean(axis=1) >= _NEARLY - 1e-6) & ~rows & ~explained
-    surprise = -size * np.log(part.mean(axis=0)).sum()
+    part = table[:, columns]
+    nearly = (part.sum(axis=1) >= min(_NEARLY * width, width - 2)) & ~rows & ~explained
+    # A poor sample lacks more of every column. The other columns tell how much more.
+    others = table.sum(axis=1) - part.sum(axis=1)
+    poorer = _odds(others[rows].sum(), size * (p - width))
+    poorer /= _odds(others[~rows].sum(), (n - size) * (p - width))
+    odds = max(poorer, 1) * _odds(part.sum(axis=0), n)
+    surprise = size * np.log1p(1 / odds).sum()
     ways = _log_choose(n, size) + _log_choose(p, width)
-    return bool(size >= _SHARPNESS * nearly.sum() and surprise > 2 * ways)
+    return bool(size >= _SHARPNESS * nearly.sum() and surprise > 1.25 * ways)
+
+
+def _odds(gaps: np.ndarray, cells: int) -> np.ndarray:
+    """Half a cell of each kind keeps them finite."""
+    return (gaps + 0.5) / (cells - gaps + 0.5)
 
 
 def _log_choose(n: int, k: int) -> float:

@@ -39,13 +39,14 @@ def row_dots(a: Array, b: Array) -> Array:
 
 
 def conditional_means(
-    precision: Precision, start: Array, gaps: Array, tolerance: float
+    precision: Precision, start: Array, gaps: Array, tolerance: float, target: Array | None = None
 ) -> tuple[Array, Array]:
     """The rows of `start` with their gaps solved for, and whether every row converged.
 
     Every row has its own gaps and so its own matrix. Conjugate gradients never forms them, and
     makes one step for all the rows a single matrix product. `tolerance` is in standard
     deviations: the root mean square of what each gap, taken alone, would still move.
+    With a `target`, P times the rows equals that on the gaps, in place of 0.
     """
     xp = namespace(start, precision.diagonal)
     diagonal = xp.maximum(precision.diagonal, np.finfo(start.dtype).eps)
@@ -62,7 +63,7 @@ def conditional_means(
         direction = xp.where(active, divide(size, now.size), 0) * now.direction + scaled
         return _Descent(length * now.direction + now.rows, residual, direction, size, now.steps + 1)
 
-    residual = -precision.apply(start)
+    residual = -precision.apply(start) if target is None else target - precision.apply(start)
     scaled = inverse * residual
     last = while_loop(
         lambda now: xp.any(now.size > enough) & (now.steps < _MAX_STEPS),

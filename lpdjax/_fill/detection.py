@@ -14,7 +14,7 @@ from lpdjax._running.record import Record
 from lpdjax._running.tracing import is_traced, surely
 
 _MOST_LEVELS = 10
-_CHANCE = 1e-3
+_CHANCE, _MANY = 1e-3, 5
 
 
 class DetectionLimits(Record):
@@ -63,5 +63,13 @@ def absent_columns(gaps: Array, missing: Array, n_rows: Array) -> Array:
     `missing` is each column's share of gaps among the `n_rows` training rows.
     """
     xp, n = namespace(gaps, missing), n_rows.astype(missing.dtype)
-    rate = (missing * n + 1) / (n + 2)
-    return xp.all(gaps, axis=0) & (rate ** len(gaps) < _CHANCE) & (len(gaps) > 1)
+    chance, lacked = ((missing * n + 1) / (n + 2)) ** len(gaps), xp.all(gaps, axis=0)
+    # A few rows can lack any one column by chance, but not a whole assay's.
+    many = xp.sum(lacked, dtype=n.dtype) >= _MANY * (1 + xp.sum(chance))
+    return lacked & (((chance < _CHANCE) & (len(gaps) > 1)) | (many & (len(gaps) > 2)))
+
+
+def new_assays(gaps: np.ndarray, known: DetectionLimits | None) -> np.ndarray:
+    """The gaps of new rows that belong to an assay which the training rows never lacked."""
+    gaps = gaps if known is None else gaps & ~not_run(gaps, known.assays)  # type: ignore[arg-type]
+    return np.asarray(not_run(gaps, find_assays(gaps)))  # type: ignore[arg-type]

@@ -3,16 +3,18 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._fill.conditional import Precision, conditional_means
+from lpdjax._fill.conditional import Precision, conditional_means, row_dots
 from lpdjax._fill.detection import DetectionLimits
 from lpdjax._moments.gram import FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import namespace
 from lpdjax._running.derivatives import Along, with_derivative
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import conjugate_gradients, inverse_cholesky, matmul
+from lpdjax._running.linalg import conjugate_gradients, divide, inverse_cholesky, matmul
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import surely
+
+_VARIANCE_TOLERANCE = 3e-3  # a variance's error goes as the square of this
 
 
 class Filler(Record):
@@ -47,6 +49,29 @@ class Filler(Record):
             means = xp.clip(means, self.low[None], self.high[None])
         filled = self.scaling.center[None] + self.scaling.scale[None] * means
         return xp.where(gaps, filled, x), converged
+
+    @stage()
+    def variance(self, gaps: Array, effects: Array) -> tuple[Array, Array]:
+        """Of each row's `effects @ z`, given its observed values; and whether the solve converged.
+
+        With P the precision matrix and m the gaps, that is `effects_m @ inv(P_mm) @ effects_m`.
+        """
+        xp, gaps = namespace(gaps, effects), gaps & self.scaling.live[None]
+        if self.covariance is None:
+            return matmul(gaps.astype(effects.dtype), effects**2), xp.asarray(True)
+        # The ridge stands for what a few rows cannot estimate, but adds nothing to a column's 1.
+        target = xp.where(
+            gaps, (effects / xp.sqrt(self.covariance.diagonal() + self.ridge))[None], 0
+        )
+        precision = _precision(self.covariance, self.ridge)
+        # Each row is scaled so that the tolerance is relative to its own target.
+        reach = matmul(gaps.astype(effects.dtype), precision.diagonal[:, None])
+        size = divide(row_dots(divide(target, precision.diagonal[None]), target), reach)
+        target = divide(target, xp.sqrt(size))
+        solved, converged = conditional_means(
+            precision, xp.zeros_like(target), gaps, _VARIANCE_TOLERANCE, target
+        )
+        return (self.ridge * size * row_dots(solved, target))[:, 0], converged
 
     def lower(self, gaps: Array, filled: Array) -> Array:
         """The filled rows, with the gaps that can be below a limit moved down."""

@@ -20,6 +20,8 @@ from lpdjax._resample.folds import Folds
 from lpdjax._running.arrays import namespace
 from lpdjax._running.tracing import fetch, is_traced
 
+_FEWEST_SETS, _LARGEST_SET = 10, 6  # strata this many and on average this small are matched sets
+
 
 def read_seed(key: Any) -> Any:
     """Two words of seed, from None, an integer, or a JAX key of any kind."""
@@ -43,7 +45,7 @@ def read_groups(groups: GroupsLike | None, data: Data, minimum: int, purpose: st
     """Each row's group, numbered from 0; None if every row is its own."""
     n = len(data.weights)
     if groups is None:
-        return None
+        return _matched_sets(data, minimum)
     if is_traced(groups):
         if groups.shape != (n,):
             raise ValueError(f"groups must hold one label for each of the {n} rows.")
@@ -60,11 +62,23 @@ def read_groups(groups: GroupsLike | None, data: Data, minimum: int, purpose: st
     return codes
 
 
-def read_folds(folds: Any, key: Any, groups: Any, data: Data) -> Folds:
+def _matched_sets(data: Data, minimum: int) -> Any:
+    """Cox strata as groups, if they are so small that a part of one compares no rows."""
+    strata, answered = data.annotations.strata, answered_rows(data)
+    if strata is None or answered is None or is_traced(strata):
+        return None
+    count = len(np.unique(np.asarray(strata)[answered[:, 0]]))
+    if count < max(minimum, _FEWEST_SETS) or answered.sum() > _LARGEST_SET * count:
+        return None
+    return np.unique(strata, return_inverse=True)[1].astype(np.int32)
+
+
+def read_folds(folds: Any, key: Any, groups: Any, data: Data, repeats: int = 1) -> Folds:
     """From a count, one label a row, a scikit-learn splitter, or pairs of positions."""
     n = len(data.weights)
-    if is_traced(folds):
-        raise TypeError("folds sets a shape, so under jit it must be static or closed over.")
+    if is_traced((folds, repeats)):
+        raise TypeError("folds and repeats set shapes, so under jit they must be static.")
+    check_count("repeats", repeats)
     if isinstance(folds, numbers.Number):
         check_count("folds", folds, minimum=2)
         count = int(folds)  # type: ignore[call-overload]
@@ -72,7 +86,13 @@ def read_folds(folds: Any, key: Any, groups: Any, data: Data) -> Folds:
         fewer = f" Lower {term('folds')}." if count > 3 else ""
         check_enough_responses(data, max(count, 3 + (count == 2)), purpose, fewer)
         codes = read_groups(groups, data, count, purpose)
-        return Folds(count, _largest_fold(codes, n, count), Draws(read_seed(key), codes))
+        size, draws = _largest_fold(codes, n, count), Draws(read_seed(key), codes)
+        return Folds(count * int(repeats), size, draws, repeats=int(repeats))
+    if repeats > 1:
+        raise ValueError(
+            "repeats draws the folds again, so it needs a number of folds, not given ones. "
+            "Pass a number, or a splitter that repeats itself, such as RepeatedKFold."
+        )
     codes = read_groups(groups, data, 2, "Cross-validation")
     draws = Draws(read_seed(key), codes)
     if hasattr(folds, "split") and not isinstance(folds, str):

@@ -46,18 +46,21 @@ class Choice(Record):
     index: Array
     scores: Array  # (q, c): infinite for a candidate that was dropped
     cut_short: Array  # (q, c)
+    close: Array  # (q, c): the folds cannot tell it from the winner
 
 
 class _Screened(Record):
     score: Array  # (q,): infinite where it was dropped
     lead: Array  # over the favourite, on the same lambdas
+    folds: FoldScore | None = None  # with an infinite deviance in those that it did not run
 
 
 def sole_choice(validated: Validated) -> Choice:
     """The record of a method that had no rival."""
     curve = fetch(validated.curve)
     scores = namespace(curve).take_along_axis(curve.score, curve.index_min[:, None], axis=1)
-    return Choice(validated, 0 * curve.index_min, scores, np.zeros(scores.shape, bool))  # type: ignore[arg-type]
+    none: Any = np.zeros(scores.shape, bool)
+    return Choice(validated, 0 * curve.index_min, scores, none, none)
 
 
 def choose_method(
@@ -80,12 +83,13 @@ def choose_method(
     if surely(share == 1):  # every method then gives the same fit
         scores = xp.stack([lowest] * len(names), axis=1)
         index = xp.full(len(lowest), favourite, np.int32)
-        return Choice(validated, index, scores, xp.zeros(scores.shape, bool))
+        none = xp.zeros(scores.shape, bool)
+        return Choice(validated, index, scores, none, none)
 
     # A method judges its chances on the rows of any response.
     answered = rows._replace(weights=weights_for(rows, options.drop_missing_y).max(axis=0))
     contest = Contest(answered, options.averaging, surely(share > _NEARLY_COMPLETE), heavy, ())
-    results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest))}
+    results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest), validated.folds)}
     for name in (name for name in names if name != FAVOURITE):
         method = CANDIDATES[name]
         if surely(~(enters := fetch(method._enters(contest)))):
@@ -111,9 +115,15 @@ def choose_method(
     cut_short = ~is_finalist & (positions != favourite)
     # A score from other lambdas than the winner's must not read as a better one.
     scores = xp.where(cut_short & (scores <= validated.curve.lowest[:, None]), np.inf, scores)
-    return Choice(
-        validated, xp.where(wins, finalist, favourite).astype(np.int32), scores, cut_short
-    )
+    index = xp.where(wins, finalist, favourite).astype(np.int32)
+
+    def is_close(folds: FoldScore | None) -> Array:
+        if folds is None:
+            return xp.zeros(len(lowest), bool)
+        return map_rows(lambda pair: _is_close(pair, plan.folds.repeats), (folds, validated.folds))
+
+    close = xp.stack([is_close(results[name].folds) for name in names], axis=1)
+    return Choice(validated, index, scores, cut_short, close & (positions != index[:, None]))
 
 
 @stage()
@@ -132,12 +142,16 @@ def _screen(
 ) -> _Screened:
     xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
     lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
-    options, plan = options.on_lambdas(lambdas), plan._replace(scoring=comparing(options))
+    options, plan = (
+        options.on_lambdas(lambdas),
+        plan._replace(scoring=comparing(options), keeps_errors=False),
+    )
     if (cap := options.method._screening_steps(*rows.x.shape)) is not None:
         stopping = options.stopping
         steps = namespace(stopping.max_iter).minimum(stopping.max_iter, cap)
         options = options._replace(stopping=stopping._replace(max_iter=steps))
-    first = max(1, min(int(_FIRST_FOLDS * count), -(-_ENOUGH_ROWS // plan.folds.max_size)))
+    first = min(int(_FIRST_FOLDS * plan.folds.per_repeat), -(-_ENOUGH_ROWS // plan.folds.max_size))
+    first = max(1, first) * plan.folds.repeats
 
     def scores_on(folds: np.ndarray, wanted: Array) -> FoldScore:
         unscored = index_leaves(standard, np.s_[:, folds])
@@ -159,7 +173,7 @@ def _screen(
     )
     both = jax.tree.map(lambda *each: xp.concatenate(each, axis=1), early, late)
     score, gain = map_rows(_compared, (both, standard))
-    return _Screened(score, xp.where(xp.isfinite(score), gain, -np.inf))
+    return _Screened(score, xp.where(xp.isfinite(score), gain, -np.inf), both)
 
 
 def comparing(options: FitOptions) -> str:
@@ -196,3 +210,18 @@ def _compared(pair: tuple[FoldScore, FoldScore]) -> tuple[Array, Array]:
     """A challenger's lowest deviance, and its gain on the favourite's."""
     own, standard = (_mean_deviance(folds).min() for folds in pair)
     return own, standard - own
+
+
+@stage("repeats")
+def _is_close(pair: tuple[FoldScore, FoldScore], repeats: int) -> Array:
+    """Whether a rival trails the winner by under one paired standard error, on the folds it ran."""
+    xp, rival = namespace(pair), pair[0]
+    ran = xp.isfinite(rival.deviance).any(axis=(1, 2)) & (rival.weight > 0)
+    weight = xp.where(ran, rival.weight, 0)
+
+    def at_best(folds: FoldScore) -> Array:
+        best = xp.argmin(_mean_deviance(folds._replace(weight=weight)))
+        return xp.where(ran, folds.deviance.reshape(len(ran), -1)[:, best], 0)
+
+    behind, se = mean_and_se(at_best(rival) - at_best(pair[1]), weight, repeats)
+    return (behind < se) & (se > 0)

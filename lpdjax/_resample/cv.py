@@ -9,7 +9,7 @@ from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import solve_rows, weights_for, where_responses
 from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
-from lpdjax._resample.folds import FoldPlan, Folds, FoldScore, error_unit, score_folds
+from lpdjax._resample.folds import FoldErrors, FoldPlan, Folds, FoldScore, error_unit, score_folds
 from lpdjax._resample.scores import HIGHER_IS_BETTER
 from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
@@ -46,6 +46,7 @@ class Validated(Record):
     curve: Curve
     folds: FoldScore
     gamma: Array | None
+    errors: FoldErrors | None  # at the best lambda
 
 
 def cross_validate(
@@ -66,7 +67,10 @@ def cross_validate(
         followers = options.on_lambdas(full.lambdas)
         scores = score_folds(rows, followers, plan, np.arange(plan.folds.count), batching)
         return map_rows(
-            lambda each: _conclude(each[0], each[1], options.penalty, plan.scoring), (full, scores)
+            lambda each: _conclude(
+                each[0], each[1], options.penalty, plan.scoring, plan.folds.repeats
+            ),
+            (full, scores),
         )
 
     validated, grid = on_grid(rows, options, full), options.grid
@@ -90,17 +94,26 @@ def _extensions(curve: Curve) -> np.ndarray:
     return np.select([gain > 0.1, gain > 1e-3], [0.01, 0.1], 1).astype(last.dtype)
 
 
-@stage("scoring")
-def _conclude(full: ScaledPath, scores: FoldScore, penalty: Any, scoring: str) -> Validated:
-    xp, curve = namespace(full.lambdas), curve_of(scores, full.solution.converged, scoring)
+@stage("scoring", "repeats")
+def _conclude(
+    full: ScaledPath, scores: FoldScore, penalty: Any, scoring: str, repeats: int
+) -> Validated:
+    xp = namespace(full.lambdas)
+    errors, scores = scores.errors, scores._replace(errors=None)
+    curve = curve_of(scores, full.solution.converged, scoring, repeats)
+    if errors is not None:
+        errors = errors._replace(values=errors.values[:, curve.gamma_index, curve.index_min])
     gamma = None
     if full.refitted is not None:
         gamma = xp.atleast_1d(xp.asarray(penalty.gamma, full.lambdas.dtype))[curve.gamma_index]
-    return Validated(to_user_units(full, penalty, gamma), curve, scores, gamma)
+    return Validated(to_user_units(full, penalty, gamma), curve, scores, gamma, errors)
 
 
-def mean_and_se(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Over the folds, which are the leading axis. A fold of weight 0 held out no response."""
+def mean_and_se(values: Array, weights: Array, repeats: int = 1) -> tuple[Array, Array]:
+    """Over the folds, which are the leading axis. A fold of weight 0 held out no response.
+
+    Repeats bring no new rows, so the standard error stays that of one round of folds.
+    """
     xp, scored = namespace(values, weights), weights > 0
     shares = (weights / xp.sum(weights)).reshape(-1, *[1] * (values.ndim - 1))
     values = xp.where(shares > 0, values, 0)
@@ -108,14 +121,16 @@ def mean_and_se(values: Array, weights: Array) -> tuple[Array, Array]:
     # Relative to the largest, so that squaring a squared error cannot overflow.
     size = xp.max(xp.abs(values), axis=0)
     spread = xp.sum(shares * divide(values - mean[None], size[None]) ** 2, axis=0)
-    return mean, size * xp.sqrt(spread / xp.maximum(xp.sum(scored, dtype=mean.dtype) - 1, 1))
+    return mean, size * xp.sqrt(
+        spread / xp.maximum(xp.sum(scored, dtype=mean.dtype) / repeats - 1, 1)
+    )
 
 
-@stage("scoring")
-def curve_of(folds: FoldScore, converged: Array, scoring: str) -> Curve:
+@stage("scoring", "repeats")
+def curve_of(folds: FoldScore, converged: Array, scoring: str, repeats: int = 1) -> Curve:
     """Combine one response's folds, which are on the leading axis."""
     xp, scored = namespace(converged), folds.weight > 0
-    mean, se = mean_and_se(folds.score, folds.weight)
+    mean, se = mean_and_se(folds.score, folds.weight, repeats)
     status = xp.where(scored[:, None], folds.status, Status.CONVERGED.value)
     trusted = converged & xp.all(status == Status.CONVERGED.value, axis=0)
 

@@ -61,9 +61,11 @@ def _units(draws: Draws, weights: Array, classes: Array | None) -> tuple[Array, 
 
 
 @stage("n_folds")
-def fold_labels(draws: Draws, weights: Array, classes: Array | None, n_folds: int) -> Array:
+def fold_labels(
+    draws: Draws, weights: Array, classes: Array | None, n_folds: int, repeat: Array | int = 0
+) -> Array:
     """Labels from 0, in folds whose sizes, overall and in each class, differ by at most a unit."""
-    return draws.rows(_random_ranks(draws, 0, *_units(draws, weights, classes)) % n_folds)
+    return draws.rows(_random_ranks(draws, repeat, *_units(draws, weights, classes)) % n_folds)
 
 
 @stage()

@@ -27,30 +27,41 @@ from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.status import standing_status, unless_repaired
 
+_MOST_ERROR_ROWS = 2048  # enough for the quantiles of a prediction interval
+
 
 class Folds(Record):
     """Which rows each fold holds out: drawn ones, given labels from 0, or given splits."""
 
-    count: int = static()
+    count: int = static()  # over all the repeats
     max_size: int = static()
     draws: Draws
-    labels: Any = None  # (n,)
-    splits: Any = None  # (count, 2, n): how often each row trains, and whether it is held out
+    labels: Array | None = None  # (n,)
+    splits: Array | None = (
+        None  # (count, 2, n): how often each row trains, and whether it is held out
+    )
+    repeats: int = static(default=1)  # only drawn folds have more than one
 
-    def labels_for(self, rows: Rows, family: Family) -> Array:
+    @property
+    def per_repeat(self) -> int:
+        return self.count // self.repeats
+
+    def labels_for(self, rows: Rows, family: Family, repeat: Array | int = 0) -> Array:
         if self.splits is not None:  # the first fold that holds the row out, or -1
             xp, held = namespace(self.splits), self.splits[:, 1] > 0
             return xp.where(held.any(axis=0), held.argmax(axis=0), -1).astype(np.int32)
         if self.labels is not None:
             return self.labels
-        return fold_labels(self.draws, rows.weights, classes_of(rows, family), self.count)
+        classes = classes_of(rows, family)
+        return fold_labels(self.draws, rows.weights, classes, self.per_repeat, repeat)
 
     def split(self, rows: Rows, family: Family, fold: Array) -> tuple[Array, Array]:
         """The weights of the training rows, and those of the held-out ones."""
         if self.splits is not None:
             training, held = index_leaves(self.splits, fold)
         else:
-            held = fetch(self.labels_for(rows, family)) == fold
+            repeat, label = (0, fold) if self.repeats == 1 else divmod(fold, self.per_repeat)
+            held = fetch(self.labels_for(rows, family, repeat)) == label
             training = ~held
         weights = fetch(rows.weights)
         return weights * training.astype(weights.dtype), weights * held.astype(weights.dtype)
@@ -59,7 +70,16 @@ class Folds(Record):
 class FoldPlan(Record):
     folds: Folds
     scoring: str = static()  # "corrected", "prediction", or one of the family's
-    fold: Any = None
+    fold: Array | None = None
+    keeps_errors: bool = static(default=False)  # for a numeric response's prediction intervals
+
+
+class FoldErrors(Record):
+    """The errors of a fold's m held-out rows, among every `error_stride`-th row of the table."""
+
+    values: Array  # (gammas, L, m), in `error_unit`; (m,) once lambda is chosen
+    rows: Array  # (m,): positions among those rows
+    weights: Array  # (m,)
 
 
 class FoldScore(Record):
@@ -68,9 +88,10 @@ class FoldScore(Record):
     status: Array  # (L,)
     weight: Array  # of the held-out rows that have a response
     live: Array  # (p,): the columns that vary in the training rows
+    errors: FoldErrors | None = None
 
 
-class HeldOut(Record):
+class HeldOutRows(Record):
     """The rows that a fold is scored on. A likelihood is given all the rows, by their weights."""
 
     index: Array
@@ -95,7 +116,7 @@ def _score_fold(shared: tuple[Rows, FitOptions, FoldPlan], fold: Array) -> FoldS
     return over_responses(steps, rows, Batching(chunk_size=1))
 
 
-def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictors, HeldOut]:
+def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictors, HeldOutRows]:
     method, (weights, held_weights) = (
         options.method,
         plan.folds.split(rows, options.family, plan.fold),
@@ -111,23 +132,25 @@ def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictor
     return predictors, held._replace(rows=held.rows._replace(x=x), converged=converged)
 
 
-def hold_out(rows: Rows, training: Array, held: Array, max_size: int | None) -> HeldOut:
+def hold_out(rows: Rows, training: Array, held: Array, max_size: int | None) -> HeldOutRows:
     x, y, held = fetch((rows.x, rows.y, held))
     index: Any = np.arange(len(x), dtype=np.int32)
     if max_size is not None:
         index = true_positions(held > 0, max_size)
         x, y, held = index_leaves((x, y, held), index)
     own = Rows(x, y, held, rows.binary_weights, rows.annotations)
-    return HeldOut(index, own, training, fetch(rows.weights) > 0, None, np.True_)  # type: ignore[arg-type]
+    return HeldOutRows(index, own, training, fetch(rows.weights) > 0, None, np.True_)  # type: ignore[arg-type]
 
 
 def _score(
-    prepared: tuple[Predictors, HeldOut], y: Array, options: FitOptions, plan: FoldPlan
+    prepared: tuple[Predictors, HeldOutRows], y: Array, options: FitOptions, plan: FoldPlan
 ) -> FoldScore:
     predictors, held = prepared
     path = solve(predictors, options, y)
     gammas = None if path.refitted is None else options.penalty.gamma  # type: ignore[attr-defined]
-    return held_out_score(path, gammas, predictors.averaging, held, y, options.family, plan.scoring)
+    return held_out_score(
+        path, gammas, predictors.averaging, held, y, options.family, plan.scoring, plan.keeps_errors
+    )
 
 
 def error_unit(y: Array, used: Array) -> Array:
@@ -138,49 +161,67 @@ def error_unit(y: Array, used: Array) -> Array:
     return xp.where((size > limit) | ((size > 0) & (size < 1 / limit)), size, 1)
 
 
-@stage("family", "scoring")
+def error_stride(n: int) -> int:
+    """Odd, so that rows which alternate between two kinds keep both."""
+    return -(-n // _MOST_ERROR_ROWS) | 1
+
+
+@stage("family", "scoring", "keeps_errors")
 def held_out_score(
     path: ScaledPath,
-    gammas: Any,
+    gammas: Array | None,
     averaging: Averaging,
-    held: HeldOut,
+    held: HeldOutRows,
     y: Array,
     family: Family,
     scoring: str,
+    keeps_errors: bool = False,
 ) -> FoldScore:
     xp = namespace(y)
     unit = error_unit(y[:, 0], held.used) if isinstance(family, Gaussian) else 1
     rows = held.rows._replace(y=y[held.index] / unit)
     weights = xp.where(xp.isnan(rows.y[:, 0]), 0, rows.weights)
+    stride = error_stride(len(y))
+    is_kept = (held.index % stride == 0) & (weights > 0)
+    kept = true_positions(is_kept, min(len(weights), -(-len(y) // stride)))
 
-    def score(gamma: Any) -> tuple[Array, Array, Array, Array]:
+    def score(gamma: Array | None) -> tuple[Array, Array, Array, Array, Array | None]:
         solution, level = path.relaxed(gamma)
         coef, level, weight = solution.coef / unit, level / unit, xp.sum(weights)
-        if held.gram is not None:
+        z = path.scaling.apply(rows.x)
+        eta = matmul(coef.reshape(-1, z.shape[1]), z.T).reshape(*level.shape, -1) + level[..., None]
+        if not isinstance(family, Gaussian):
+            own, deviance, weight = _likelihood_scores(eta, rows, held, weights, family, scoring)
+            return own, deviance, solution.status, weight, None
+        errors = xp.where(weights[None] > 0, rows.y.T - eta[:, 0], 0)
+        if held.gram is None:
+            error = divide(matmul(errors**2, weights), weight)
+        else:
             response = rows.response(averaging, path.scaling, level[0, 0])
             bent = held.gram.apply(coef) - 2 * response.rho[None]
             error = xp.sum(coef * bent, axis=1) + response.mean_square
-            return error, error, solution.status, weight
-        z = path.scaling.apply(rows.x)
-        eta = matmul(coef.reshape(-1, z.shape[1]), z.T).reshape(*level.shape, -1) + level[..., None]
-        if isinstance(family, Gaussian):
-            residuals = xp.where(weights[None] > 0, rows.y.T - eta[:, 0], 0)
-            error = divide(matmul(residuals**2, weights), weight)
-            return error, error, solution.status, weight
-        outcome = outcome_of(rows.y, rows.weights + held.training_weights, rows.annotations)
-        eta = eta.swapaxes(1, 2) + (0 if outcome.offset is None else outcome.offset[None])
-        split = eta, outcome, held.training_weights, weights
-        deviance, weight = held_out_scores(family, "deviance", *split)
-        own, weight = (
-            (deviance, weight)
-            if scoring == "deviance"
-            else held_out_scores(family, scoring, *split)
-        )
-        return own, deviance, solution.status, weight
+        return error, error, solution.status, weight, errors[:, kept] if keeps_errors else None
 
     if gammas is None:
-        scores, deviances, status, weight = index_leaves(score(None), None)
+        scores, deviances, status, weight, values = index_leaves(score(None), None)
     else:
-        scores, deviances, status, weight = map_rows(score, xp.atleast_1d(gammas))
-    status = unless_repaired(status[0], path.shrinkage.converged & held.converged)
-    return FoldScore(scores, deviances, standing_status(status), weight[0], path.scaling.live)
+        scores, deviances, status, weight, values = map_rows(score, xp.atleast_1d(gammas))
+    status = standing_status(unless_repaired(status[0], path.shrinkage.converged & held.converged))
+    errors = None
+    if values is not None:
+        errors = FoldErrors(values, held.index[kept] // stride, xp.where(is_kept, weights, 0)[kept])
+    return FoldScore(scores, deviances, status, weight[0], path.scaling.live, errors)
+
+
+def _likelihood_scores(
+    eta: Array, rows: Rows, held: HeldOutRows, weights: Array, family: Family, scoring: str
+) -> tuple[Array, Array, Array]:
+    """The scores, the deviances, and the weight that the scores deserve."""
+    outcome = outcome_of(rows.y, rows.weights + held.training_weights, rows.annotations)
+    eta = eta.swapaxes(1, 2) + (0 if outcome.offset is None else outcome.offset[None])
+    split = eta, outcome, held.training_weights, weights
+    deviance, weight = held_out_scores(family, "deviance", *split)
+    if scoring == "deviance":
+        return deviance, deviance, weight
+    own, weight = held_out_scores(family, scoring, *split)
+    return own, deviance, weight

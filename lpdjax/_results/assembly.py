@@ -75,14 +75,18 @@ def make_path(
         # The centre will be rounded, which large opposed coefficients would turn into a bias.
         rounded = narrowed(center).astype(center.dtype)
         level = level + matmul(unscaled.solution.coef, (rounded - center)[:, None, :, None])[..., 0]
-    rule = PredictionRule(center, offset[None], y_offset.T[:, :, None], unscaled.lowering, basis)
+    n_rows = xp.maximum(coverage.n_rows, 1).astype(dtype)
+    missing = xp.maximum(1 - coverage.counts.astype(dtype) / n_rows[:, None], 0)
+    rule = PredictionRule(
+        center, offset[None], y_offset.T[:, :, None], unscaled.lowering, missing, basis
+    )
     family, solution = terms.outcome.family, unscaled.solution
     intercept = _intercept(unscaled, offset, y_offset) if family._has_intercept else 0 * level
     if family._n_outputs == 1:
         solution, intercept = solution._replace(coef=solution.coef[:, :, 0]), intercept[:, :, 0]
     else:  # only their differences matter
         intercept = intercept - intercept.mean(axis=2, keepdims=True)
-    cells = xp.maximum(coverage.n_rows, 1).astype(dtype) * offset.shape[1]
+    cells = n_rows * offset.shape[1]
     return Path(
         lambdas=unscaled.lambdas,
         intercept=intercept,
@@ -95,6 +99,7 @@ def make_path(
         names=terms.names,
         response_names=terms.response_names,
         _outcome=terms.outcome,
+        recipe=terms.recipe,
         **fields_of(solution),
     )
 

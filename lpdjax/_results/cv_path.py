@@ -1,13 +1,20 @@
 """The result of a cross-validation."""
 
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
-from lpdjax._options.checks import check_choice
-from lpdjax._results.path import Path
+from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
+from lpdjax._base.wording import Names
+from lpdjax._input.values import offset_value
+from lpdjax._options.checks import check_choice, check_range
+from lpdjax._results.new_rows import gap_variances
+from lpdjax._results.path import Member, Path, member_of
+from lpdjax._results.prediction import Kind
+from lpdjax._results.prediction_intervals import ErrorScale, HeldOutErrors
 from lpdjax._results.summaries import (
     by_column,
     entry_order,
@@ -18,8 +25,9 @@ from lpdjax._results.summaries import (
 )
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import is_eager, is_traced
 from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.gaussian import Gaussian
 
 
 class CVPath(Record, Tabular):
@@ -30,7 +38,7 @@ class CVPath(Record, Tabular):
         score: Shape (L,), on held-out rows, as `scoring` says. A corrected score only ranks the
             lambdas: it is no error rate, and can be negative.
         se: Shape (L,), its standard error over the folds.
-        fold_scores: Shape (K, L).
+        fold_scores: Shape (K, L); with repeats, each one's K folds in turn.
         converged: Shape (L,), whether the fit and every fold converged. Only such a lambda
             is chosen, if there is one.
         lambda_min: The lambda with the best score.
@@ -40,13 +48,14 @@ class CVPath(Record, Tabular):
         coef: Shape (p,), at `lambda_min`; for a multinomial, (K, p).
         intercept: At `lambda_min`.
         path: The fit on all the rows.
-        folds: Shape (n,), each row's fold, numbered from 0. Given splits, the first that
-            holds the row out, or -1.
+        folds: Shape (n,), each row's fold, numbered from 0, in the first repeat. Given splits,
+            the first that holds the row out, or -1.
         candidate_scores: Each method's best score, by name; `method` has the lowest. After
             "auto" it is the squared error or the deviance. For a method in `cut_short` it is from
             a few lambdas, or infinite if the method was dropped.
         gamma: The relaxed lasso's chosen gamma, and None for any other penalty.
         scoring: As in `cv_path`.
+        repeats: As in `cv_path`.
     """
 
     lambdas: Array
@@ -66,8 +75,11 @@ class CVPath(Record, Tabular):
     gamma: Array | None
     _choice: Array
     _cut_short: Array  # one flag for each candidate
+    _close: Array  # the same
+    _interval_basis: HeldOutErrors | ErrorScale | None
     _candidates: tuple[str, ...] = static()
     scoring: str = static()
+    repeats: int = static(default=1)
 
     @property
     def method(self) -> Any:
@@ -78,15 +90,33 @@ class CVPath(Record, Tabular):
         return np.array(self._candidates)[np.asarray(self._choice)].tolist()
 
     @property
-    def cut_short(self) -> Any:
+    def cut_short(self) -> list[Any]:
         """The methods that "auto" gave no whole cross-validation; a list for each response."""
+        return self._named(np.asarray(self._cut_short))
 
-        def named(flags: np.ndarray) -> list[Any]:
-            if flags.ndim > 1:
-                return [named(own) for own in flags]
-            return [self._candidates[index] for index in np.flatnonzero(flags)]
+    @property
+    def close_rivals(self) -> list[Any]:
+        """The methods that the folds cannot tell from the chosen one; a list for each response.
 
-        return named(np.asarray(self._cut_short))
+        Each trails it by less than one standard error of their paired differences. If there is
+        any, the choice was a toss-up, and other folds may choose otherwise.
+        """
+        return self._named(np.asarray(self._close))
+
+    def _named(self, flags: np.ndarray) -> list[Any]:
+        if flags.ndim > 1:
+            return [self._named(own) for own in flags]
+        return [self._candidates[index] for index in np.flatnonzero(flags)]
+
+    @property
+    def names(self) -> Names:
+        """As in `Path`."""
+        return self.path.names
+
+    @property
+    def recipe(self) -> str | None:
+        """As in `Path`."""
+        return self.path.recipe
 
     @property
     def family(self) -> Family:
@@ -100,33 +130,105 @@ class CVPath(Record, Tabular):
 
     def predict(
         self,
-        X_new: Any,
-        mask_new: Any = None,
-        kind: str = "response",
-        offset: Any = None,
+        X_new: TableLike,
+        mask_new: MaskLike = None,
+        kind: Kind = "response",
+        offset: NumbersLike | None = None,
         *,
-        rule: str = "min",
+        rule: Literal["min", "1se"] = "min",
     ) -> Array:
         """Predict as `Path.predict` does, at one lambda; shape (m,), or a multinomial's (m, K).
 
         Args:
             X_new: Shape (m, p). A data frame's columns are matched by name.
             mask_new: True where observed. None reads the gaps from NaN.
-            kind: "response", "link" or "class".
+            kind: "response", "link", "class", or for Cox "relative".
             offset: The new rows' offsets, which a fit that had one requires.
             rule: "min" for `lambda_min`, or "1se" for `lambda_1se`.
+
+        Returns:
+            One prediction a row.
         """
         return self.path._predict(X_new, mask_new, kind, offset, index_by_rule(self, rule))
 
+    def predict_interval(
+        self, X_new: TableLike, mask_new: MaskLike = None, level: float = 0.9
+    ) -> tuple[Array, Array]:
+        """For a numeric response, an interval about each prediction at `lambda_min`.
+
+        It is wider for a row that lacks more of what the model uses. Its scale comes from the
+        held-out errors, so it holds for rows that are drawn as the training rows were.
+
+        Args:
+            X_new: As in `predict`.
+            mask_new: As in `predict`.
+            level: The share of new responses that the intervals should hold.
+
+        Returns:
+            `(lower, upper)`, each of shape (m,).
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 3))
+            >>> cv = lpdjax.cv_path(X, None, 2 * X[:, 0] + X[:, 1] + rng.normal(size=100))
+            >>> lower, upper = cv.predict_interval([[0, 0, 0], [np.nan, 0, 0]])
+            >>> complete, with_gap = upper - lower
+            >>> bool(with_gap > 2 * complete)
+            True
+
+        References:
+            Lei, G'Sell, Rinaldo, Tibshirani and Wasserman (2018). Distribution-free predictive
+            inference for regression. Journal of the American Statistical Association 113(523).
+        """
+        if not isinstance(self.family, Gaussian):
+            raise ValueError(
+                f"predict_interval needs a numeric response, not the {self.family.name} family."
+            )
+        if self._interval_basis is None:
+            raise ValueError(
+                "This model was first saved in format version 1 or 2, which kept no held-out "
+                "errors, so it has no prediction intervals. Fit it again to get them."
+            )
+        if not is_eager((self, X_new, mask_new, level)):
+            raise TypeError("predict_interval needs values, so call it outside jit and vmap.")
+        if level is None:
+            raise TypeError("level must be numeric, got None.")
+        check_range("level", level, lambda v: (v > 0) & (v < 1), "between 0 and 1")
+
+        def finish(member: Member) -> np.ndarray:
+            rule, coef = member.path._rule, member.coef[0, 0]
+            gaps, variances = member.gaps, np.zeros(len(member.eta))
+            if gaps[:, coef != 0].any():
+                variances = gap_variances(gaps, coef, self.path._filler(member.position))
+            half = self._error_scale(member.position).half_widths(variances, float(level))
+            center = member.eta[:, 0, 0] + offset_value(rule.y_offset)[0]
+            return np.stack([center - half, center + half])[..., None]
+
+        ends = self.path._each_response(X_new, mask_new, None, self.index_min, finish)
+        lower, upper = (self.path._delivered(end, "response") for end in np.moveaxis(ends, -2, 0))
+        return lower, upper
+
+    def _error_scale(self, position: tuple[int, ...]) -> ErrorScale:
+        """One response's, which is worked out once."""
+        known = self.__dict__.setdefault("_scales", {})
+        if position not in known:
+            own = member_of(self._interval_basis, position)
+            if isinstance(own, HeldOutErrors):
+                coef, center = member_of((self.coef, self.path._rule.center), position)
+                own = own.scale(coef, center, lambda: self.path._filler(position))
+            known[position] = own
+        return known[position]
+
     def predict_survival(
         self,
-        X_new: Any,
-        times: Any,
-        mask_new: Any = None,
+        X_new: TableLike,
+        times: ArrayLike,
+        mask_new: MaskLike = None,
         *,
-        offset: Any = None,
-        strata: Any = None,
-        rule: str = "min",
+        offset: NumbersLike | None = None,
+        strata: LabelsLike | None = None,
+        rule: Literal["min", "1se"] = "min",
     ) -> Array:
         """As `Path.predict_survival`, at the lambda of `rule`; shape (m, T)."""
         index = index_by_rule(self, rule)
@@ -158,10 +260,14 @@ def at_lambda(values: Any, index: Any) -> Any:
 def _summary(cv: CVPath) -> list[str]:
     batch, coef = cv.lambdas.shape[:-1], by_column(cv.path.coef, cv.family)
     size, shrink, *_, convergence = path_summary(cv.path)
-    lines = [f"{size}; {cv.fold_scores.shape[-2]} folds, {cv.scoring} score", shrink]
+    folds = f"{cv.fold_scores.shape[-2] // cv.repeats} folds"
+    folds += f" x {cv.repeats} repeats" * (cv.repeats > 1)
+    lines = [f"{size}; {folds}, {cv.scoring} score", shrink]
     if len(cv._candidates) > 1:
         scores = ", ".join(_standing(cv, name) for name in cv._candidates)
         lines.append(f"method:    {', '.join(sorted(set(np.ravel(cv.method))))} (scores: {scores})")
+        if not batch and cv.close_rivals:
+            lines.append(f"note:      the choice was a toss-up with {', '.join(cv.close_rivals)}")
     for rule, index in (("min", cv.index_min), ("1se", cv.index_1se)):
         support = np.count_nonzero(at_lambda(coef, index), axis=-1)
         lines.append(

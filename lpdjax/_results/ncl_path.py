@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._results.cv_path import at_lambda, index_by_rule
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import span, summary_of
@@ -44,7 +45,12 @@ class NCLPath(Record, Tabular):
     intercept: Array
     _path: Path
 
-    def predict(self, X_new: Any, mask_new: Any = None, *, rule: str = "min") -> Array:
+    @property
+    def recipe(self) -> str | None:
+        """As in `Path`."""
+        return self._path.recipe
+
+    def predict(self, X_new: TableLike, mask_new: MaskLike = None, *, rule: str = "min") -> Array:
         """Predict as `CVPath.predict` does; shape (m,)."""
         return self._path._predict(X_new, mask_new, "response", None, index_by_rule(self, rule))
 

@@ -1,27 +1,38 @@
 """The result of a fit."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from lpdjax._base import provenance
+from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
+from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import Names
+from lpdjax._fill.detection import absent_columns, new_assays
 from lpdjax._fill.filler import Filler
+from lpdjax._input.frames import as_frame, index_of
 from lpdjax._input.outcomes import OutcomeTerms
-from lpdjax._input.tables import as_array, read_cells
-from lpdjax._input.values import offset_value
+from lpdjax._input.tables import as_array
+from lpdjax._input.values import offset_value, with_gaps
 from lpdjax._options.checks import check_range
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.new_rows import read_new_table
 from lpdjax._results.prediction import (
+    Kind,
     PredictionRule,
     check_kind_of_prediction,
     on_scale,
     read_new_offset,
     read_new_strata,
+    reference_shift,
 )
+from lpdjax._results.row_checks import TrainingColumns, doubts_about
 from lpdjax._results.summaries import path_summary, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.arrays import cast_floats, index_leaves
@@ -33,6 +44,17 @@ from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager, is_traced
 from lpdjax._solve.families.baseline import Baseline, survival
 from lpdjax._solve.families.family import Family
+
+
+class Member(NamedTuple):
+    """What one response's prediction is made from."""
+
+    path: "Path"
+    position: tuple[int, ...]  # among the responses; empty when traced
+    eta: Any  # (m, L, K), less the response's offset
+    coef: Any  # (L, K, p)
+    gaps: Any  # (m, p); None when traced
+    notes: list[str]  # for the call's one warning
 
 
 class Path(Record, Tabular):
@@ -53,6 +75,7 @@ class Path(Record, Tabular):
         missing: The share of X that is missing in those rows.
         names: The column names, if X was a data frame.
         response_names: Those of y, if it was a data frame.
+        recipe: How `read_table` prepared X, if it did. `read_table(like=model)` replays it.
     """
 
     lambdas: Array
@@ -71,6 +94,7 @@ class Path(Record, Tabular):
     names: Names = static()
     response_names: Names = static()
     _outcome: OutcomeTerms = static()
+    recipe: str | None = static(default=None)
 
     @property
     def family(self) -> Family:
@@ -83,7 +107,11 @@ class Path(Record, Tabular):
         return None if self._outcome.classes is None else np.array(self._outcome.classes)
 
     def predict(
-        self, X_new: Any, mask_new: Any = None, kind: str = "response", offset: Any = None
+        self,
+        X_new: TableLike,
+        mask_new: MaskLike = None,
+        kind: Kind = "response",
+        offset: NumbersLike | None = None,
     ) -> Array:
         """Predict at every lambda; shape (m, L), or (m, K, L) for a multinomial's numbers.
 
@@ -91,24 +119,38 @@ class Path(Record, Tabular):
         `Censored`, and with the training mean for `Mean`. If the fit did not learn that, the first
         row with a gap pays for it.
 
+        One `DataWarning` names what is unlike the training rows: columns on another scale,
+        columns that no new row has, and rows with no value that the model uses.
+
         Args:
-            X_new: Shape (m, p). A data frame's columns are matched by name.
+            X_new: Shape (m, p). A data frame's columns are matched by name, and it may lack
+                those whose coefficient is 0.
             mask_new: True where observed. None reads the gaps from NaN.
             kind: "response" gives the mean: the probability of `classes[1]` or of each class, the
-                expected count, or the relative risk. "link" gives the linear predictor, and
-                "class" the likeliest label.
+                expected count, or Cox's risk against a row of zeros. "relative" gives that risk
+                against the average training row, "link" the linear predictor, and "class" the
+                likeliest label.
             offset: The new rows' offsets, which a fit that had one requires.
+
+        Returns:
+            The predictions, with the lambdas on the last axis.
+
+        Examples:
+            >>> import lpdjax
+            >>> path = lpdjax.fit_path([[1], [2], [3]], None, [2, 4, 6], lambdas=[0])
+            >>> round(float(path.predict([[2.5]])[0, 0]), 2)
+            5.0
         """
         return self._predict(X_new, mask_new, kind, offset)
 
     def predict_survival(
         self,
-        X_new: Any,
-        times: Any,
-        mask_new: Any = None,
+        X_new: TableLike,
+        times: ArrayLike,
+        mask_new: MaskLike = None,
         *,
-        offset: Any = None,
-        strata: Any = None,
+        offset: NumbersLike | None = None,
+        strata: LabelsLike | None = None,
     ) -> Array:
         """For the Cox family, the chance of outliving each time; shape (m, T, L).
 
@@ -120,6 +162,9 @@ class Path(Record, Tabular):
             mask_new: True where observed.
             offset: One number a row.
             strata: One label a row, if the fit had strata.
+
+        Returns:
+            The chances, by row, time and lambda.
         """
         return self._survival(X_new, times, mask_new, offset, strata)
 
@@ -139,13 +184,16 @@ class Path(Record, Tabular):
         """At each response's own `index`, if given, which leaves no axis over the lambdas."""
         check_kind_of_prediction(kind, self._outcome)
 
-        def finish(path: Path, eta: Any, coef: Any) -> Any:
-            link = eta + offset_value(path._rule.y_offset)[0]
-            if self._is_relative(kind):
+        def finish(member: Member) -> Any:
+            path, link = member.path, member.eta + offset_value(member.path._rule.y_offset)[0]
+            if kind == "relative":
+                link = link - path._level[None]
+            elif self._is_relative(kind):
                 # What `intercept` leaves out: all of it for Cox, and for classes its mean.
-                shared = matmul(coef, path._rule.origin()) - path._level
+                shared = matmul(member.coef, path._rule.origin()) - path._level
+                shared = reference_shift(shared, member.notes) if kind == "response" else shared
                 link = link + shared.mean(axis=1, keepdims=True)[None]
-            values = on_scale(link, kind, self._outcome)
+            values = on_scale(link, kind, self._outcome, member.notes)
             return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
 
         values = self._each_response(X_new, mask_new, offset, index, finish)
@@ -159,7 +207,8 @@ class Path(Record, Tabular):
         check_range("times", times, lambda v: v >= 0, "0 or more", max_ndim=1)
         times = as_array(times, "times").reshape(-1).astype(self._baseline.times.dtype)
 
-        def finish(path: Path, eta: Any, _: Any) -> Any:
+        def finish(member: Member) -> Any:
+            path, eta = member.path, member.eta
             codes = read_new_strata(strata, X_new, len(eta), self._outcome.strata)
             assert path._baseline is not None
             with np.errstate(all="ignore"):
@@ -177,44 +226,92 @@ class Path(Record, Tabular):
         far = kind != "curve" and not is_traced(moved) and np.asarray(moved).any()
         if kind == "link" and self._is_relative(kind) and not is_traced(values):
             far = far or np.abs(values).max(initial=0) > 1000
+        elif kind in ("response", "relative") and self._is_relative(kind) and not is_traced(values):
+            far = far or values.min(initial=1) < 1e-32  # float32 would make it 0
         return deliver(values, None if far else self._rule.offset.dtype)
 
     def _each_response(
-        self, X_new: Any, mask_new: Any, offset: Any, index: Any, finish: Callable[..., Any]
+        self, X_new: Any, mask_new: Any, offset: Any, index: Any, finish: Callable[[Member], Any]
     ) -> Any:
-        """`finish(one response's path, eta (m, L, K), coef (L, K, p))`, stacked."""
-        table, p = read_cells(X_new, mask_new, "X_new", self.names), self.coef.shape[-1]
-        if table.values.shape[1] != p:
-            raise ValueError(f"X_new must have the fit's {p} columns, got {table.values.shape[1]}.")
+        """What `finish` makes of each response's linear predictor, stacked."""
+        used, batch = self._used_columns(index), self.lambdas.shape[:-1]
+        table = read_new_table(X_new, mask_new, self.names, used)
         offset = read_new_offset(offset, X_new, len(table.values), self._outcome)
-        eager = is_eager((self, table.values, table.observed, offset))
-        deviations: dict[Any, Any] = {}
+        absent = np.array(provenance.absent_columns(X_new, self.names) or [False] * len(used))
+        notes: list[str] = []
 
-        def one(path: Path, at: Any, position: tuple[int, ...]) -> Any:
+        def one(path: Path, at: Any, position: tuple[int, ...], rows: Any, gaps: Any = None) -> Any:
             path = path if at is None else path._only(at)
-            # Responses that fill alike share their filled rows.
-            key = eager and (id(self._fill_slot(position)), path._fill_settings())
-            if not eager or key not in deviations:
-                deviations.clear()
-                deviations[key] = path._rule.deviations(table, lambda: self._filler(position))
-            rows = deviations[key]
-            coef = path.coef.reshape(*path._level.shape, p).astype(rows.dtype)
-            eta = matmul(rows, coef.reshape(-1, p).T).reshape(len(rows), *path._level.shape)
+            coef = path.coef.reshape(*path._level.shape, len(used)).astype(rows.dtype)
+            eta = matmul(rows, coef.reshape(-1, len(used)).T).reshape(len(rows), *coef.shape[:2])
             eta = eta + path._level[None]
-            values = finish(
-                path, eta if offset is None else eta + offset.astype(eta.dtype)[:, None], coef
-            )
+            eta = eta if offset is None else eta + offset.astype(eta.dtype)[:, None]
+            values = finish(Member(path, position, eta, coef, gaps, notes))
             return values if at is None else values[..., 0]
 
-        batch = self.lambdas.shape[:-1]
-        if not eager:
-            return _traced_over(len(batch), lambda path, at: one(path, at, ()), self, index)
+        def traced(path: Path, at: Any) -> Any:
+            return one(path, at, (), path._rule.traced_deviations(table, absent, path.n_rows))
+
+        if not is_eager((self, table.values, table.observed, offset, index)):
+            return _traced_over(len(batch), traced, self, index)
+        each, key = [], None
         with executing([X_new]):
-            each = [
-                one(self._member(i), None if index is None else np.asarray(index)[i], i)
-                for i in np.ndindex(batch)
-            ]
+            for position in np.ndindex(batch):
+                path, last = self._member(position), key
+                # Responses that fill alike share their filled rows.
+                if (key := (id(self._fill_slot(position)), path._fill_settings())) != last:
+                    x = with_gaps(table, path._rule.offset, np.float64)
+                    if last is None:
+                        gaps = np.isnan(x)
+                        unmeasured = self._unmeasured(gaps, absent)
+                        origin, labels = offset_value(path._rule.offset), index_of(as_frame(X_new))
+                        training = self._training_columns(used)
+                        notes += doubts_about(x + origin, unmeasured, absent, training, labels)
+                    filler = functools.partial(self._filler, position)
+                    rows = path._rule.deviations(x, used, unmeasured, filler)
+                at = None if index is None else np.asarray(index)[position]
+                each.append(one(path, at, position, rows, gaps))
+        if notes:
+            warn(" ".join(dict.fromkeys(notes)), DataWarning, "new rows")
         return np.stack(each).reshape(batch + each[0].shape)
+
+    def _used_columns(self, index: Any) -> np.ndarray:
+        """Those with a coefficient in any response, at its own `index` or else at any lambda."""
+        if is_traced((self.coef, index)):
+            return np.ones(self.coef.shape[-1], bool)
+        coef = np.asarray(self.coef)
+        if index is not None:
+            coef = coef[(*np.indices(np.shape(index)), np.asarray(index))]
+        return (coef != 0).reshape(-1, coef.shape[-1]).any(axis=0)
+
+    def _unmeasured(self, gaps: np.ndarray, absent: np.ndarray) -> np.ndarray:
+        """The gaps that the new table as a whole shows to be no low values."""
+        rule, n_rows = self._rule, np.min(np.asarray(self.n_rows))
+        missing = np.asarray(rule.missing).reshape(-1, len(absent)).max(axis=0)
+        cells = gaps & (absent | absent_columns(gaps, missing, n_rows))[None]
+        if np.asarray(rule.lowering).any() and gaps.any():
+            known = self._filler((0,) * (self.lambdas.ndim - 1)).limits
+            cells |= new_assays(gaps, known)
+        return cells
+
+    def _training_columns(self, used: np.ndarray) -> TrainingColumns:
+        """Over all the responses."""
+        if (known := self.__dict__.get("_ranges")) is None:
+            ends = []
+            for position in {
+                id(self._fill_slot(i)): i for i in np.ndindex(self.n_rows.shape)
+            }.values():
+                rule = self._member(position)._rule
+                own = cast_floats(rule.basis.ranges()._replace(covariance=None), np.float64)
+                origin = offset_value(rule.offset) + own.scaling.center
+                ends += [origin + own.scaling.scale * end for end in (own.low, own.high)]
+            known = self.__dict__["_ranges"] = np.min(ends, axis=0), np.max(ends, axis=0)
+        lowering, missing = (
+            np.asarray(each).reshape(-1, len(used)).max(axis=0)
+            for each in (self._rule.lowering, self._rule.missing)
+        )
+        count = np.min(np.asarray(self.n_rows)) * (1 - missing)
+        return TrainingColumns(used, lowering > 0, *known, count, self.names)
 
     def _only(self, at: Any) -> "Path":
         """Enough of the path to predict at one lambda."""
@@ -226,7 +323,7 @@ class Path(Record, Tabular):
 
     def _member(self, position: tuple[int, ...]) -> "Path":
         """One response's path, or that of one lane of a `vmap`."""
-        return jax.tree.map(lambda leaf: np.asarray(leaf)[_within(leaf, position)], self)
+        return member_of(self, position)
 
     def _fill_settings(self) -> tuple[bytes, ...]:
         rule = self._rule
@@ -242,6 +339,11 @@ class Path(Record, Tabular):
             rule = self._member(position)._rule
             slot.append(cast_floats(rule.filler(), rule.offset.dtype))
         return slot[0]
+
+
+def member_of(tree: Any, position: tuple[int, ...]) -> Any:
+    """One response's part of a result. What they share has a leading axis of length 1."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[_within(leaf, position)], tree)
 
 
 def _within(leaf: Any, position: tuple[int, ...]) -> tuple[int, ...]:

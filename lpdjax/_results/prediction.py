@@ -1,13 +1,15 @@
 """Prediction from one response's coefficients, on rows that may have gaps."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, get_args
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
+from lpdjax._base.doors import phrase
 from lpdjax._base.wording import Names, listing
+from lpdjax._fill.detection import absent_columns
 from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import FillBasis
 from lpdjax._input.data import in_row_order
@@ -17,14 +19,15 @@ from lpdjax._input.outcomes import OutcomeTerms, check_offset, read_offset
 from lpdjax._input.tables import Table
 from lpdjax._input.values import offset_value, with_gaps
 from lpdjax._options.checks import check_choice
+from lpdjax._results.new_rows import filled_rows
 from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
 from lpdjax._running.derivatives import refuse_derivatives, unknown_derivative
-from lpdjax._running.executor import on_cpu
 from lpdjax._running.loops import cond
 from lpdjax._running.record import Record
-from lpdjax._running.tracing import fetch, is_eager, is_traced
+from lpdjax._running.tracing import fetch, is_traced, surely
 
-_MOST_ROWS = 1024
+Kind = Literal["response", "link", "class", "relative"]
+
 _LEARNED_FILL = "the fill of new rows' gaps with respect to the training X or weights"
 _FILL_REMEDY = 'Predict on complete rows, or use method="mean".'
 
@@ -35,40 +38,47 @@ class PredictionRule(Record):
     It works about the training means: through the intercept, a column far from 0 would cancel.
     """
 
-    center: Any  # (p,), after the offset
-    offset: Any  # (2, p)
-    y_offset: Any  # (2, 1)
-    lowering: Any  # (p,), as in `Filler`
+    center: Array  # (p,), after the offset
+    offset: Array  # (2, p)
+    y_offset: Array  # (2, 1)
+    lowering: Array  # (p,), as in `Filler`
+    missing: Array  # (p,): each column's share of gaps in the training rows
     basis: FillBasis
 
     def filler(self) -> Filler:
         return self.basis.filler(self.center)
 
-    def deviations(self, table: Table, filler: Callable[[], Filler]) -> Any:
-        """The rows, filled, less the centre; in float64 unless they are traced."""
-        if is_eager((self, table.values, table.observed)):
-            x = with_gaps(table, self.offset, np.float64)
-            gaps = np.isnan(x)
-            if (gappy := np.flatnonzero(gaps.any(axis=1))).size:
-                x[gappy] = _filled(x[gappy], filler()._replace(lowering=self.lowering))
-            return np.where(self._says_nothing(gaps), 0, x - np.asarray(self.center, float))
+    def deviations(
+        self, x: np.ndarray, used: np.ndarray, unmeasured: np.ndarray, filler: Callable[[], Filler]
+    ) -> np.ndarray:
+        """The rows, filled, less the centre. Only the columns that are `used` can be relied on."""
+        gaps, x = np.isnan(x), x.copy()
+        if (gappy := np.flatnonzero(gaps[:, used].any(axis=1))).size:
+            own = filler()._replace(lowering=self.lowering)
+            x[gappy] = filled_rows(x[gappy], own, unmeasured[gappy])
+        x -= np.asarray(self.center, float)
+        return np.where(self._says_nothing(gaps) | np.isnan(x) & ~used[None], 0, x)
 
+    def traced_deviations(self, table: Table, absent: np.ndarray, n_rows: Array) -> Array:
+        """The same under a transformation. `absent` flags columns known not to be measured."""
         x = jnp.asarray(with_gaps(table, self.offset))
         gaps = _gaps_of(table, x)
-        filled = cond(gaps.any(), lambda: self._traced_fill(x, gaps), lambda: x)
+        absent = absent | absent_columns(jnp.asarray(gaps), self.missing, n_rows)
+        filled = cond(gaps.any(), lambda: self._traced_fill(x, gaps, absent), lambda: x)
         return jnp.where(self._says_nothing(gaps), 0, filled - self.center[None])
 
     def _says_nothing(self, gaps: Any) -> Any:
         """Shape (m, 1). An empty row is the average one, unless a gap means a low value."""
         return gaps.all(axis=1, keepdims=True) & (fetch(self.lowering) == 0).all()
 
-    def _traced_fill(self, x: Any, gaps: Any) -> Any:
+    def _traced_fill(self, x: Array, gaps: Any, absent: Any) -> Any:
         # The means are all that a fill can be differentiated in: learning more is not smooth.
         learned = None if self.basis.is_smooth else self.basis
         if not is_traced(gaps):
             learned = refuse_derivatives(learned, _LEARNED_FILL, _FILL_REMEDY)
         basis = self.basis if learned is None else stop_gradient(learned)
-        filler = cast_floats(basis.filler(self.center)._replace(lowering=self.lowering), x.dtype)
+        lowering = jnp.where(absent, 0, self.lowering)
+        filler = cast_floats(basis.filler(self.center)._replace(lowering=lowering), x.dtype)
         filled, converged = filler.fill(x)
         filled = unknown_derivative(gaps, filled, learned)
         return jnp.where(converged | ~gaps, filled, jnp.nan)  # no warning can be raised
@@ -86,21 +96,7 @@ def _gaps_of(table: Table, x: Any) -> Any:
     return np.isnan(marks) if table.observed is None else np.asarray(marks) == 0
 
 
-def _filled(x: np.ndarray, filler: Filler) -> np.ndarray:
-    dtype = np.float64 if on_cpu() and filler.low.size <= _MOST_ROWS else filler.low.dtype
-    filler = cast_floats(fetch(filler), dtype)
-    parts = np.array_split(x.astype(dtype), -(-len(x) // _MOST_ROWS))
-    blocks = [filler.fill(part) for part in parts]
-    if not all(converged for _, converged in blocks):
-        warn(
-            "Filling the gaps of some new rows did not converge, so their predictions are "
-            "approximate. Use float64 (jax_enable_x64), or drop nearly duplicate columns.",
-            ConvergenceWarning,
-        )
-    return np.where(np.isnan(x), np.concatenate([filled for filled, _ in blocks]), x)
-
-
-def on_scale(link: Any, kind: str, outcome: OutcomeTerms) -> Any:
+def on_scale(link: Any, kind: str, outcome: OutcomeTerms, notes: list[str]) -> Any:
     """From the linear predictor, with the K outputs last, to what `kind` asks for."""
     xp, classes = namespace(link), outcome.classes
     if kind == "class":
@@ -113,16 +109,35 @@ def on_scale(link: Any, kind: str, outcome: OutcomeTerms) -> Any:
         return link
     with np.errstate(all="ignore"):
         response = outcome.family._mean(link)
-    if not is_traced(response) and np.isinf(response).any():
-        warn(
-            'Some predictions overflow, as for a row far outside the data. Use kind="link".',
-            DataWarning,
+    # A count may round to 0, but a relative risk of 0 no longer ranks its row.
+    if not is_traced(response) and (
+        np.isinf(response).any() or (not outcome.family._has_intercept and (response == 0).any())
+    ):
+        notes.append(
+            "Some predictions overflow, as for a row far outside the data."
+            + phrase(' Use kind="link".', command="")
         )
     return response
 
 
+def reference_shift(shift: Any, notes: list[str]) -> Any:
+    """What takes Cox's risks from the average training row to a row of zeros, if floats allow."""
+    xp = namespace(shift)
+    # The rest of the exponent's range is for the rows' own spread.
+    too_far = xp.max(xp.abs(shift)) > 0.8 * np.log(np.finfo(shift.dtype).max)
+    if surely(too_far):
+        notes.append(
+            "A column lies so far from 0, as a calendar year does, that no float holds the risks "
+            "against a row of zeros. These risks are against the average training row."
+            + phrase(' kind="relative" always gives those.', command="")
+        )
+    return xp.where(too_far, 0, shift)
+
+
 def check_kind_of_prediction(kind: str, outcome: OutcomeTerms) -> None:
-    check_choice("kind", kind, ("response", "link", "class"))
+    check_choice("kind", kind, get_args(Kind))
+    if kind == "relative" and outcome.family._has_intercept:
+        raise ValueError(f'kind="relative" needs the Cox family, not the {outcome.family.name}.')
     if kind == "class" and outcome.classes is None:
         raise ValueError(
             f'kind="class" needs a fit to classes, not the {outcome.family.name} family.'

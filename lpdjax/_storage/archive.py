@@ -15,10 +15,15 @@ from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
 from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_traced
-from lpdjax._storage.saved_form import from_saved_form, from_version_1, to_saved_form
+from lpdjax._storage.saved_form import (
+    from_saved_form,
+    from_version_1,
+    from_version_2,
+    to_saved_form,
+)
 from lpdjax._storage.saved_intervals import KIND, intervals_from_saved_form, intervals_to_saved_form
 
-_FORMAT, _VERSION = "lpdjax", 2
+_FORMAT, _VERSION = "lpdjax", 3
 _HEADER = "header.json"
 # `save` compresses nothing. These leave room for a file that was zipped again.
 _FREE_BYTES, _MOST_INFLATION = 1 << 25, 20
@@ -33,6 +38,14 @@ def save(result: Path | CVPath | NCLPath | Intervals, file: str | os.PathLike[st
     Args:
         result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit` or `infer` returned.
         file: Where to write; by convention, a name that ends in `.lpd`.
+
+    Examples:
+        >>> import os, tempfile, lpdjax
+        >>> path = lpdjax.fit_path([[1], [2], [3]], None, [2, 4, 6], lambdas=[0])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lpdjax.save(path, os.path.join(folder, "model.lpd"))
+        ...     lpdjax.load(os.path.join(folder, "model.lpd")).coef.shape
+        (1, 1)
     """
     save_with_reading(result, file, None)
 
@@ -62,6 +75,12 @@ def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -
 
 def load(file: str | os.PathLike[str]) -> Any:
     """Read the result that `save` wrote. No code in the file is run.
+
+    Args:
+        file: One that this or any earlier release wrote.
+
+    Returns:
+        A result of the kind that was saved, as in the example of `save`.
 
     Raises:
         ValueError: If the file is damaged, is not a model, or comes from a newer lpdjax.
@@ -97,6 +116,8 @@ def _result(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
         return intervals_from_saved_form(header, arrays)
     if header["version"] == 1:
         header, arrays = from_version_1(header, arrays)
+    if header["version"] <= 2:
+        header, arrays = from_version_2(header, arrays)
     return from_saved_form(header, arrays)
 
 

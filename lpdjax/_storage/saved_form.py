@@ -4,21 +4,27 @@ The names and shapes here are the file format. They are spelled out, so that a c
 class cannot change what is written.
 """
 
+import json
 from typing import Any
 
+import jax
 import numpy as np
 
 from lpdjax._base.wording import Names
+from lpdjax._fill.detection import DetectionLimits
 from lpdjax._fill.filler import Filler
 from lpdjax._fit.fill_basis import LearnedBasis
 from lpdjax._input.outcomes import FAMILIES, OutcomeTerms
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
+from lpdjax._options.checks import check_count
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.ncl_path import NCLPath, ncl_path_of
 from lpdjax._results.path import Path
 from lpdjax._results.prediction import PredictionRule
+from lpdjax._results.prediction_intervals import ErrorScale
+from lpdjax._running.arrays import stack_leaves
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import fetch
 from lpdjax._solve.families.baseline import Baseline
@@ -27,7 +33,7 @@ from lpdjax._solve.families.cox import Cox
 Arrays = dict[str, np.ndarray]
 
 # Each array's axes, after any over the responses: L lambdas, p columns, K folds, n rows, c
-# candidates, o outputs, and "?" for o where a family has several.
+# candidates, a assays, m held-out errors, o outputs, and "?" for o where a family has several.
 _AXES = {
     "path": {
         **dict.fromkeys(["lambdas", "converged", "status", "kkt_violation", "n_iter"], "L"),
@@ -37,20 +43,25 @@ _AXES = {
         **dict.fromkeys(["alpha", "mu", "ridge", "min_eigenvalue", "lift", "converged"], ""),
         "eigenvector": "p",
     },
-    "predictor": {"center": "p", "offset": "2p", "y_offset": "21", "lowering": "p"},
+    "predictor": {"center": "p", "offset": "2p", "y_offset": "21", "lowering": "p", "missing": "p"},
     "link": {"level": "Lo"},
     "baseline": {"times": "n", "strata": "n", "log_hazard": "Ln"},
     "fill": {**dict.fromkeys(["center", "scale", "live", "low", "high"], "p"), "ridge": ""},
+    "limits": {"columns": "p", "assays": "ap"},
     "covariance": {"matrix": "pp", "factor": "pr"},
     "cv": {
         **dict.fromkeys(["lambdas", "score", "se", "converged"], "L"),
         **dict.fromkeys(["lambda_min", "lambda_1se", "index_min", "index_1se"], ""),
         **{"fold_scores": "KL", "intercept": "?", "coef": "?p", "folds": "n"},
     },
-    "choice": {"index": "", "scores": "c", "cut_short": "c", "gamma": ""},
+    "choice": {"index": "", "scores": "c", "cut_short": "c", "close": "c", "gamma": ""},
+    "errors": {"noise": "", "scores": "m", "shares": "m", "n_rows": ""},
     "ncl": {**dict.fromkeys(["converged", "score", "se"], "L"), "index_min": "", "index_1se": ""},
 }
-_SHARED = ("predictor", "fill", "covariance")  # one copy may serve all the responses
+_SHARED = ("predictor", "fill", "limits", "covariance")  # one copy may serve all the responses
+# An older file's lowered column may have been this sparse, so a few rows that all lack it are
+# still read as they were.
+_SPARSE = 0.75
 
 
 def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arrays]:
@@ -60,12 +71,16 @@ def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arra
     if isinstance(result, CVPath):
         path, owners["cv"] = result.path, result
         settings = {"kind": "cv", "scoring": result.scoring, "candidates": result._candidates}
+        settings["repeats"] = result.repeats
         scores = [result.candidate_scores[name] for name in result._candidates]
         arrays = {
             "choice/index": result._choice,
             "choice/scores": np.stack(scores, axis=-1),
             "choice/cut_short": result._cut_short,
+            "choice/close": result._close,
         }
+        if result._interval_basis is not None:
+            owners["errors"] = _error_scales(result)
         if result.gamma is not None:
             arrays["choice/gamma"] = result.gamma
     elif isinstance(result, NCLPath):
@@ -84,6 +99,8 @@ def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arra
         "strata": plain_names(outcome.strata),
         "has_offset": outcome.has_offset,
     }
+    if path.recipe is not None:
+        settings["reading"] = json.loads(path.recipe)
     arrays |= {"link/level": path._level, **_fillers(path)}
     for group, owner in owners.items():
         arrays |= {f"{group}/{name}": getattr(owner, name) for name in _AXES[group]}
@@ -102,6 +119,12 @@ def plain_names(names: Any) -> Any:
     )
 
 
+def _error_scales(cv: CVPath) -> ErrorScale:
+    batch = cv.lambdas.shape[:-1]
+    stacked = stack_leaves([cv._error_scale(position) for position in np.ndindex(batch)])
+    return jax.tree.map(lambda leaf: leaf.reshape(batch + leaf.shape[1:]), stacked)
+
+
 def _fillers(path: Path) -> Arrays:
     batch = path.lambdas.shape[:-1]
     fillers = [path._filler(index) for index in np.ndindex(batch)]
@@ -117,6 +140,10 @@ def _fillers(path: Path) -> Arrays:
 def _filler_arrays(filler: Filler) -> Arrays:
     values = vars(filler) | vars(filler.scaling)
     arrays = {f"fill/{name}": np.asarray(values[name]) for name in _AXES["fill"]}
+    if filler.limits is not None:
+        arrays |= {
+            f"limits/{name}": np.asarray(vars(filler.limits)[name]) for name in _AXES["limits"]
+        }
     if isinstance(filler.covariance, FactoredGram):  # principal axes, not the training rows
         arrays["covariance/factor"] = np.asarray(filler.covariance.factor)
     elif filler.covariance is not None:
@@ -136,6 +163,16 @@ def from_version_1(settings: dict[str, Any], arrays: Arrays) -> tuple[dict[str, 
     return settings | added, arrays
 
 
+def from_version_2(settings: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    """It knew no repeats, close rivals or held-out errors, and only the overall share of gaps."""
+    overall, lowering = arrays["path/missing"][..., None], arrays["predictor/lowering"]
+    missing = np.where(lowering > 0, np.maximum(overall, _SPARSE), overall)
+    arrays = arrays | {"predictor/missing": missing.astype(overall.dtype)}
+    if settings["kind"] == "cv":
+        arrays["choice/close"] = np.zeros_like(arrays["choice/cut_short"])
+    return settings | {"repeats": 1}, arrays
+
+
 def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath | NCLPath:
     names, fields = tuples(settings["names"]), dict(settings["family"])
     family = type(FAMILIES[fields.pop("name")])(**fields)
@@ -146,8 +183,9 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath |
 
     fill = group("fill")
     scaling, lowering = Scaling(fill["center"], fill["scale"], fill["live"]), 0 * fill["low"]
+    limits = DetectionLimits(**group("limits")) if "limits/assays" in arrays else None
     filler = Filler(
-        scaling, fill["low"], fill["high"], _covariance(arrays), fill["ridge"], lowering
+        scaling, fill["low"], fill["high"], _covariance(arrays), fill["ridge"], lowering, limits
     )
     labels = tuples(settings["classes"]), tuples(settings["strata"])
     path = Path(
@@ -159,6 +197,7 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath |
         names=names,
         response_names=tuples(settings["response_names"]),
         _outcome=OutcomeTerms(family, *labels, bool(settings["has_offset"])),
+        recipe=None if settings.get("reading") is None else json.dumps(settings["reading"]),
     )
     if settings["kind"] == "path":
         return path
@@ -171,7 +210,11 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath |
         "gamma": arrays.get("choice/gamma"),
         "_choice": arrays["choice/index"],
         "_cut_short": arrays["choice/cut_short"],
+        "_close": arrays["choice/close"],
+        "_interval_basis": ErrorScale(**group("errors")) if "errors/noise" in arrays else None,
+        "repeats": settings["repeats"],
     }
+    check_count("repeats", settings["repeats"])
     return CVPath(
         **group("cv"), **choice, path=path, _candidates=candidates, scoring=settings["scoring"]
     )

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import lpdjax
 from tests.samples import N, P, gappy, wide
+from tests.storage import sample
 
 
 def named():
@@ -104,6 +105,39 @@ def test_a_version_2_file_opens_and_predicts():
     assert_allclose(curves, expected["curves"], atol=1e-5)
 
 
+def test_a_version_3_file_opens_and_predicts():
+    model, expected = lpdjax.load(sample.MODEL), json.loads(sample.ANSWERS.read_text())
+    assert (model.method, model.repeats, model.close_rivals) == tuple(expected["choice"])
+    found = sample.answers(model, pd.DataFrame(expected["rows"], dtype=float))
+    assert_allclose(found, expected["answers"], atol=1e-4)
+
+
+def test_the_sample_can_be_made_again_in_the_same_format(tmp_path):
+    sample.write(tmp_path / "model.lpd", tmp_path / "answers.json")
+    with np.load(tmp_path / "model.lpd") as new, np.load(sample.MODEL) as old:
+        headers = [json.loads(each["header.json"]) for each in (new, old)]
+    assert headers[0].pop("written_by") == lpdjax.__version__
+    assert headers[1].pop("written_by")
+    assert headers[0] == headers[1]
+
+
+def test_an_older_file_says_why_it_has_no_intervals_even_when_saved_again(tmp_path):
+    old = lpdjax.load(Path(__file__).parent / "saved" / "version1.lpd")
+    lpdjax.save(old, tmp_path / "again.lpd")
+    for model in (old, lpdjax.load(tmp_path / "again.lpd")):
+        with pytest.raises(ValueError, match="format version 1 or 2"):
+            model.predict_interval(np.zeros((1, len(model.coef))))
+
+
+def test_a_model_keeps_the_recipe_of_its_table(tmp_path):
+    X, y = gappy()
+    pd.DataFrame(np.exp(X)).add_prefix("p").assign(y=y).to_csv(tmp_path / "t.csv", index=False)
+    frame = lpdjax.read_table(tmp_path / "t.csv")
+    model = lpdjax.cv_path(frame.drop(columns="y"), None, y, n_lambdas=5)
+    lpdjax.save(model, tmp_path / "model.lpd")
+    assert json.loads(lpdjax.load(tmp_path / "model.lpd").recipe) == json.loads(model.recipe)
+
+
 @pytest.fixture
 def saved(tmp_path):
     X, y = gappy()
@@ -142,7 +176,7 @@ def test_damage_anywhere_is_an_error_or_changes_nothing(saved):
     [
         (
             lambda old: {
-                "header.json": old["header.json"].replace(b'"version": 2', b'"version": 9')
+                "header.json": old["header.json"].replace(b'"version": 3', b'"version": 9')
             },
             "newer lpdjax",
         ),

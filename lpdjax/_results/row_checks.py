@@ -1,0 +1,99 @@
+"""Whether new rows are like those that a model was trained on."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lpdjax._base.doors import phrase
+from lpdjax._base.wording import Names, counted, labels, listing
+
+_ROWS_IN_A_RANGE = 2048  # a range may be that of a sample
+_CHANCE = 1e-6
+
+
+class TrainingColumns(NamedTuple):
+    """What a model knows of its columns. Each array has shape (p,), in the user's units."""
+
+    used: np.ndarray  # has a coefficient
+    lowered: np.ndarray  # a gap is read as a low value
+    low: np.ndarray
+    high: np.ndarray
+    count: np.ndarray  # of observed values
+    names: Names
+
+
+def doubts_about(
+    x: np.ndarray,
+    unmeasured: np.ndarray,
+    announced: np.ndarray,
+    training: TrainingColumns,
+    index: Sequence[Hashable] | None,
+) -> list[str]:
+    """A sentence or two for each way in which x is unlike the training rows.
+
+    `unmeasured` flags the gaps that cannot be low values, and `announced` the columns whose
+    absence the reader of the file has already reported. `index` holds the rows' labels.
+    """
+    used, gaps = np.flatnonzero(training.used), np.isnan(x)
+    if not (used.size and len(x)):
+        return []
+    notes = [_off_scale(x, used[training.high[used] > training.low[used]], training)]
+    absent = unmeasured.all(axis=0)
+    if (columns := used[(absent & ~announced)[used]]).size:
+        notes.append(
+            f"No new row has a value of {listing(labels(training.names, columns))}, which the "
+            "model uses. Such a column is taken as not measured, and filled from the rest of "
+            "each row. Check that it has not been renamed."
+        )
+    if (columns := used[(unmeasured.any(axis=0) & ~absent & training.lowered)[used]]).size:
+        some = listing(labels(training.names, columns), 4)
+        notes.append(
+            f"Some rows lack a whole set of columns, with {some}. "
+            "That is taken as an assay that was not run, and not as values below a limit."
+        )
+    # Beside other values, a gap that means a low value is itself a measurement.
+    low = (gaps & ~unmeasured)[:, used] & training.lowered[None, used]
+    empty = gaps[:, used].all(axis=1) & (gaps.all(axis=1) | ~low.any(axis=1))
+    if (rows := np.flatnonzero(empty)).size:
+        named = listing([row if index is None else index[row] for row in rows.tolist()])
+        notes.append(
+            f"No column that the model uses has a value in {counted(len(rows), 'row')}: {named}. "
+            "Such a prediction rests on filled values alone."
+        )
+    return [note for note in notes if note]
+
+
+def _off_scale(x: np.ndarray, columns: np.ndarray, training: TrainingColumns) -> str:
+    values, low, high = x[:, columns], training.low[columns], training.high[columns]
+    seen = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
+    count = np.clip(training.count[columns], 1, _ROWS_IN_A_RANGE)
+    beyond = np.maximum(low - values, values - high) / (high - low)  # in widths of the range
+    # A few new values, or a range from a few old ones, need a wider margin.
+    margin = np.maximum(0.25, 1.5 / seen) + 8 / count
+    most = 2 * np.sum(beyond > margin, axis=0) > seen
+    wild = np.any(beyond > 20 + 200 / count, axis=0)
+    # Logs in a model of raw intensities lie just below its range, but all of them do.
+    every = (np.sum(beyond > 1e-5, axis=0) == seen) & ((seen / (seen + count)) ** seen < _CHANCE)
+    every &= np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+    if not (flagged := np.flatnonzero(most | wild | every)).size:
+        return ""
+    shown = [
+        f"{name} ({_span(np.nanmin(values[:, j]), np.nanmax(values[:, j]), low[j], high[j])})"
+        for name, j in zip(labels(training.names, columns[flagged]), flagged, strict=True)
+    ]
+    remedy = phrase(
+        "Check that the rows have the training rows' units, logs and normalisation.",
+        command="Check that the table has the units of the one that was fitted.",
+    )
+    return (
+        f"New values lie far outside the training range in {counted(len(shown), 'column')}: "
+        f"{listing(shown, 4)}. {remedy}"
+    )
+
+
+def _span(least: float, most: float, low: float, high: float) -> str:
+    """Both ranges, with enough digits to tell the training range's ends apart."""
+    digits = 3 + max(0, int(np.log10(max(abs(low), abs(high)) / (high - low))))
+    new, old = (f"{a:.{digits}g} to {b:.{digits}g}" for a, b in ((least, most), (low, high)))
+    return f"{new}; trained on {old}"
