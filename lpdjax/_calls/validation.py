@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpdjax._base.doors import phrase
+from lpdjax._base.doors import phrase, setting
 from lpdjax._base.provenance import contaminant_warning
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._calls.learning import learn
@@ -70,7 +70,8 @@ def validate(
     if may_choose and arguments.method is None and scoring != "corrected" and is_eager(full):
         shrinkage = fetch(full.shrinkage)
         if (heavy := is_heavy(shrinkage)).any():
-            advice = 'So this call goes on as method="auto". Pass method="lpd" to keep the shrink.'
+            auto, lpd = setting("method", "auto"), setting("method", "lpd")
+            advice = f"So this call goes on as {auto}. Pass {lpd} to keep the shrink."
             warn_of_heavy_shrink(
                 shrinkage, terms.names, "" if data.single else " for some response", advice
             )
@@ -248,6 +249,10 @@ def warn_of_negative_score(curve: Curve) -> None:
         warn(
             "The best corrected score is negative: the noise of the gaps outweighs the model's "
             "error. It ranks the lambdas roughly, but is no error rate. For one, use "
-            'cv_path(method="auto") or scoring="prediction".',
+            + phrase(
+                'cv_path(method="auto") or scoring="prediction".',
+                estimator='method="auto" or scoring="prediction".',
+                command="--method auto.",
+            ),
             DataWarning,
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpdjax._base.aliases import MaskLike, TableLike
-from lpdjax._base.doors import phrase
+from lpdjax._base.doors import for_float64, phrase
 from lpdjax._base.warning import ConvergenceWarning, warn
 from lpdjax._base.wording import Names, listing
 from lpdjax._fill.filler import Filler
@@ -78,7 +78,6 @@ def _warn_unless(converged: bool) -> None:
     if not converged:
         warn(
             "Filling the gaps of some new rows did not converge, so their predictions are "
-            "approximate. Drop nearly duplicate columns"
-            + phrase(", or use float64 (jax_enable_x64).", command=", and fit again."),
+            f"approximate. Drop nearly duplicate columns, or {for_float64()}.",
             ConvergenceWarning,
         )

@@ -264,7 +264,7 @@ class Path(Record, Tabular):
                     if last is None:
                         gaps = np.isnan(x)
                         unmeasured = self._unmeasured(gaps, absent)
-                        origin, labels = offset_value(path._rule.offset), index_of(as_frame(X_new))
+                        origin, labels = offset_value(path._rule.offset), _row_labels(X_new)
                         training = self._training_columns(used)
                         notes += doubts_about(x + origin, unmeasured, absent, training, labels)
                     filler = functools.partial(self._filler, position)
@@ -339,6 +339,11 @@ class Path(Record, Tabular):
             rule = self._member(position)._rule
             slot.append(cast_floats(rule.filler(), rule.offset.dtype))
         return slot[0]
+
+
+def _row_labels(X_new: TableLike) -> np.ndarray | None:
+    index = index_of(as_frame(X_new))
+    return None if index is None else np.asarray(index)
 
 
 def member_of(tree: Any, position: tuple[int, ...]) -> Any:

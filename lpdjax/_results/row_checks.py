@@ -1,11 +1,10 @@
 """Whether new rows are like those that a model was trained on."""
 
-from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._base.doors import phrase
+from lpdjax._base.doors import phrase, rows_named
 from lpdjax._base.wording import Names, counted, labels, listing
 
 _ROWS_IN_A_RANGE = 2048  # a range may be that of a sample
@@ -28,7 +27,7 @@ def doubts_about(
     unmeasured: np.ndarray,
     announced: np.ndarray,
     training: TrainingColumns,
-    index: Sequence[Hashable] | None,
+    index: np.ndarray | None,
 ) -> list[str]:
     """A sentence or two for each way in which x is unlike the training rows.
 
@@ -56,7 +55,7 @@ def doubts_about(
     low = (gaps & ~unmeasured)[:, used] & training.lowered[None, used]
     empty = gaps[:, used].all(axis=1) & (gaps.all(axis=1) | ~low.any(axis=1))
     if (rows := np.flatnonzero(empty)).size:
-        named = listing([row if index is None else index[row] for row in rows.tolist()])
+        named = rows_named(rows.tolist()) if index is None else listing(list(index[rows]))
         notes.append(
             f"No column that the model uses has a value in {counted(len(rows), 'row')}: {named}. "
             "Such a prediction rests on filled values alone."

@@ -19,7 +19,7 @@ from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import index_of
 from lpdjax._input.tables import Table, read_cells
 from lpdjax._input.values import offset_value, with_gaps
-from lpdjax._results.prediction import _filled
+from lpdjax._results.new_rows import filled_rows
 from lpdjax._running.executor import executing
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, read_weights
 
@@ -131,7 +131,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         with self._fitting(), executing(table.values):
             x = with_gaps(table, self._offset, np.float64)
             if (gappy := np.isnan(x).any(axis=1)).any():
-                x[gappy] = _filled(x[gappy], self._filler)
+                x[gappy] = filled_rows(x[gappy], self._filler)
         return self._merged(table, x)
 
     def _merged(self, table: Table, fills: np.ndarray) -> np.ndarray:
