@@ -146,7 +146,7 @@ def infer(
     shape, names = data.x.values.shape, data.x.names
     request = _Request(
         data,
-        read_groups(groups, data, _FEWEST_GROUPS, "infer"),
+        None if groups is None else read_groups(groups, data, _FEWEST_GROUPS, "infer"),
         read_columns(columns, names, shape[1]),
         read_columns(
             [] if always is None else always, names, shape[1], "always", may_be_empty=True

@@ -38,6 +38,7 @@ class Intervals(Record, Tabular):
 
     Attributes:
         coef: The estimates, in the user's units and on the link scale. They are not sparse.
+            Where `flag` is not 0, the number is no estimate.
         se: Their standard errors; infinite where `flag` is not 0.
         lower: The lower ends of the intervals.
         upper: The upper ends.
@@ -205,6 +206,8 @@ def _lines(result: Intervals, shown: np.ndarray) -> list[str]:
         cells.append(["class", *(_clipped(str(classes[at])) for at in shown)])
     for name in (*_RATIOS, *_FIGURES[-2:]) if result.ratio_name else _FIGURES:
         values = result._flat(getattr(result, name))[shown]
+        if name == "ratio":  # what a flagged column has there is no estimate
+            values = np.where(result._flat(result.flag)[shown] == Flag.NONE, values, np.nan)
         style = _ratio_text if name in _RATIOS else "{:.3g}".format
         cells.append([name.removeprefix("ratio_"), *map(style, values)])
     if result.units is not None:
@@ -219,6 +222,8 @@ def _lines(result: Intervals, shown: np.ndarray) -> list[str]:
 
 def _ratio_text(ratio: float) -> str:
     """With two digits of its distance from 1, which is all there is for a column of small steps."""
+    if np.isnan(ratio):
+        return "-"
     distance = abs(ratio - 1)
     digits = 3 if not 1e-9 < distance < 0.1 else 2 - int(np.floor(np.log10(distance)))
     return f"{ratio:.{digits}g}"

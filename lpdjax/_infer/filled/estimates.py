@@ -63,9 +63,7 @@ def estimate(
     flag = np.array(np.broadcast_to(unseen, shape), np.int32)
     flag[:, live] = _flags(fitted, columns[live], nearest, judged, neighbours)
     sound = flag[:, live] == Flag.NONE
-    coef[:, live] = np.where(
-        sound, judged.coef, _of_columns(fitted, fitted.fit.coef, columns[live])
-    )
+    coef[:, live] = np.where(sound, judged.coef, 0)
     se[:, live], df[:, live] = np.where(sound, judged.se, np.inf), np.fmax(judged.df, 1)
 
     status = Status(selection.status)
@@ -78,15 +76,6 @@ def estimate(
     return Filled(Estimates(coef * unit, se * unit, df, flag, statuses), selection, fitted)  # type: ignore[arg-type]
 
 
-def _of_columns(fitted: Refit, values: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """From values (K, d) for the refit's design; 0 for a column that is not in it."""
-    spread = np.zeros((len(values), len(fitted.study.z)), values.dtype)
-    spread[:, fitted.support] = values[:, fitted.study.model.has_intercept :][
-        :, : len(fitted.support)
-    ]
-    return spread[:, columns]
-
-
 def _flags(
     fitted: Refit, columns: np.ndarray, nearest: np.ndarray, judged: Judged, neighbours: Neighbours
 ) -> np.ndarray:
@@ -96,7 +85,7 @@ def _flags(
     few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, _EVENTS_TO_A_COLUMN * s)
     few_events |= model.total_events() < _FEWEST_EVENTS
     separated = model.separated_by(study.columns(columns)) | fitted.perfect[:, None]
-    diverging = _of_columns(fitted, fitted.diverging, columns)
+    diverging = np.array([np.isin(columns, fitted.support[own]) for own in fitted.diverging])
 
     collinear = ~(judged.own_share > 1 - COPY)
     suspects = np.flatnonzero((judged.own_share.min(axis=0) < _SUSPECT) & ~collinear.all(axis=0))

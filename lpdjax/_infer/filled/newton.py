@@ -66,6 +66,9 @@ def fit(
         step, length, last = _step(model, design, coef, variance, last, corrected=True)
         if not length > tolerance:
             break
+        # Curvature changes by at most exp(reach) along a step, so this much is safe (Bach 2010).
+        if model.can_separate and (reach := np.abs(step @ design.columns).max()) > 1:
+            step *= (1 + np.log(reach)) / reach
         coef = coef + step
     assert last is not None
     return Fit(coef, last, bool(length <= tolerance))
@@ -86,7 +89,8 @@ def diverging(
         step, _, scores = _step(model, design, coef, variance, scores, corrected=False)
         if np.abs(step).max(initial=0) < _STILL_MOVING:
             return finite
-        coef = coef + step
+        reach, size = (np.abs(each @ design.columns).max() for each in (step, coef))
+        coef = coef + step * min(1, max(size, 1) / reach)
     left, first = (model.unexplained(each) for each in (scores, found.scores))
     return np.abs(step) >= _STILL_MOVING, left < _DRAINED * first
 
@@ -108,7 +112,4 @@ def _step(
     slope = ((scores.residual * weights) @ columns.T - pull).ravel()
     step = (inverse @ slope).reshape(coef.shape)
     length = float(np.sqrt(np.abs(step.ravel() @ slope)))
-    # Curvature changes by at most exp(reach) along a step, so this much is safe (Bach 2010).
-    if model.can_separate and (reach := np.abs(step @ columns).max()) > 1:
-        step *= (1 + np.log(reach)) / reach
     return step, length, scores

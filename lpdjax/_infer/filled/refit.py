@@ -35,7 +35,7 @@ class Refit(NamedTuple):
     support: np.ndarray
     design: Design
     fit: Fit
-    diverging: np.ndarray  # (K, d)
+    diverging: np.ndarray  # (K, s): the coefficients that have no finite estimate
     perfect: np.ndarray  # (K,): a linear predictor that separates all the rows
 
 
@@ -64,7 +64,9 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
             found = fit(model, design, found.coef, variance, found.scores, tolerance)
     else:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
-    return Refit(study, support, design, found, *diverging(model, design, found, variance))
+    endless, perfect = diverging(model, design, found, variance)
+    endless = endless[:, int(model.has_intercept) :][:, : len(support)]
+    return Refit(study, support, design, found, endless, perfect)
 
 
 def _block(study: Study, signals: np.ndarray, neighbours: Neighbours) -> np.ndarray:
