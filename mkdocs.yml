@@ -11,6 +11,7 @@ nav:
   - Guides:
       - Which method should I use?: methods.md
       - How sure can I be?: certainty.md
+      - How well does it predict?: validation.md
       - Classes, counts and survival: families.md
       - Penalties: penalties.md
       - JAX and GPUs: jax.md

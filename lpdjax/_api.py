@@ -3,11 +3,14 @@
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._calls.bolasso import bolasso
 from lpdjax._calls.cv import cv_path
+from lpdjax._calls.evaluate import evaluate
 from lpdjax._calls.fit import fit_path
 from lpdjax._calls.gaps import describe_gaps
 from lpdjax._calls.infer import infer
 from lpdjax._calls.kernels import ipw_moments, lasso_path, lpd_shrink
 from lpdjax._calls.ncl import cv_ncl
+from lpdjax._calls.nested import nested_cv
+from lpdjax._calls.panel import fit_panel
 from lpdjax._calls.stability import stability_selection
 from lpdjax._calls.sums import Sums
 from lpdjax._fit.comparators import HM, CoCo
@@ -15,10 +18,12 @@ from lpdjax._fit.imputation import Calibrated, Censored, Mean
 from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
+from lpdjax._results.evaluation import Evaluation
 from lpdjax._results.gaps import Gaps
 from lpdjax._results.intervals import Intervals
 from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.ncl_path import NCLPath
+from lpdjax._results.panel import Panel
 from lpdjax._results.path import Path
 from lpdjax._results.selection import Bolasso, Stability
 from lpdjax._solve.concave import MCP, SCAD
@@ -43,6 +48,10 @@ __all__ = [  # noqa: RUF022
     "cv_ncl",
     "Sums",
     "describe_gaps",
+    # Validating
+    "evaluate",
+    "nested_cv",
+    "fit_panel",
     # Files
     "save",
     "load",
@@ -77,6 +86,8 @@ __all__ = [  # noqa: RUF022
     "Bolasso",
     "Stability",
     "Intervals",
+    "Evaluation",
+    "Panel",
     "Gaps",
     "Moments",
     "Shrinkage",

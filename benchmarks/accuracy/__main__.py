@@ -22,6 +22,7 @@ from benchmarks.accuracy import (
     rivals,
     sharing,
     simulated,
+    validation,
 )
 
 _KEPT = Path("build/accuracy")
@@ -77,6 +78,9 @@ _SECTIONS: dict[str, tuple[str, Callable[[Sequence[str]], str]]] = {
     ),
     "families": ("Other families", lambda _: families.report()),
     "intervals": ("Coverage of 95% intervals", lambda _: intervals.report()),
+    "evaluate": ("Coverage of evaluate's 95% intervals", lambda _: validation.of_evaluate()),
+    "nested": ("Coverage of nested_cv's 95% intervals", lambda _: validation.of_nested_cv()),
+    "seeds": ("IBD's validation AUC over ten seeds", lambda _: validation.over_seeds()),
 }
 
 

@@ -1,9 +1,10 @@
 """`stability_selection`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpdjax._base.doors import phrase
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
 from lpdjax._calls.learning import learn
@@ -12,7 +13,8 @@ from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
 from lpdjax._options.checks import check_choice, check_count, check_positive
-from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple
+from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, error_bound
+from lpdjax._resample.draws import Draws
 from lpdjax._resample.replicates import Resampling, half_sample_replicate
 from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.coverage import coverage_of_rows
@@ -72,7 +74,8 @@ def stability_selection(
         mask: As in `fit_path`.
         y: Shape (n,).
         key: A JAX key or an integer. None is a fixed seed.
-        q: The most columns that one half-sample selects.
+        q: The most columns that one half-sample selects, with any unpenalised ones. The bound
+            leaves those out, and excluded ones too: it is about the columns that compete.
         cutoff: The share of the half-samples that must select a column; above 0.5, unless the
             assumption is "r-concave".
         pfer: The most false selections to expect.
@@ -103,9 +106,40 @@ def stability_selection(
         progress=progress,
     )
     data, draws = read_replicated("stability_selection", arguments, X, mask, y, key, groups)
-    q, cutoff, pfer = _read_triple(q, cutoff, pfer, data.x.values.shape[1], n_pairs, assumption)
-    options = arguments.options_for(data)
-    _warn_of_no_room(options.penalty, q, data.x.values.shape[1])
+    return select_stable(data, arguments, draws, Control(q, cutoff, pfer, n_pairs, assumption))
+
+
+class Control(NamedTuple):
+    """The error control, as the caller gave it."""
+
+    q: int | None
+    cutoff: float | None
+    pfer: float | None
+    n_pairs: int
+    assumption: str
+
+
+def select_stable(
+    data: Data, arguments: Arguments, draws: Draws, control: Control, may_be_empty: bool = False
+) -> Stability:
+    options, p = arguments.options_for(data), data.x.values.shape[1]
+    n_pairs, assumption = control.n_pairs, control.assumption
+    _check_control(control, p)
+    free, competing = column_roles(options.penalty, p)
+    _warn_of_no_room(control.q, int(free.sum()), p)
+    if not competing.any() or (control.q or p) <= free.sum():  # nothing competes for a place
+        free, competing = np.zeros(p, bool), np.ones(p, bool)
+    n_free, n_competing = int(free.sum()), int(competing.sum())
+    places, cutoff, pfer = complete_triple(
+        control.q and min(int(control.q) - n_free, n_competing),
+        control.cutoff and float(control.cutoff),
+        control.pfer,
+        n_competing,
+        n_pairs,
+        assumption,
+    )
+    q = int(control.q or places + n_free)
+    _warn_of_large_groups(options.penalty, q)
     stopping = options.stopping._replace(
         max_features=q * options.family._n_outputs, keep_overshoot=True
     )
@@ -119,23 +153,54 @@ def stability_selection(
         frequency = halves.selected.astype(data.x.dtype) / (2 * n_pairs)
         n_failed = (halves.status != Status.CONVERGED.value).sum(dtype=np.int32)
         selected = reaches(frequency, cutoff)
+        taken: float = places
+        if n_free and not is_traced(halves):
+            # Where an unpenalised column was constant, another took its place.
+            taken = max(places, int(fetch(halves.selected)[competing].sum()) / (2 * n_pairs))
+            pfer = error_bound(taken, cutoff, n_competing, n_pairs, assumption)
         result = Stability(
-            frequency, selected, halves.status, n_failed, q, cutoff, pfer, assumption, data.x.names
+            frequency,
+            selected,
+            halves.status,
+            n_failed,
+            q,
+            cutoff,
+            pfer,
+            assumption,
+            data.x.names,
+            _contest=(taken, n_competing),
         )
         if not is_traced(halves):
             _warn_of_selection(result, plan, data)
+            if not may_be_empty:
+                _warn_of_no_selection(result)
     return deliver(result)
 
 
-@if_concrete
-def _warn_of_no_room(penalty: Penalty, q: int, p: int) -> None:
-    free = fetch(penalty)._scaled(np.ones(p))._unpenalised()
-    if free is not None and q <= (n_free := np.count_nonzero(free)) < p:
+def column_roles(penalty: Penalty, p: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which columns are unpenalised, and which compete for a place. The rest are excluded.
+
+    Traced factors cannot be read, so every column then counts as competing.
+    """
+    if is_traced(penalty):
+        return np.zeros(p, bool), np.ones(p, bool)
+    scaled = fetch(penalty)._scaled(np.ones(p))
+    level, (lower, upper) = np.ravel(scaled._level(np.ones((1, p)))), scaled._bounds()
+    allowed = np.isfinite(level) & (True if lower is None else np.ravel(lower != upper))
+    return allowed & (level == 0), allowed & (level > 0)
+
+
+def _warn_of_no_room(q: int | None, n_free: int, p: int) -> None:
+    if q is not None and q <= n_free < p:
         warn(
-            f"q={q} counts the {counted(int(n_free), 'unpenalised column')}, which leaves no room "
+            f"q={q} counts the {counted(n_free, 'unpenalised column')}, which leaves no room "
             "for another. Raise q.",
             DataWarning,
         )
+
+
+@if_concrete
+def _warn_of_large_groups(penalty: Penalty, q: int) -> None:
     if not isinstance(penalty, GroupLasso):
         return
     sizes = np.bincount(penalty.groups)
@@ -161,18 +226,24 @@ def _warn_of_selection(result: Stability, plan: Resampling, data: Data) -> None:
     warn_of_rare_classes(rows, data.outcome, plan.draws.groups, 4, "half-sample")
     warn_of_separation(rows, options, names)
     warn_of_status(result.status, "half-sample", " They count as selecting nothing.")
+
+
+def _warn_of_no_selection(result: Stability) -> None:
     if not result.selected.any():
+        remedy = phrase(
+            " Raise q or pfer, or lower the cutoff with with_cutoff.",
+            estimator=" Raise q or pfer, or lower the cutoff.",
+            command="",
+        )
         warn(
             f"No column was selected with {result._settings}. The top frequencies are "
-            f"{top_frequencies(fetch(result.frequency), names)}. Raise q or pfer, or lower the "
-            "cutoff with with_cutoff.",
+            f"{top_frequencies(fetch(result.frequency), result.names)}.{remedy}",
             DataWarning,
         )
 
 
-def _read_triple(
-    q: int | None, cutoff: float | None, pfer: float | None, p: int, n_pairs: int, assumption: str
-) -> tuple[int, float, float]:
+def _check_control(control: Control, p: int) -> None:
+    q, cutoff, pfer, n_pairs, assumption = control
     if is_traced((cutoff, pfer)):
         raise TypeError("cutoff and pfer decide q, so under jit they must be static arguments.")
     check_choice("assumption", assumption, ASSUMPTIONS)
@@ -187,4 +258,3 @@ def _read_triple(
         check_count("q", q)
         if q > p:
             raise ValueError(f"q must be at most the number of columns, {p}; got {q}.")
-    return complete_triple(q and int(q), cutoff and float(cutoff), pfer, p, n_pairs, assumption)

@@ -18,6 +18,7 @@ from lpdjax._solve.families.risk_sets import risk_sets
 Statistic = Callable[[np.ndarray], np.ndarray]
 
 _MOST_STEPS, _LONGEST_STEP, _TOLERANCE = 100, 4.0, 1e-7
+_ROUNDING = 1e-13  # of the offset: what adding it and taking it off can leave
 _DIFFERENCE = 1e-3  # in the slope on a standardised predictor
 
 
@@ -44,7 +45,7 @@ def calibration_slope(held: Predictions) -> Statistic:
     means = np.stack([np.bincount(block, weights * column) for column in x.T], axis=1)
     x = x - (means / np.bincount(block, weights)[:, None])[block]
     spread = np.sqrt(np.average(np.mean(x**2, axis=1), weights=weights))
-    if not spread > 0:
+    if not spread > _ROUNDING * np.abs(held.offset).max():
         return undefined
     if held.event is None:
         slope = _regression(held, held.offset + level, x / spread)

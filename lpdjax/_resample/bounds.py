@@ -4,6 +4,7 @@ import bisect
 import functools
 import math
 
+from lpdjax._base.doors import phrase
 from lpdjax._resample.r_concave import largest_tail
 
 ASSUMPTIONS = ("none", "unimodal", "r-concave")
@@ -14,7 +15,7 @@ def cutoff_floor(assumption: str) -> float:
     return 0.0 if assumption == "r-concave" else 0.5
 
 
-def error_bound(q: int, cutoff: float, p: int, n_pairs: int, assumption: str) -> float:
+def error_bound(q: float, cutoff: float, p: int, n_pairs: int, assumption: str) -> float:
     """The bound, or infinity at a cutoff where it does not hold.
 
     "none" is Meinshausen and Buehlmann's (2010); the other two are Shah and Samworth's (2013).
@@ -35,7 +36,7 @@ def error_bound(q: int, cutoff: float, p: int, n_pairs: int, assumption: str) ->
     return q**2 / p / (2 * (2 * cutoff - 1 - step))
 
 
-def lowest_unimodal_cutoff(q: int, p: int, n_pairs: int) -> float:
+def lowest_unimodal_cutoff(q: float, p: int, n_pairs: int) -> float:
     share, step = q / p, 1 / (2 * n_pairs)
     return min(0.75, 0.5 + max(min(share**2, step + 0.75 * share**2), step / 2))
 
@@ -54,8 +55,11 @@ def complete_triple(
         q = bisect.bisect(range(1, p + 1), limit, key=functools.partial(bound, cutoff=cutoff))
         if q == 0:
             raise ValueError(
-                f"Even q=1 has a bound of {bound(1, cutoff):.3g} at cutoff={cutoff:g} with {p} "
-                f"columns, above pfer={pfer:g}. Raise pfer or the cutoff."
+                phrase(
+                    f"Even q=1 has a bound of {bound(1, cutoff):.3g} at cutoff={cutoff:g} with "
+                    f"{p} columns, above pfer={pfer:g}. Raise pfer or the cutoff.",
+                    command=f"Stability selection needs more columns to choose among than {p}.",
+                )
             )
     if cutoff is None and q is not None:
         # Frequencies are multiples of 1 / (2B), so no other cutoff selects differently.
@@ -69,9 +73,14 @@ def complete_triple(
             )
         cutoff = cutoffs[first]
     assert q is not None and cutoff is not None
-    if math.isinf(bound(q, cutoff)):
+    return q, cutoff, valid_bound(q, cutoff, p, n_pairs, assumption)
+
+
+def valid_bound(q: float, cutoff: float, p: int, n_pairs: int, assumption: str) -> float:
+    """`error_bound`, with an error in place of infinity."""
+    if math.isinf(bound := error_bound(q, cutoff, p, n_pairs, assumption)):
         raise ValueError(
-            f"With q={q} of {p} columns the unimodal bound needs a cutoff above "
+            f"With q={q:g} of {p} columns the unimodal bound needs a cutoff above "
             f"{lowest_unimodal_cutoff(q, p, n_pairs):.4g}, got {cutoff:g}."
         )
-    return q, cutoff, bound(q, cutoff)
+    return bound

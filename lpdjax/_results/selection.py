@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._base.wording import Names
 from lpdjax._options.checks import check_range
-from lpdjax._resample.bounds import ASSUMPTIONS, complete_triple, cutoff_floor, error_bound
+from lpdjax._resample.bounds import ASSUMPTIONS, cutoff_floor, error_bound, valid_bound
 from lpdjax._results.summaries import batch_of, span, summary_of, with_values
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.delivery import deliver
@@ -68,9 +68,10 @@ class Stability(Record, Tabular):
     Attributes:
         frequency: Shape (p,), the share of the half-samples that selected each column.
         selected: Shape (p,), where that share reaches `cutoff`.
-        q: The most columns that one half-sample selects.
+        q: The most columns that one half-sample selects, with any unpenalised ones.
         cutoff: The frequency that a column must reach.
-        pfer: The bound, under `assumption`, on the expected number of false selections.
+        pfer: The bound, under `assumption`, on the expected number of false selections among
+            the penalised columns.
         assumption: "none", "unimodal" or "r-concave".
         status: Each half-sample's `Status`.
         n_failed: How many did not converge. They select nothing, which keeps the bound valid.
@@ -86,11 +87,14 @@ class Stability(Record, Tabular):
     pfer: float = static()
     assumption: str = static()
     names: Names = static()
+    # The places for penalised columns in a half-sample, and how many compete for them.
+    _contest: tuple[float, int] | None = static(default=None)
 
     @property
     def bounds(self) -> dict[str, float]:
         """The bound under each assumption; infinite where it does not hold at this cutoff."""
-        return {name: error_bound(self.q, self.cutoff, *self._sizes, name) for name in ASSUMPTIONS}
+        q, p, n_pairs = self._sizes
+        return {name: error_bound(q, self.cutoff, p, n_pairs, name) for name in ASSUMPTIONS}
 
     @property
     def columns(self) -> list[Any]:
@@ -100,16 +104,16 @@ class Stability(Record, Tabular):
     def with_cutoff(self, cutoff: float) -> "Stability":
         """The selection and the bound at another cutoff, without refitting."""
         check_cutoff(cutoff, self.assumption)
-        _, cutoff, pfer = complete_triple(
-            self.q, float(cutoff), None, *self._sizes, self.assumption
-        )
+        (q, p, n_pairs), cutoff = self._sizes, float(cutoff)
+        pfer = valid_bound(q, cutoff, p, n_pairs, self.assumption)
         return self._replace(
             cutoff=cutoff, pfer=pfer, selected=deliver(reaches(fetch(self.frequency), cutoff))
         )
 
     @property
-    def _sizes(self) -> tuple[int, int]:
-        return self.frequency.shape[-1], self.status.shape[-1] // 2
+    def _sizes(self) -> tuple[float, int, int]:
+        q, p = self._contest or (self.q, self.frequency.shape[-1])
+        return q, p, self.status.shape[-1] // 2
 
     @property
     def _settings(self) -> str:

@@ -12,6 +12,7 @@ from lpdjax._base.writing import replacing
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.intervals import Intervals
 from lpdjax._results.ncl_path import NCLPath
+from lpdjax._results.panel import Panel
 from lpdjax._results.path import Path
 from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_traced
@@ -29,14 +30,15 @@ _HEADER = "header.json"
 _FREE_BYTES, _MOST_INFLATION = 1 << 25, 20
 
 
-def save(result: Path | CVPath | NCLPath | Intervals, file: str | os.PathLike[str]) -> None:
+def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which holds no pickle and no training rows.
 
     The file is replaced only once it is complete. Saving learns how to fill gaps, as the first
     prediction of a row with a gap does, so that the loaded model predicts without the data.
 
     Args:
-        result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit` or `infer` returned.
+        result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit` or `infer` returned. Of a
+            `Panel`, its model is written.
         file: Where to write; by convention, a name that ends in `.lpd`.
 
     Examples:
@@ -52,6 +54,8 @@ def save(result: Path | CVPath | NCLPath | Intervals, file: str | os.PathLike[st
 
 def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -> None:
     """`reading` is the command's record of how the model's table was read."""
+    if isinstance(result, Panel) and (result := result.model) is None:
+        raise ValueError("The panel is empty and has no covariate, so there is no model to save.")
     if not isinstance(result, Path | CVPath | NCLPath | Intervals):
         raise TypeError(
             "save takes a result of fit_path, cv_path, cv_ncl or infer, then a file; "

@@ -5,9 +5,21 @@ from lpdjax._base.extras import require
 require("matplotlib", "plot", "Plotting")
 
 from lpdjax.plot._abundance import abundance  # noqa: E402
+from lpdjax.plot._evaluation import calibration, net_benefit, risks, roc  # noqa: E402
 from lpdjax.plot._frequencies import frequencies  # noqa: E402
 from lpdjax.plot._gaps import gaps  # noqa: E402
 from lpdjax.plot._intervals import intervals  # noqa: E402
 from lpdjax.plot._paths import cv, path  # noqa: E402
 
-__all__ = ["abundance", "cv", "frequencies", "gaps", "intervals", "path"]
+__all__ = [
+    "abundance",
+    "calibration",
+    "cv",
+    "frequencies",
+    "gaps",
+    "intervals",
+    "net_benefit",
+    "path",
+    "risks",
+    "roc",
+]

@@ -1,0 +1,103 @@
+"""The result of `fit_panel`."""
+
+import dataclasses
+from collections.abc import Hashable
+
+import numpy as np
+from jax import Array
+
+from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
+from lpdjax._base.wording import Names, counted, listing
+from lpdjax._input.frames import as_frame, column_names
+from lpdjax._input.tables import read_cells
+from lpdjax._results.cv_path import CVPath
+from lpdjax._results.selection import Stability, top_frequencies
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """A few columns, and a model that needs no other.
+
+    Attributes:
+        markers: The chosen columns' names, or their positions if they have none. It may be empty.
+        covariates: The same for the columns that were kept, unpenalised.
+        stability: The selection behind the markers, or None if they were named.
+    """
+
+    markers: list[Hashable]
+    covariates: list[Hashable]
+    stability: Stability | None
+    _fit: CVPath  # with no columns, the null model on a placeholder
+    _flags: np.ndarray  # its columns, among those that it was chosen from
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """The markers and the covariates, in the order of X and of the model's coefficients."""
+        return list(self._names or self._positions.tolist())
+
+    @property
+    def model(self) -> CVPath | None:
+        """The ridge on `columns` alone, which `save` writes. None if there are no columns."""
+        return self._fit if self._positions.size else None
+
+    def predict(
+        self,
+        X_new: TableLike,
+        mask_new: MaskLike = None,
+        kind: str = "response",
+        offset: NumbersLike | None = None,
+    ) -> Array:
+        """As `CVPath.predict`. With no columns, every row gets the training rows' average.
+
+        A data frame needs only the panel's columns. An array has those, or all of the original's.
+        """
+        return self._fit.predict(*self._own_columns(X_new, mask_new), kind, offset)
+
+    def predict_survival(
+        self,
+        X_new: TableLike,
+        times: NumbersLike,
+        mask_new: MaskLike = None,
+        *,
+        offset: NumbersLike | None = None,
+        strata: LabelsLike | None = None,
+    ) -> Array:
+        """As `CVPath.predict_survival`, on a table as in `predict`."""
+        X_new, mask_new = self._own_columns(X_new, mask_new)
+        return self._fit.predict_survival(X_new, times, mask_new, offset=offset, strata=strata)
+
+    @property
+    def _positions(self) -> np.ndarray:
+        return np.flatnonzero(self._flags)
+
+    @property
+    def _names(self) -> Names:
+        return self._fit.path.names
+
+    def _own_columns(self, X: TableLike, mask: MaskLike) -> tuple[TableLike, MaskLike]:
+        frame = as_frame(X)
+        if not self._positions.size:
+            return np.zeros((np.shape(frame)[0], 1)), None
+        if self._names is not None and column_names(frame) is not None:
+            return X, mask
+        table = read_cells(frame, mask, "X_new")
+        if table.values.shape[1] == len(self._flags):
+            table = table.columns(self._positions)
+        return table.values, table.observed
+
+    def __repr__(self) -> str:
+        kept = f" and {counted(len(self.covariates), 'covariate')}" if self.covariates else ""
+        lines = [f"Panel: {counted(len(self.markers), 'marker')}{kept}"]
+        if self.markers:
+            lines.append(f"markers:    {listing(self.markers, 20)}")
+        elif self.stability is not None:
+            frequency = np.array(self.stability.frequency)
+            frequency[self._positions] = -1
+            count = min(5, len(frequency) - len(self._positions))
+            nearest = top_frequencies(frequency, self.stability.names, count)
+            lines.append(f"empty:      no marker was stable; the nearest are {nearest}")
+        if self.covariates:
+            lines.append(f"covariates: {listing(self.covariates, 20)}")
+        if self.stability is not None:
+            lines.append(f"selection:  {self.stability._settings}")
+        return "\n  ".join(lines)
