@@ -50,7 +50,7 @@ def describe_gaps(X: TableLike, mask: MaskLike = None) -> Gaps:
     rows = Rows(x, np.zeros((n, 1)), np.ones(n), True)  # type: ignore[arg-type]
     covariates = np.array(design_columns(recipe_of(X), table.names) or [False] * p)
     assays = np.asarray(detection_limits(x, np.ones(n), covariates).assays)  # type: ignore[arg-type]
-    assays = np.unique(assays[assays.any(axis=1)], axis=0)[::-1]  # in the order of the columns
+    assays = assays[assays.any(axis=1)]
     unrun = [np.asarray(not_run(gaps, own[None])) for own in assays]
     skipped = np.any([np.zeros_like(gaps), *unrun], axis=0)
     # A column seen once or twice looks like levels, but it is the likeliest to be low.

@@ -73,7 +73,9 @@ def _matched_sets(data: Data, minimum: int) -> Any:
     return np.unique(strata, return_inverse=True)[1].astype(np.int32)
 
 
-def read_folds(folds: Any, key: Any, groups: Any, data: Data, repeats: int = 1) -> Folds:
+def read_folds(
+    folds: Any, key: int | jax.Array | None, groups: GroupsLike | None, data: Data, repeats: int = 1
+) -> Folds:
     """From a count, one label a row, a scikit-learn splitter, or pairs of positions."""
     n = len(data.weights)
     if is_traced((folds, repeats)):

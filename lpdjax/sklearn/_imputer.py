@@ -8,20 +8,24 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from lpdjax._base import provenance
 from lpdjax._base.aliases import NumbersLike, TableLike
 from lpdjax._base.doors import for_float64
-from lpdjax._base.provenance import design_columns
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
 from lpdjax._fill.calibration import Calibration
+from lpdjax._fill.detection import absent_columns, new_assays
 from lpdjax._fit.imputation import Censored, with_calibration
 from lpdjax._input.data import Data, read_data
 from lpdjax._input.frames import index_of
 from lpdjax._input.tables import Table, read_cells
 from lpdjax._input.values import offset_value, with_gaps
 from lpdjax._results.new_rows import filled_rows
+from lpdjax._results.row_checks import TrainingColumns, doubts_about
 from lpdjax._running.executor import executing
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, read_weights
+
+_FEWEST_FOR_A_RANGE = 10
 
 
 @dataclasses.dataclass(eq=False, repr=False)
@@ -92,21 +96,26 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         data, fills = self._learn(X, sample_weight)
         filled = self._merged(data.x, fills)
         if (unused := data.weights == 0).any():  # they took no part, so they are new rows
-            filled[unused] = self._fill_new(data.x._replace(used=None).take(unused))
+            table = data.x._replace(used=None).take(unused)
+            filled[unused] = self._fill_new(
+                table, np.zeros(filled.shape[1], bool), np.flatnonzero(unused)
+            )
         return filled
 
     def transform(self, X: TableLike) -> np.ndarray:
-        """Fill new rows.
+        """Fill new rows. One warning says if they are unlike the training rows, as in `predict`.
 
         Returns:
             Shape (m, p), with no gap.
         """
         check_is_fitted(self)
-        return self._fill_new(read_cells(self._read_x(X, reset=False), None, "X"))
+        table = read_cells(self._read_x(X, reset=False), None, "X")
+        announced = provenance.absent_columns(X, table.names) or [False] * self.n_features_in_
+        return self._fill_new(table, np.array(announced), index_of(X))
 
     def _learn(self, X: TableLike, sample_weight: NumbersLike | None) -> tuple[Data, np.ndarray]:
         self._forget()
-        self._filler = None
+        self._filler: Any = None
         method, table = Censored(self.shift), self._read_x(X, reset=True)
         n, p = table.shape
         weights = read_weights(sample_weight, index_of(table), n)
@@ -119,19 +128,38 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
             terms = data.terms(center=True)
             with executing(data.given, None, (n, p)):
                 rows = data.rows(terms)
-                covariates = np.array(design_columns(terms.recipe, terms.names) or [False] * p)
+                covariates = np.array(
+                    provenance.design_columns(terms.recipe, terms.names) or [False] * p
+                )
                 rows = method._learn(with_calibration(rows), covariates)
                 fill: Calibration = jax.device_get(method._fill(rows))
                 fills = np.asarray(fill.lowered_rows(rows.x))
-            _warn_of_fill(fill, np.isnan(rows.x)[data.weights > 0], data.x)
-        self._filler, self._offset = fill.filler, terms.offset
+            x = np.asarray(rows.x)[data.weights > 0]
+            count = np.sum(~np.isnan(x), axis=0)
+            _warn_of_fill(fill, count, data.x)
+        low, high = (end.reduce(x) + offset_value(terms.offset) for end in (np.fmin, np.fmax))
+        lowered = np.asarray(fill.filler.lowering > 0)
+        # The range of a few values says little, and a wide table has many such columns.
+        checked = count >= min(_FEWEST_FOR_A_RANGE, len(x) / 2)
+        self._training = TrainingColumns(checked, lowered, low, high, count, terms.names)
+        self._filler, self._offset, self._n_rows = fill.filler, terms.offset, np.int32(len(x))
         return data, fills
 
-    def _fill_new(self, table: Table) -> np.ndarray:
+    def _fill_new(self, table: Table, announced: np.ndarray, index: Any = None) -> np.ndarray:
         with self._fitting(), executing(table.values):
             x = with_gaps(table, self._offset, np.float64)
-            if (gappy := np.isnan(x).any(axis=1)).any():
-                x[gappy] = filled_rows(x[gappy], self._filler)
+            gaps, filler, training = np.isnan(x), self._filler, self._training
+            absent = announced | absent_columns(
+                gaps, 1 - training.count / self._n_rows, self._n_rows
+            )
+            unmeasured = gaps & absent[None] | new_assays(gaps, filler.limits)
+            # Without a shift, it makes no difference why a value is missing.
+            doubtful = unmeasured & training.lowered[None]
+            values = x + offset_value(self._offset)
+            if notes := doubts_about(values, doubtful, announced, training, index):
+                warn(" ".join(notes), DataWarning, "new rows")
+            if (gappy := gaps.any(axis=1)).any():
+                x[gappy] = filled_rows(x[gappy], filler, unmeasured[gappy])
         return self._merged(table, x)
 
     def _merged(self, table: Table, fills: np.ndarray) -> np.ndarray:
@@ -142,8 +170,8 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         return filled
 
 
-def _warn_of_fill(fill: Calibration, gaps: np.ndarray, table: Table) -> None:
-    if (empty := np.flatnonzero(gaps.all(axis=0))).size:
+def _warn_of_fill(fill: Calibration, count: np.ndarray, table: Table) -> None:
+    if (empty := np.flatnonzero(count == 0)).size:
         warn(
             f"{counted(len(empty), 'column')} never observed, and filled with 0: "
             f"{listing(labels(table.names, empty))}. Drop them to silence this.",

@@ -147,6 +147,7 @@ class LPDLassoCV(Regressor, CrossValidated):
         alphas: The length of the default grid, or the grid itself.
         alpha_min_ratio: `fit_path`'s `lambda_min_ratio`.
         cv: The number of random folds; any splitter, or a list of splits.
+        repeats: How often to draw the random folds. The scores are averaged.
         rule: "min" for the lowest error, or "1se" for the sparsest fit within one standard
             error of it.
         scoring: As in `cv_path`: "corrected" or "prediction".
@@ -168,7 +169,7 @@ class LPDLassoCV(Regressor, CrossValidated):
         intercept_: A number.
         n_iter_: The solver's steps at `alpha_`.
         alphas_: Shape (L,), the grid.
-        score_path_: Shape (L, K), each fold's score.
+        score_path_: Shape (L, folds * repeats), each fold's score.
         mse_path_: The same, under scikit-learn's name. It is a squared error only if
             `result_.scoring` is "prediction".
         result_: The `CVPath`.

@@ -122,6 +122,7 @@ class CrossValidated(LinearEstimator):
     alphas: int | ArrayLike = 100
     alpha_min_ratio: float | None = None
     cv: FoldsLike | None = 5
+    repeats: int = 1
     rule: Literal["min", "1se"] = "min"
     scoring: str | None = None
     random_state: int | np.random.RandomState | None = None
@@ -158,6 +159,7 @@ class CrossValidated(LinearEstimator):
         options = self._options()
         options.update({grid: self.alphas}, lambda_min_ratio=self.alpha_min_ratio, groups=groups)
         options.update(family=self._family(y, weights), weights=weights, offset=offset)
+        options.update(repeats=self.repeats)
         folds, key = 5 if self.cv is None else self.cv, key_of(self.random_state)
         with self._fitting():
             result = jax.device_get(cv_path(X, None, y, folds, key, self.scoring, **options))

@@ -112,3 +112,18 @@ def test_bad_input_is_refused_and_leaves_no_fit():
         imputer.set_params(shift=-1).fit(X)
     with pytest.raises(ValueError, match="not fitted"):
         imputer.transform(X)
+
+
+def test_a_column_that_no_new_row_has_is_not_read_as_undetected():
+    X = correlated(100, 6)[1]
+    new = X[60:].copy()
+    new[:, 2] = np.nan
+    with pytest.warns(lpdjax.DataWarning, match="No new row has a value of 2"):
+        shifted = ConditionalImputer(2).fit(X[:60]).transform(new)
+    np.testing.assert_allclose(shifted[:, 2], ConditionalImputer().fit(X[:60]).transform(new)[:, 2])
+
+
+def test_rows_on_another_scale_draw_a_warning():
+    X = 20 + correlated(60, 6)[1]
+    with pytest.warns(lpdjax.DataWarning, match="far outside the training range"):
+        ConditionalImputer().fit(X).transform(2**X)

@@ -359,3 +359,11 @@ def test_a_small_probability_of_the_first_class_is_not_zero():
     link = float(model.decision_function(far)[0])
     assert 17 < link < 85
     np.testing.assert_allclose(model.predict_proba(far)[0, 0], np.exp(-link), rtol=1e-4)
+
+
+def test_repeats_reach_cv_path(x64):
+    X, y = samples.gappy()
+    model = LPDLassoCV(cv=3, repeats=2, alphas=8, method="mean").fit(X, y)
+    cv = lpdjax.cv_path(X, None, y, 3, repeats=2, n_lambdas=8, method="mean")
+    assert model.score_path_.shape == (8, 6)
+    np.testing.assert_array_equal(model.score_path_.T, cv.fold_scores)
