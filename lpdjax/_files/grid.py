@@ -54,7 +54,7 @@ class Candidate(NamedTuple):
     read: Callable[[int, Sequence[int] | None], CellGrid]  # given the header's width, these columns
     sheet: str | None = None
     hint: str = ""  # another reason why a name may not be found
-    index: Sequence[int] = ()  # the columns that hold a pandas index
+    label_columns: Sequence[int] = ()  # the columns that hold a pandas index
 
 
 def flags(answers: Any) -> np.ndarray:

@@ -23,7 +23,7 @@ class Body(NamedTuple):
     rows: np.ndarray  # each row's number, as a spreadsheet shows it
     delimiter: str | None
     place: Callable[[int, int], str] | None = None  # names a cell, once the table is transposed
-    index: Sequence[int] = ()  # the columns that the file itself says are the rows' labels
+    label_columns: Sequence[int] = ()  # where the file itself says so
 
 
 class Located(NamedTuple):
@@ -103,7 +103,7 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
             np.arange(1, count + 1),
             None,
             None,
-            located.candidate.index,
+            located.candidate.label_columns,
         )
     rows = _data_rows(grid, grid.extent, located, keep or range(len(names)))
     if keep is not None:

@@ -27,7 +27,7 @@ def columnar(opener: Callable[[], Any]) -> Candidate:
     if counter is not None and counter[0] not in names:
         index, header = [len(names)], [*header, counter[0]]
     read = functools.partial(_grid, opener, names, None if counter is None else counter[1])
-    return Candidate(lambda _: [header], read, index=index)
+    return Candidate(lambda _: [header], read, label_columns=index)
 
 
 def _pandas_index(metadata: dict[bytes, bytes]) -> tuple[list[str], tuple[str, range] | None]:

@@ -74,7 +74,7 @@ def row_numbers(reader: Reader) -> "pd.Index[int]":
 
 def identifier(reader: Reader, positions: Sequence[int], worded_first: bool = False) -> int | None:
     """The first of these columns that gives each row a name of its own."""
-    positions = sorted(positions, key=lambda position: position not in reader.body.index)
+    positions = sorted(positions, key=lambda position: position not in reader.body.label_columns)
     if worded_first:  # R and pandas put row numbers before the names
         unnamed = [position for position in positions if not reader.body.header.names[position]]
         numbered = [position for position in unnamed if not reader.is_text(reader.column(position))]
@@ -137,7 +137,7 @@ def transposed(body: Body, spelling: Spelling) -> Body:
 def why_no_feature(reader: Reader, column: Column) -> str | None:
     if not column.name:
         return "no name"
-    if column.position in reader.body.index:
+    if column.position in reader.body.label_columns:
         return "identifier"
     if not column.present.any():
         return None  # the fit reports it, and a later table may have values there

@@ -54,6 +54,17 @@ def test_logs_are_never_logged_again_in_silence(read, rows):
     np.testing.assert_array_equal(features(table), expected)
 
 
+def test_remarks_added_columns_and_moved_columns(read):
+    gct, (header, *rows) = exports.gct(), exports.tmt()
+    for table in (
+        [["Our study"], *gct[:2], ["# Exported today"], [], *gct[2:]],
+        [[*header, "Remarks"], *([*row, "checked"] for row in rows)],
+        [[*row[5:8], *row[:5]] for row in (header, *rows)],
+        [[*row[3:], *row[:3]] for row in exports.perseus()],
+    ):
+        np.testing.assert_array_equal(features(read(table)[0]), VALUES)
+
+
 def test_gct_1_2_keeps_zeros_and_negative_values(read):
     rows = [
         ["#1.2"],

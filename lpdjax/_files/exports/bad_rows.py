@@ -33,7 +33,7 @@ def sound_rows(
     if writes_zeros:
         remove(rows := _cut_off(np.isnan(values)), "with no quantity")
         values = values[:, ~rows] if rows.any() else values
-    remove(rows := _copies([identifiers[row] for row in kept], values), "repeated in full")
+    remove(rows := _copies([identifiers[row] for row in kept.tolist()], values), "repeated in full")
     return kept, values[:, ~rows] if rows.any() else values
 
 
@@ -45,9 +45,9 @@ def _with_words(sheet: Sheet, positions: Collection[int]) -> np.ndarray:
             ~column.is_number,
             column.is_number,
         )
-    bad = words.any(axis=0)
+    bad = np.asarray(words.any(axis=0))
     mixed = bad & numbers.any(axis=0)
-    if bad.all() or not are_few(int(mixed.sum()), len(mixed)):
+    if bad.all() or not are_few(int(mixed.sum()), sheet.n_rows):
         return np.zeros_like(bad)  # the reader then names the first such cell
     for index, row in np.argwhere(words & mixed)[:1]:
         position = list(positions)[index]
@@ -64,7 +64,7 @@ def _cut_off(blank: np.ndarray) -> np.ndarray:
 
     It breaks a row at a cell of over 32,767 characters, and puts the rest on the next.
     """
-    empty = blank.all(axis=0)
+    empty = np.asarray(blank.all(axis=0))
     partly = blank.any(axis=0) & ~empty
     rest = partly & np.r_[False, empty[:-1]]
     someone_blanked_the_zeros = (partly & ~rest).any() or empty.all()

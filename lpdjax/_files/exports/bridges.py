@@ -23,7 +23,7 @@ def run_of_each_row(
         f"{listing(bridges)} {'was' if len(bridges) == 1 else 'were'} run on several plates. The "
         "repeats are not averaged: each is a sample of its own, named as 'sample (plate)'."
     )
-    company = {plate: set(own) for plate, own in rows.groupby("plate")["sample"].unique().items()}
+    company = {str(plate): set(own) for plate, own in rows.groupby("plate")["sample"]}
     names = {
         f"{sample}\n{plate}": f"{sample} ({run[0]})"
         for sample, own in rows[rows["sample"].isin(bridges)].groupby("sample")
@@ -40,7 +40,7 @@ def _runs(rows: pd.DataFrame, company: dict[str, set[str]]) -> list[list[str]]:
     samples that they hold, and then in the file's order.
     """
     by_plate = rows.groupby("plate", sort=False)
-    assays = {plate: set(own) for plate, own in by_plate["assay"]}
+    assays = {str(plate): set(own) for plate, own in by_plate["assay"]}
     wells, plates = by_plate["well"].first(), list(assays)
 
     def unlikeness(pair: tuple[str, str]) -> tuple[bool, float]:

@@ -5,6 +5,7 @@ the rows that describe a sample. Version 1.2 has one such column, and no such ro
 """
 
 import dataclasses
+import itertools
 
 from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, first_cells
 from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
@@ -16,13 +17,16 @@ _GAPS = ("-666", "-inf")  # the Connectivity Map's null, and the log of 0
 
 
 def _header_row(top: Top) -> int | None:
+    """The first row of several cells below the version and the sizes."""
     rows, first = filled_rows(top), first_cells(top)
-    return next((h for v, h in zip(rows, rows[2:], strict=False) if first[v] in _SIZES), None)
+    start = next((index for index, row in enumerate(rows) if first[row] in _SIZES), len(rows))
+    return next((row for row in rows[start + 2 :] if any(map(str.strip, top[row][1:]))), None)
 
 
 def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
     name = only_quantity("A GCT file", "data", quantity)
-    version, sizes = (sheet.preamble[row] for row in filled_rows(sheet.preamble)[-2:])
+    lines = itertools.pairwise(sheet.preamble[row] for row in filled_rows(sheet.preamble))
+    version, sizes = next(pair for pair in lines if pair[0][0].strip() in _SIZES)
     counts, expected = " ".join(sizes).split(), _SIZES[version[0].strip()]
     if len(counts) != expected or not all(count.isdecimal() for count in counts):
         raise ValueError(

@@ -1,5 +1,7 @@
 """MZmine's feature list as CSV: the legacy layout, which GNPS takes, and that of MZmine 3."""
 
+import math
+
 from lpdjax._files.exports.format import ByColumns, Format
 from lpdjax._files.exports.shapes import Quantity, run_names, wide
 from lpdjax._files.exports.sheet import Fields, Sheet, spelt
@@ -8,6 +10,9 @@ from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("row id", "row m z", "mz")
 _QUANTITIES = ("Peak area", "Peak height")
+# A feature's name, and each part's decimals. MZmine numbers its rows afresh each time, so the
+# number alone would match another feature in the next export.
+_PARTS = ((("row ID", "id"), 0), (("row m/z", "mz"), 4), (("row retention time", "rt"), 2))
 
 
 def _columns(fields: Fields, quantity: str) -> dict[int, str]:
@@ -31,16 +36,15 @@ def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleT
             f"It has no columns named '<sample> {wanted or _QUANTITIES[0]}'. Export them from "
             f"MZmine, or choose another {option('quantity')}."
         )
-    number = sheet.find("row ID", "id")
-    places = [(sheet.find("row m/z", "mz"), 4), (sheet.find("row retention time", "rt"), 2)]
-    sheet.load([number, *(position for position, _ in places), *columns])
-    # MZmine numbers its rows afresh each time, so the number alone would match another feature
-    # in the next export.
-    parts = [sheet.text(number).tolist()]
-    for position, digits in places:
-        if position is not None:
-            values = sheet.numbers_or_gaps(position).tolist()
-            parts.append(["" if value != value else f"{value:.{digits}f}" for value in values])
+    places = [(j, digits) for names, digits in _PARTS if (j := sheet.find(*names)) is not None]
+    sheet.load([*(position for position, _ in places), *columns])
+    parts = [
+        [
+            f"{value:.{digits}f}" if math.isfinite(value) else ""
+            for value in sheet.numbers_or_gaps(j)
+        ]
+        for j, digits in places
+    ]
     identifiers = ["_".join(filter(None, own)) for own in zip(*parts, strict=True)]
     samples = dict(zip(columns, run_names(list(columns.values())), strict=True))
     return wide(sheet, samples, identifiers, [""] * len(identifiers), Quantity.named(quantity))

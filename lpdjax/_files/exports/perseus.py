@@ -12,7 +12,7 @@ import re
 import numpy as np
 
 from lpdjax._files.exports import maxquant
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, first_cells
+from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows
 from lpdjax._files.exports.shapes import Quantity, accession, run_names, wide
 from lpdjax._files.exports.sheet import Sheet, spelt
 from lpdjax._files.logs import LARGEST_LOG
@@ -28,17 +28,19 @@ _GENES = ("Gene names", "Gene name", "Genes", "PG.Genes", "Gene")
 
 
 def _header_row(top: Top) -> int | None:
-    rows, first = filled_rows(top), first_cells(top)
-    return next((h for h, m in itertools.pairwise(rows) if _MARK.match(first[m])), None)
+    pairs = itertools.pairwise(filled_rows(top))
+    return next((header for header, row in pairs if any(map(_MARK.match, top[row]))), None)
 
 
 def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
     everything = range(len(sheet.names))
     sheet.load(everything, ("-inf", "-infinity"))
-    marks = [_MARK.match(cell) for cell in sheet.text(0).tolist()]
+    # The marks are in the first column, unless someone has moved it.
+    first = next((j for j in everything if _MARK.match(sheet.text(j)[0])), 0)
+    marks = [_MARK.match(cell) for cell in sheet.text(first).tolist()]
     found = [mark for mark in marks[: [*marks, None].index(None)] if mark]
     rows = {
-        mark[1]: [mark[2].strip(), *cells[1:]]
+        mark[1]: [*cells[:first], mark[2].strip(), *cells[first + 1 :]]
         for mark, cells in zip(found, sheet.take_rows(len(found), everything), strict=True)
     }
     types = rows.get("Type", [])

@@ -72,7 +72,7 @@ def wide(
     identifiers = told_apart([identifiers[row] for row in kept], sheet.reader.body.rows)
     genes, names = [genes[row] for row in kept], list(samples.values())
     table = sample_table(values, names, identifiers, genes, quantity, transposed=True)
-    return dataclasses.replace(table, groups=groups and [groups[row] for row in kept])
+    return dataclasses.replace(table, groups=[groups[row] for row in kept] if groups else None)
 
 
 def long(

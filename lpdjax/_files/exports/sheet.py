@@ -17,6 +17,7 @@ from lpdjax._files.source import Spelling
 from lpdjax._files.table import Annotation, SampleTable, annotation_at
 
 _MOST_THREADS = 4  # Arrow parses a column without the interpreter's lock, but the rest needs it
+_FEWEST_ROWS = 1000  # in shorter columns the threads mostly wait for that lock
 
 
 def spelt(name: str) -> str:
@@ -102,6 +103,8 @@ class Sheet(Fields):
 
     def numbers(self, positions: Iterable[int]) -> np.ndarray:
         """A row for each column."""
+        if self.n_rows < _FEWEST_ROWS:
+            return self.reader.table([self.reader.column(position) for position in positions]).T
         with ThreadPoolExecutor(min(pa.cpu_count(), _MOST_THREADS)) as pool:
             columns = list(pool.map(self.reader.column, positions))
         return self.reader.table(columns).T

@@ -31,15 +31,13 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     label, *columns = [position for position, own in enumerate(sheet.names) if own] or [0]
     everything = range(max(columns, default=label) + 1)
     sheet.load(everything)
-    n_described = [*sheet.text(label).tolist(), ""].index("")
+    if (n_described := [*sheet.text(label).tolist(), ""].index("")) == sheet.n_rows:
+        raise _unknown_layout()
     *described, header = sheet.take_rows(n_described + 1, everything)
     reagents = {row[label]: [row[j] for j in columns] for row in (sheet.names, *described)}
     fields = Fields(Header(header[:label]))
     if not (columns and label and all(reagents.get("SeqId", [""]))):
-        raise ValueError(
-            "It is an ADAT, but no row under ^TABLE_BEGIN gives each column's SeqId. "
-            "Read the file as SomaLogic wrote it."
-        )
+        raise _unknown_layout()
     kind = fields.find("SampleType")
     rows = sheet.is_in(kind, *_CONTROLS)
     sheet.remove(rows, counted(int(rows.sum()), "control sample"))
@@ -66,14 +64,20 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     )
 
 
+def _unknown_layout() -> ValueError:
+    return ValueError(
+        "It is an ADAT, but ^TABLE_BEGIN is not followed by each column's SeqId and then by the "
+        "samples. Read the file as SomaLogic wrote it."
+    )
+
+
 def _samples(sheet: Sheet, fields: Fields) -> list[str]:
     """By SampleId. A sample that was run twice is named with its well too."""
     names = sheet.text(fields.need("SampleId", "SampleUniqueID", "SampleName")).tolist()
     plates, wells = (sheet.text(fields.find(name)) for name in ("PlateId", "PlatePosition"))
-    places = (plates + " " + wells).str.strip()
-    places = (
-        places.tolist() if places.is_unique else [f"row {row}" for row in sheet.reader.body.rows]
-    )
+    places = (plates + " " + wells).str.strip().tolist()
+    if len(set(places)) < len(places):
+        places = [f"row {row}" for row in sheet.reader.body.rows]
     counts = Counter(names)
     if repeats := sum(count > 1 for name, count in counts.items() if name):
         sheet.remarks.append(

@@ -8,33 +8,36 @@ import dataclasses
 
 import numpy as np
 
+from lpdjax._base.wording import listing
 from lpdjax._files.exports.shapes import DATE, Quantity, accession, only_quantity, wide
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.logs import LARGEST_LOG
 from lpdjax._files.table import SampleTable
 
 MARKS = ("reference intensity", "max pep prob")
-_DESCRIPTIONS = (*MARKS, "Index", "NumberPSM", "Gene", "ProteinID", "Protein", "Peptide")
+_DESCRIPTIONS = (*MARKS, "Index", "NumberPSM", "Gene", "ProteinID", "Start", "End", "Length")
 _LARGEST_RATIO = 3  # of a table's median: ratios centre on 1 or, as logs, on 0
 
 
 def recognises(fields: Fields) -> bool:
-    return fields.has("Index") and fields.has(*MARKS)
+    return fields.has("Index", "NumberPSM") and fields.has(*MARKS)
 
 
 def read(sheet: Sheet, quantity: str | None) -> SampleTable:
-    described = {sheet.find(name) for name in _DESCRIPTIONS}
-    start = sheet.find(*MARKS) or 0
-    references = sheet.matching(r"(Ref_?D?Int)[._].*")  # one for each plex
-    samples = {
-        j: name
-        for j, name in enumerate(sheet.names)
-        if j > start and name and j not in described and j not in references
-    }
-    if not samples:
+    index, genes, proteins = (
+        sheet.need("Index", "ProteinID"),
+        sheet.find("Gene"),
+        sheet.find("ProteinID"),
+    )
+    described = {*map(sheet.find, _DESCRIPTIONS), *sheet.matching(r"(Ref_?D?Int)[._].*")}
+    others = [j for j, name in enumerate(sheet.names) if name and j not in described]
+    columns = [j for j in others if j > (sheet.find(*MARKS) or 0)] or others
+    sheet.load([index, genes, proteins, *columns], ("-inf", "-infinity"))
+    added = [j for j in columns if sheet.reader.is_text(sheet.reader.column(j))]
+    if not (samples := {j: sheet.names[j] for j in columns if j not in added}):
         raise ValueError("It is empty: it has no column for any sample.")
-    index, genes, proteins = sheet.need("Index"), sheet.find("Gene"), sheet.find("ProteinID")
-    sheet.load([index, genes, proteins, *samples], ("-inf", "-infinity"))
+    if added:
+        sheet.remarks.append(f"Left out {listing([sheet.names[j] for j in added])}, as text.")
     identifiers, names = [], []
     for own, gene, protein in zip(
         *(sheet.text(j).tolist() for j in (index, genes, proteins)), strict=True
