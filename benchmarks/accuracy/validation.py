@@ -137,7 +137,7 @@ def of_nested_cv() -> str:
 def _ibd(repeats: int) -> list[Any]:
     """For each seed: the lasso's AUC in the second cohort, the panel's, and the method."""
     metabolites, people = real_data.ibd()
-    X, y, train = metabolites.assign(age=people["age"]), people["ibd"], people["cohort"] == "train"
+    X, y, train = metabolites.join(people["age"]), people["ibd"], people["cohort"] == "train"
     options = {"family": "binomial", "penalty": lpdjax.Lasso({"age": 0}), "repeats": repeats}
     found = []
     for key in range(10):

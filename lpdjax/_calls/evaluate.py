@@ -1,6 +1,6 @@
 """`evaluate`."""
 
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from lpdjax._base.wording import listing
 from lpdjax._calls.judging import Point, beside_outcomes, forecast, judged
 from lpdjax._input.cohort import Cohort, check_concrete, check_level, read_cohort, read_times
 from lpdjax._input.data import one_response_of, read_data
-from lpdjax._input.frames import as_frame, index_of
+from lpdjax._input.frames import as_frame, column_names, index_of, is_frame_or_series
 from lpdjax._input.labels import read_labels
 from lpdjax._input.outcomes import OutcomeTerms
-from lpdjax._input.tables import Table, check_same_index, read_cells
+from lpdjax._input.tables import as_array, check_same_index, read_cells
+from lpdjax._measures.predictions import Predictions
 from lpdjax._options.checks import check_choice
 from lpdjax._results.cv_path import CVPath, index_by_rule
 from lpdjax._results.evaluation import Evaluation
@@ -100,16 +101,16 @@ def evaluate(
         points.append(_point_of(baseline, rule if type(baseline) is Path else "min", "baseline"))
     terms = [point.path._outcome for point in points]
     _check_comparable(terms, offset)
-    tables = [_table_for(own, point, X, mask) for own, point in zip(models, points, strict=True)]
+    X, mask = as_frame(X), as_frame(mask)
+    if column_names(X) is None:  # a frame's columns are left for each model to pick from
+        X, mask = read_cells(X, mask, "X")[1:3]
+    elif mask is not None and np.shape(mask)[:1] != np.shape(X)[:1]:
+        raise ValueError(f"mask must have the shape of X, {np.shape(X)}; got {np.shape(mask)}.")
     cohort = _read_rows(terms[0], X, y, weights, groups, offset)
-    if cohort.terms.strata is None and any(own.strata is not None for own in terms):
-        raise ValueError("The model was fitted with strata, so y must be (time, event, strata).")
-    horizons, rows = read_times(times, cohort), cohort.used
+    horizons = read_times(times, cohort)
     held, *other = (
-        beside_outcomes(
-            forecast(point, table, cohort, rows, horizons), cohort, rows, 0, own.has_offset
-        )
-        for point, table, own in zip(points, tables, terms, strict=True)
+        _predictions(own, point, X, mask, cohort, horizons)
+        for own, point in zip(models, points, strict=True)
     )
     return judged("validation", cohort, held, other[0] if other else None, horizons, level)
 
@@ -163,15 +164,34 @@ def _check_comparable(terms: list[OutcomeTerms], offset: NumbersLike | None) -> 
         raise ValueError("Pass offset=, one number for each row, exactly when the fit had one.")
 
 
-def _table_for(model: Model, point: Point, X: TableLike, mask: MaskLike) -> Table:
+def _predictions(
+    model: Model,
+    point: Point,
+    X: TableLike,
+    mask: MaskLike,
+    cohort: Cohort,
+    times: tuple[float, ...],
+) -> Predictions:
+    rows, terms, p = cohort.used, point.path._outcome, point.path.coef.shape[-1]
+    if terms.strata is not None and cohort.terms.strata is None:
+        raise ValueError("The model was fitted with strata, so y must be (time, event, strata).")
     X, mask = model._own_columns(X, mask) if isinstance(model, Panel) else (X, mask)
-    table, p = read_cells(X, mask, "X", point.path.names), point.path.coef.shape[-1]
-    if table.values.shape[1] != p:
+    if (point.path.names is None or column_names(X) is None) and np.shape(X)[1] != p:
         raise ValueError(
-            f"X has {table.values.shape[1]} columns, and a model was fitted on {p}. Models of "
-            "different columns need data frames, or fit_panel."
+            f"X has {np.shape(X)[1]} columns, and a model was fitted on {p}. Models of different "
+            "columns need data frames, or fit_panel."
         )
-    return table
+    if len(rows) < len(cohort.y):
+        X, mask = _only(X, rows), None if mask is None else _only(mask, rows)
+    found = forecast(point, X, mask, cohort, rows, times)
+    return beside_outcomes(found, cohort, rows, 0, terms.has_offset)
+
+
+def _only(table: Any, rows: np.ndarray) -> TableLike:
+    """A frame stays one, since it knows how it was read."""
+    if is_frame_or_series(table):
+        return getattr(table, "iloc", table)[rows]
+    return as_array(table, "X")[rows]
 
 
 def _read_rows(
@@ -183,7 +203,7 @@ def _read_rows(
     offset: NumbersLike | None,
 ) -> Cohort:
     """Each model reads its own columns, so here X gives only the number and labels of the rows."""
-    X, y = as_frame(X), as_frame(y)
+    y = as_frame(y)
     index = index_of(X)
     if index is None and index_of(y) is not None and len(index_of(y)) == np.shape(X)[0]:
         index = index_of(y)

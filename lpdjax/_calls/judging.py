@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import listing
 from lpdjax._input.cohort import Cohort
-from lpdjax._input.tables import Table
 from lpdjax._measures.catalogue import measure_of
 from lpdjax._measures.jackknife import estimate, gain, replicates
 from lpdjax._measures.predictions import Predictions
@@ -34,14 +34,19 @@ class Forecast(NamedTuple):
 
 
 def forecast(
-    point: Point, table: Table, cohort: Cohort, rows: np.ndarray, times: Sequence[float]
+    point: Point,
+    X: TableLike,
+    mask: MaskLike,
+    cohort: Cohort,
+    rows: np.ndarray,
+    times: Sequence[float],
 ) -> Forecast:
-    """For these rows of the table, which has the model's columns."""
+    """X holds just these rows of the cohort."""
     (path, index), terms = point, point.path._outcome
-    own, offset = table.take(rows), cohort.offset[rows] if terms.has_offset else None
+    offset = cohort.offset[rows] if terms.has_offset else None
     # Added later, in float64, the offset leaves an empty model's links exactly alike.
     zeros = None if offset is None else np.zeros((len(rows), terms.family._n_outputs))
-    link = np.asarray(path._predict(own.values, own.observed, "link", zeros, index), float)
+    link = np.asarray(path._predict(X, mask, "link", zeros, index), float)
     link, risk = link.reshape(len(rows), -1), np.full((len(rows), len(times)), np.nan)
     if link.shape[1] < cohort.offset.shape[1]:
         assert terms.classes and cohort.terms.classes
@@ -53,7 +58,7 @@ def forecast(
         assert cohort.terms.strata is not None
         strata = [cohort.terms.strata[code] for code in cohort.strata[rows]]
     if times and set(strata or ()) <= set(terms.strata or ()):
-        curves = path._survival(own.values, np.array(times), own.observed, offset, strata, index)
+        curves = path._survival(X, np.array(times), mask, offset, strata, index)
         risk = 1 - np.asarray(curves, float)
     return Forecast(link, risk)
 

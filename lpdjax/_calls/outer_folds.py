@@ -43,12 +43,12 @@ class FoldFit(NamedTuple):
     def of(cls, cv: CVPath, columns: np.ndarray | None = None) -> Self:
         return cls(Point(cv.path, int(cv.index_min)), cv.method, columns)
 
-    def table(self, x: Table) -> Table:
-        if self.columns is None:
-            return x
-        if not self.columns.any():
-            return Table("X", np.zeros((len(x.values), 1)), None, None)
-        return x.columns(np.flatnonzero(self.columns))
+    def cells(self, x: Table) -> tuple[np.ndarray, np.ndarray | None]:
+        """The values and the mask of its own columns."""
+        if self.columns is not None and not self.columns.any():
+            return np.zeros((len(x.values), 1)), None
+        x = x if self.columns is None else x.columns(np.flatnonzero(self.columns))
+        return x.values, x.observed
 
     def used(self) -> np.ndarray:
         if self.columns is not None:
@@ -105,7 +105,9 @@ def over_splits(
         except ValueError as error:
             error.args = (f"{error} That was in the fit without one of {len(splits)} folds.",)
             raise
-        found = [forecast(own.point, own.table(data.x), cohort, held, times) for own in fits]
+        found = [
+            forecast(own.point, *own.cells(data.x.take(held)), cohort, held, times) for own in fits
+        ]
         return _Fold(
             [Forecast(*(_padded(part, n) for part in own)) for own in found],
             fits[0].used(),
@@ -164,6 +166,7 @@ def _pass_on(caught: Sequence[warnings.WarningMessage]) -> None:
     for warning in caught:
         start = re.sub(r"[\d.,]+|s\b", "", str(warning.message))[:_SAME_START]
         kinds.setdefault(getattr(warning.message, "topic", None) or start, []).append(warning)
+    kinds.pop("new rows", None)  # a fold is from the same table as its training rows
     for same in kinds.values():
         first = min(same, key=lambda own: str(own.message))  # whichever thread came first
         warn(f"In a fold: {first.message}", first.category, getattr(first.message, "topic", None))

@@ -17,7 +17,7 @@ from lpdjax._measures.catalogue import Range, measure_of, statistics_of
 from lpdjax._measures.predictions import Predictions
 
 # Replicates times rows. Beyond it, random sets of groups are left out together.
-_CELLS, _FEWEST_REPLICATES = 1_000_000, 50
+_CELLS, _FEWEST_REPLICATES = 250_000, 50
 _CELLS_AT_ONCE, _FEWEST_AT_ONCE = 100_000, 10
 _ROUNDING = 1e-12
 

@@ -53,7 +53,8 @@ def test_each_fold_is_predicted_by_a_model_that_never_saw_it():
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "multinomial", "poisson", "cox"])
 def test_every_family_has_a_panel_a_gain_and_pictures(family):
-    X, y = study(family, strength=3, gaps=0.05)
+    X, y = study(family, strength=3, gaps=0)
+    X.loc[::7, "m5"] = np.nan
     found = lpdjax.nested_cv(
         X, None, y, family=family, baseline="age", panel={"n_pairs": 4, "q": 2}, **QUICK
     )
