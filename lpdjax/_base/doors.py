@@ -10,6 +10,9 @@ from lpdjax._base.wording import listing
 Door = Literal["python", "estimator", "command"]
 
 _door: contextvars.ContextVar[Door] = contextvars.ContextVar("door", default="python")
+_index: contextvars.ContextVar[Sequence[object] | None] = contextvars.ContextVar(
+    "index", default=None
+)
 
 # Where an argument of the functions goes by another name.
 _TERMS: dict[Door, dict[str, str]] = {
@@ -74,8 +77,20 @@ def for_float64() -> str:
     return phrase("turn on jax_enable_x64", command="set JAX_ENABLE_X64=1")
 
 
+@contextlib.contextmanager
+def rows_labelled(index: Sequence[object] | None) -> Iterator[None]:
+    """Give `rows_named` the labels of the rows that this block reads."""
+    token = _index.set(index)
+    try:
+        yield
+    finally:
+        _index.reset(token)
+
+
 def rows_named(positions: Sequence[int], limit: int = 5) -> str:
-    """Rows as the reader counts them: from 0 in Python, and from 1 among a table's samples."""
-    if _door.get() == "command":
+    """By position in Python. The command joins and drops rows, so there by label if it can be."""
+    if _door.get() != "command":
+        return f"row {listing(positions, limit)}"
+    if (index := _index.get()) is None or type(index).__name__ == "RangeIndex":
         return f"sample number {listing([row + 1 for row in positions], limit)}"
-    return f"row {listing(positions, limit)}"
+    return f"sample {listing([index[row] for row in positions], limit)}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
-from lpdjax._base.doors import phrase, term
+from lpdjax._base.doors import phrase, rows_labelled, term
 from lpdjax._base.provenance import recipe_of
 from lpdjax._base.wording import Names, labels, listing
 from lpdjax._input.frames import as_frame, column_names, index_of
@@ -60,7 +60,8 @@ class Data(NamedTuple):
     recipe: str | None = None
 
     def take(self, rows: Any) -> "Data":
-        return self._replace(x=self.x.take(rows), y=self.y.take(rows), weights=self.weights[rows])
+        x, y = self.x.take(rows), self.y.take(rows)
+        return self._replace(x=x, y=y, weights=self.weights[rows], index=None)
 
     @property
     def arrays(self) -> tuple[Any, ...]:
@@ -89,8 +90,9 @@ class Data(NamedTuple):
         )
 
     def rows(self, terms: NamesAndOffsets) -> Rows:
-        x = with_gaps(self.x, terms.offset, self.dtype)
-        y = with_gaps(self.y, terms.y_offset, self.dtype)
+        with rows_labelled(self.index):
+            x = with_gaps(self.x, terms.offset, self.dtype)
+            y = with_gaps(self.y, terms.y_offset, self.dtype)
         if terms.times is not None:
             y = ranks_among(self.y.values, terms.times).astype(y.dtype)
         binary = not is_traced(self.weights) and bool(np.isin(self.weights, (0, 1)).all())
@@ -124,7 +126,8 @@ def read_data(
     n = len(table.values)
     weights, exponent = _read_weights(in_row_order(weights, index, n, "weights"), n)
     used = None if is_traced(weights) or weights.all() else weights > 0
-    outcome = read_outcome(y, family, in_row_order(offset, index, n, "offset"), n, used)
+    with rows_labelled(index):
+        outcome = read_outcome(y, family, in_row_order(offset, index, n, "offset"), n, used)
     single = outcome.values.ndim == 1
     values = outcome.values[:, None] if single else outcome.values
     return Data(

@@ -47,6 +47,7 @@ def read_groups(groups: GroupsLike | None, data: Data, minimum: int, purpose: st
     if groups is None:
         return _matched_sets(data, minimum)
     if is_traced(groups):
+        groups = jnp.asarray(groups)
         if groups.shape != (n,):
             raise ValueError(f"groups must hold one label for each of the {n} rows.")
         return jnp.unique(groups, return_inverse=True, size=n)[1].astype(np.int32)
@@ -108,6 +109,7 @@ def read_folds(
         names: Any = range(len(splits))
         result = Folds(len(splits), int(splits[:, 1].sum(axis=1).max()), draws, splits=splits)
     else:
+        labels: Any
         names, labels = read_row_labels(data.per_row(folds, "folds"), "folds", n, data.x.used)
         if len(names) < 2:
             raise ValueError(f"{term('folds')} must have at least 2 different labels.")
@@ -136,7 +138,7 @@ def _splitting_target(data: Data) -> Any:
     return y if data.outcome.classes is None else np.nan_to_num(y, nan=-1).astype(int)
 
 
-def _read_splits(pairs: Sequence[Any], n: int) -> np.ndarray:
+def _read_splits(pairs: Sequence[Any], n: int) -> Any:
     splits = np.zeros((len(pairs), 2, n), np.int32)
     try:
         for split, (training, held) in zip(splits, pairs, strict=True):

@@ -25,7 +25,9 @@ _FIELD_WORDS = {
 def survival_parts(y: Any) -> tuple[Any, ...]:
     """Time, event and perhaps strata, from a tuple, from records or from a frame."""
     if names := column_names(y):
-        y = np.rec.fromarrays([_field(y[name]) for name in names], names=list(map(str, names)))
+        columns = {str(name): _field(y[name]) for name in names}
+        layout = [(name, column.dtype) for name, column in columns.items()]
+        y = np.rec.fromarrays(list(columns.values()), layout)
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields:
         return tuple(np.asarray(y[name]) for name in _fields_by_role(y, fields))

@@ -1,7 +1,7 @@
 """Warnings of coefficients that have no finite best value."""
 
 import bisect
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -15,7 +15,7 @@ from lpdjax._fit.options import FitOptions
 from lpdjax._fit.units import UnscaledPath
 from lpdjax._moments.rows import Rows
 from lpdjax._results.separation import Orders, endless_direction, orders_of
-from lpdjax._running.arrays import index_leaves
+from lpdjax._running.arrays import cast_floats, index_leaves
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.penalty import Penalty
@@ -91,7 +91,8 @@ def design_of(
     """From filled rows. The `penalty` gives the bounds."""
     x, outcome = fetch((x, outcome))
     used, p = np.asarray(outcome.weights) > 0, x.shape[1]
-    lower, upper = (None, None) if penalty is None else penalty._scaled(np.ones(p))._bounds()
+    ones: Any = np.ones(p)
+    lower, upper = (None, None) if penalty is None else penalty._scaled(ones)._bounds()
     rise, fall = (np.ones(p, bool) if end is None else np.isinf(end[0]) for end in (upper, lower))
     # Cox's orders compare rows, so an intercept changes none of them.
     orders = orders_of(family, index_leaves(outcome, used))
@@ -124,9 +125,11 @@ def warn_of_separation(
         if not np.any(outcome.weights > 0):
             continue
         if options.averaging.center and _has_infinite_intercept(outcome, options.family):
-            lacks = "any count above 0" if options.family.name == "poisson" else "a class"
+            cause = (
+                "Every count{} is 0" if options.family.name == "poisson" else "A class{} is absent"
+            )
             warn(
-                f"The rows{where} lack {lacks}, so an intercept has no finite best value, and the "
+                f"{cause.format(where)}, so an intercept has no finite best value, and the "
                 "one reported is arbitrary. Check that the response is coded rightly.",
                 DataWarning,
                 "separation",
@@ -177,10 +180,11 @@ def _has_infinite_intercept(outcome: Outcome, family: Family) -> bool:
 
 def _unshrunk(path: UnscaledPath, penalty: Penalty, gamma: Array | None) -> np.ndarray:
     """Shape (L, K, p): the coefficients that could grow at no cost in the penalty."""
-    coef, lambdas = np.asarray(path.solution.coef, float), np.asarray(path.lambdas, float)
-    flat = np.broadcast_to((lambdas == 0)[:, None, None], coef.shape)
+    coef, lambdas, scale = cast_floats(
+        (path.solution.coef, path.lambdas, path.scaling.scale), np.float64
+    )
+    flat: Any = np.broadcast_to((lambdas == 0)[:, None, None], coef.shape)
     if not penalty.convex:
-        scale = np.asarray(path.scaling.scale, float)
         scaled = penalty._scaled(scale)
         flat = scaled._slope(np.abs(coef) * scale, scaled._level(lambdas[:, None])[:, None]) == 0
     elif hasattr(penalty, "gamma") and np.any((penalty.gamma if gamma is None else gamma) < 1):

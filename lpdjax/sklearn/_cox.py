@@ -52,7 +52,7 @@ class SurvivalEstimator(LinearEstimator):
         risks, y, weights = self._scored(X, y, sample_weight, offset, "link")
         data = read_data(risks[:, None], None, y, weights, "cox")
         outcome = outcome_of(data.y.values, data.weights, data.annotations)
-        concordance, has_pairs = harrell(risks.astype(float)[None], outcome.cleaned())
+        concordance, has_pairs = harrell(risks.astype(float)[None], outcome.cleaned())  # type: ignore[arg-type]
         return float(concordance[0]) if has_pairs else undefined_score("no row outlives an event")
 
 

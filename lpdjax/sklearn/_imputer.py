@@ -131,7 +131,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
                 covariates = np.array(
                     provenance.design_columns(terms.recipe, terms.names) or [False] * p
                 )
-                rows = method._learn(with_calibration(rows), covariates)
+                rows = method._learn(with_calibration(rows), covariates)  # type: ignore[arg-type]
                 fill: Calibration = jax.device_get(method._fill(rows))
                 fills = np.asarray(fill.lowered_rows(rows.x))
             x = np.asarray(rows.x)[data.weights > 0]
@@ -142,7 +142,8 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         # The range of a few values says little, and a wide table has many such columns.
         checked = count >= min(_FEWEST_FOR_A_RANGE, len(x) / 2)
         self._training = TrainingColumns(checked, lowered, low, high, count, terms.names)
-        self._filler, self._offset, self._n_rows = fill.filler, terms.offset, np.int32(len(x))
+        self._filler, self._offset = fill.filler, terms.offset
+        self._n_rows: Any = np.int32(len(x))
         return data, fills
 
     def _fill_new(self, table: Table, announced: np.ndarray, index: Any = None) -> np.ndarray:

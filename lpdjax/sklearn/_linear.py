@@ -47,7 +47,7 @@ class LinearEstimator(GapAwareEstimator):
     @property
     def _path(self) -> Path:
         check_is_fitted(self)
-        return getattr(self.result_, "path", self.result_)
+        return self.result_.path if isinstance(self.result_, CVPath) else self.result_
 
     def _scored(
         self,
@@ -106,7 +106,7 @@ class AtOneStrength(LinearEstimator):
         """
         X, y, weights = self._start(X, y, sample_weight, ensure_min_samples=2)
         check_some_weight(weights)
-        options = self._options() | {"family": self._family(y, weights)}
+        options: dict[str, Any] = self._options() | {"family": self._family(y, weights)}
         with self._fitting():
             path = jax.device_get(fit_path(X, None, y, weights=weights, offset=offset, **options))
         self._keep(path, path, 0)

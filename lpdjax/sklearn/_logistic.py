@@ -29,7 +29,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
     def _keep(self, result: Path | CVPath, path: Path, index: int) -> None:
         super()._keep(result, path, index)
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
-        self.classes_ = path.classes
+        self.classes_ = np.asarray(path.classes)
 
     def predict(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
         """The likeliest class of each row."""
@@ -37,7 +37,7 @@ class Classifier(ClassifierMixin, LinearEstimator):
 
     def predict_proba(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
         """Shape (m, K), in the order of `classes_`."""
-        if len(self._path.classes) > 2:
+        if self._path.family._n_outputs > 1:
             return self._predict(X, "response", offset)
         # One less the other would round a small probability to 0.
         link = self._predict(X, "link", offset)

@@ -6,6 +6,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lpdjax
@@ -103,3 +104,9 @@ def test_a_failed_write_names_the_file_and_keeps_the_old_one(
 def test_an_error_about_another_file_is_not_blamed_on_the_write(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"absent\.csv"), replacing(tmp_path / "out"):
         (tmp_path / "absent.csv").read_text()
+
+
+def test_the_command_names_a_row_by_its_sample():
+    X = pd.DataFrame(samples.complete()[0][:4], ["S7", "S2", "S9", "S4"])
+    with through("command"), pytest.raises(ValueError, match=r"^The response .* in sample S9\."):
+        lpdjax.fit_path(X, None, [1, 2, -1, 0], family="poisson")
