@@ -9,7 +9,7 @@ import pandas as pd
 from lpdjax._base.wording import listing
 from lpdjax._files.loading import ReadOptions, Wanted, read
 from lpdjax._files.names import Header, folded
-from lpdjax._files.notes import note
+from lpdjax._files.notes import FileError, note
 from lpdjax._files.plain import note_left_out
 from lpdjax._files.preparation import Prepared, Steps, prepare
 from lpdjax._files.replay import remembered, replayed
@@ -43,7 +43,10 @@ def read_like(
     if isinstance(like, str | os.PathLike):
         from lpdjax._storage.archive import load  # which imports JAX
 
-        model = remembered(load(like), os.fspath(like))
+        try:
+            model = remembered(load(like), os.fspath(like))
+        except ValueError as error:  # which names the model's file, and is not the table's fault
+            raise FileError(str(error)) from error
     else:
         model = remembered(like, "like")
     if model.recipe.log is None:

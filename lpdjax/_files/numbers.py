@@ -38,8 +38,7 @@ class Column(NamedTuple):
 class Reader:
     """Reads the columns of one table, under the user's options."""
 
-    def __init__(self, body: Body, spelling: Spelling, is_export: bool = False) -> None:
-        self._is_export = is_export  # whose columns are not the user's to leave out
+    def __init__(self, body: Body, spelling: Spelling) -> None:
         self.body, self._spelling = body, spelling
         self._gaps = pa.array(sorted(_GAPS | {gap.strip().lower() for gap in spelling.na}), TEXT)
         self._gap_values = [STYLES["point"].read(gap.replace(",", ".")) for gap in spelling.na]
@@ -88,19 +87,22 @@ class Reader:
     def learn_mark(self, columns: Iterable[Column]) -> None:
         self._evident |= {marks[0] for column in columns if len(marks := column.marks) == 1}
 
-    def table(self, columns: Sequence[Column]) -> np.ndarray:
-        """The columns side by side, with NaN in the gaps. Any other cell must be a number."""
+    def table(self, columns: Sequence[Column], dispensable: bool = False) -> np.ndarray:
+        """The columns side by side, with NaN in the gaps. Any other cell must be a number.
+
+        If they are `dispensable`, an error also offers to leave its column out.
+        """
         self.learn_mark(columns)
         table = np.empty((len(columns), len(self.body.rows)))
         for index, column in enumerate(columns):
-            table[index] = self.numbers(column)
+            table[index] = self.numbers(column, dispensable)
         return table.T
 
-    def numbers(self, column: Column) -> np.ndarray:
+    def numbers(self, column: Column, dispensable: bool = False) -> np.ndarray:
         values = column.readings[self._mark_of(column)]
         is_gap = np.isin(values, self._gap_values) if self._gap_values else np.False_
         if (wrong := ~np.isfinite(values) & ~is_gap).any():
-            raise self._not_a_number(column, values, wrong)
+            raise self._not_a_number(column, values, wrong, dispensable)
         numbers = np.full(len(column.present), np.nan)
         numbers[column.present] = np.where(is_gap, np.nan, values)
         return numbers
@@ -126,14 +128,16 @@ class Reader:
                     )
         return column.marks[0]
 
-    def _not_a_number(self, column: Column, values: np.ndarray, wrong: np.ndarray) -> ValueError:
+    def _not_a_number(
+        self, column: Column, values: np.ndarray, wrong: np.ndarray, dispensable: bool
+    ) -> ValueError:
         index, others = int(np.argmax(wrong)), int(wrong.sum()) - 1
         problem = "is not a number" if np.isnan(values[index]) else "is infinite"
         if np.isnan(values[index]) and column.is_number[index]:
             problem = "has another decimal mark than the rest"
         more = f" ({others:,} more in that column)" if others else ""
         as_gap = f"pass it to {option('na')} if it means a gap"
-        remedy = f"or {as_gap}" if self._is_export else f"{as_gap}, or {setting_aside()}"
+        remedy = f"{as_gap}, or {setting_aside()}" if dispensable else f"or {as_gap}"
         return ValueError(
             f"{self._cell(column, index)}, which {problem}{more}. Correct it, {remedy}."
         )

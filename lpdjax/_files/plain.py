@@ -45,7 +45,7 @@ def plain_table(
         elif column.name or column.present.any():
             others[position] = reason
     reader.learn_mark(c for c in map(reader.column, apart) if not reader.is_text(c))
-    values = reader.table(features)
+    values = reader.table(features, dispensable=True)
     annotations = tuple(annotation_at(reader, position, file) for position in sorted(apart))
     names = [column.name for column in features]
     return SampleTable(values, names, row_numbers(reader), annotations), others

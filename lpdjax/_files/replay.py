@@ -13,6 +13,7 @@ from lpdjax._files.categories import encoded
 from lpdjax._files.loading import ReadOptions, Wanted, read
 from lpdjax._files.logs import logged
 from lpdjax._files.lookup import Lookup
+from lpdjax._files.names import folded
 from lpdjax._files.normalisation import FEWEST_FEATURES, as_logs, normalised
 from lpdjax._files.notes import naming, note, option
 from lpdjax._files.preparation import Prepared, model_frame
@@ -71,7 +72,11 @@ def new_rows(
     known = {*model.features, *model.recipe.covariates, *model.recipe.made_columns()}
     # Annotations that someone chose as predictors in Python.
     covariates = [*model.recipe.covariates, *(name for name in model.names if name not in known)]
-    model = model._replace(recipe=model.recipe._replace(covariates=covariates))
+    recipe = model.recipe._replace(covariates=covariates)
+    if recipe.format == "table" and recipe.normalize_by is None:  # so no other column matters
+        used = set(map(folded, (*model.names, *apart)))
+        recipe = recipe._replace(features=[name for name in model.features if folded(name) in used])
+    model = model._replace(recipe=recipe)
     prepared = replayed(file, model, options, samples, Wanted(apart=apart))
     return prepared._replace(X=prepared.X[model.names])
 
@@ -82,8 +87,15 @@ def replayed(
     """Every column that the recipe gave, whether or not the model was fitted on it."""
     recipe, features, needed = model.recipe, model.features, set(model.needed)
     options = _as_before(options, recipe, samples is not None)
+    # A response that was read as a feature in training must get the same scale now.
+    as_features = set(map(folded, features))
+    apart = [
+        name
+        for name in wanted.apart
+        if folded(name) not in as_features or name in recipe.annotations
+    ]
     wanted = wanted._replace(
-        apart=[*wanted.apart, *recipe.covariates, *dict(recipe.categories)],
+        apart=[*apart, *recipe.covariates, *dict(recipe.categories)],
         only=features,
         needed=[name for name in features if name in needed],
     )

@@ -11,6 +11,7 @@ from lpdjax._base import provenance
 from lpdjax._base.doors import through
 from lpdjax._files.accessions import positions_of
 from lpdjax._files.loading import ReadOptions, Wanted, read
+from lpdjax._files.lookup import Lookup
 from lpdjax._files.preparation import Steps, prepare
 from lpdjax._files.recipe import Recipe
 from lpdjax._files.replay import Remembered, new_rows
@@ -166,6 +167,17 @@ def test_remedies_are_in_the_terms_of_the_door(write):
         prepare(table, options, Steps(["y"], keep=["batch"]))
     with pytest.warns(UserWarning, match='add categories="batch"'):
         prepare(table, options, Steps(["y"], keep=["batch"]))
+
+
+def test_a_model_of_a_few_columns_reads_no_other_and_its_response_keeps_its_scale(write):
+    raw = study()
+    table = lpdjax.read_table(write(raw), log=True, annotations=["y", "age"])
+    names = ["age", "m20"]
+    model = Remembered(Recipe.from_text(table.attrs["recipe"]), names, names)
+    file = write(raw.assign(m3=-1.5).drop(columns="m4"))
+    X, others, *_ = new_rows(str(file), model, ReadOptions(), apart=["m21"])
+    np.testing.assert_allclose(X, table[names])
+    np.testing.assert_allclose(Lookup(others).one("m21").numbers(), table["m21"])
 
 
 def test_a_recipe_of_format_version_2_replays(write):

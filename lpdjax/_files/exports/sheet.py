@@ -75,7 +75,7 @@ class Sheet(Fields):
         self._whole = body_of(self._located, [j for j in positions if j is not None])
         self._spelling = self._spelling._replace(na=(*self._spelling.na, *gaps))
         self._kept = np.arange(len(self._whole.rows))
-        self.reader = Reader(self._whole, self._spelling, is_export=True)
+        self.reader = Reader(self._whole, self._spelling)
 
     def remove(self, rows: np.ndarray, said: str | None = None) -> None:
         if said is not None:
@@ -89,7 +89,7 @@ class Sheet(Fields):
                 return self._whole.column(position).take(kept)
 
             body = self._whole._replace(column=column, rows=self._whole.rows[kept])
-            self.reader = Reader(body, self._spelling, is_export=True)
+            self.reader = Reader(body, self._spelling)
 
     def text(self, position: int | None) -> "pd.Series[str]":
         """Empty text for a gap, and for a column that the export lacks."""
@@ -143,7 +143,7 @@ class Sheet(Fields):
 
         rows = np.arange(len(table.samples))
         body = Body(Header(names), column, rows, self._whole.delimiter, place)
-        reader = Reader(body, self._spelling, is_export=True)
+        reader = Reader(body, self._spelling)
         positions = [position for position, (name, _) in enumerate(described) if name]
         reader.learn_mark(own for own in map(reader.column, positions) if own.is_number.all())
         return tuple(annotation_at(reader, position, self._file) for position in positions)
