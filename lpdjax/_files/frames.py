@@ -70,6 +70,8 @@ def with_annotations(prepared: Prepared, apart: Sequence[str]) -> pd.DataFrame:
     replaced |= set(map(folded, recipe.covariates))
     own = [each for each in table.annotations if folded(each.name) not in replaced]
     own = [each for each in own if each.name not in X.columns]
+    places = {name: place for place, name in enumerate(recipe.annotations)}
+    own.sort(key=lambda each: places.get(each.name, len(places)))  # as in the first table
     frame = pd.concat([annotations_frame(own, table.samples), X], axis=1) if own else X
     frame.attrs = {
         "annotations": [each.name for each in own],

@@ -13,7 +13,7 @@ from lpdjax._files.grid import Candidate, flags
 from lpdjax._files.layout import Body, body_of, locate
 from lpdjax._files.notes import naming, note, option
 from lpdjax._files.numbers import Reader
-from lpdjax._files.samples import Design, Samples, best_match, joined, read_design
+from lpdjax._files.samples import DesignTable, Samples, best_match, joined, read_design
 from lpdjax._files.sheets import asked_for, with_samples
 from lpdjax._files.sideways import note_if_sideways
 from lpdjax._files.source import Spelling, candidates_in
@@ -98,7 +98,7 @@ def _export(
 
 
 def _ordinary(
-    file: str, body: Body, options: ReadOptions, design: Design | None, wanted: Wanted
+    file: str, body: Body, options: ReadOptions, design: DesignTable | None, wanted: Wanted
 ) -> SampleTable:
     transpose, key = options.transpose, None
     if design is not None and not transpose:
@@ -150,7 +150,7 @@ def _ordinary(
     )
 
 
-def _column_of_names(body: Body, design: Design) -> tuple[int, int]:
+def _column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
     """The table's column that the design names best, and how many of its cells it names."""
     reader, counts = Reader(body, Spelling()), {0: 0}
     for position in range(len(body.header.names)):
@@ -165,6 +165,6 @@ def _column_of_names(body: Body, design: Design) -> tuple[int, int]:
     return position, counts[position]
 
 
-def _count(design: Design, names: Sequence[str]) -> int:
+def _count(design: DesignTable, names: Sequence[str]) -> int:
     with naming(design.file):
         return best_match(design, names).n_named

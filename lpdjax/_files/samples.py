@@ -26,7 +26,7 @@ Samples = str | os.PathLike[str] | pd.DataFrame | pd.Series
 _KEY_NAME = re.compile(r"(sample|run|label|experiment|file)?[\W_]?(id|name)?", re.IGNORECASE)
 
 
-class Design(NamedTuple):
+class DesignTable(NamedTuple):
     file: str
     reader: Reader
     keys: dict[int, list[str]]  # the columns that may hold the samples' names
@@ -43,7 +43,7 @@ class Match(NamedTuple):
 
 def read_design(
     samples: Samples, spelling: Spelling, column: str | None, wanted: Sequence[str] = ()
-) -> Design:
+) -> DesignTable:
     is_frame = isinstance(samples, pd.DataFrame | pd.Series)
     if not (is_frame or isinstance(samples, str | os.PathLike)):
         raise TypeError(f"samples must be a file or a pandas frame; got {type(samples).__name__}.")
@@ -70,14 +70,14 @@ def read_design(
                     raise
     for message in notes:
         note(f"{file}: {message}")
-    return Design(file, Reader(body, spelling), keys)
+    return DesignTable(file, Reader(body, spelling), keys)
 
 
 def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
 
 
-def best_match(design: Design, names: Sequence[str]) -> Match:
+def best_match(design: DesignTable, names: Sequence[str]) -> Match:
     """The column that names the most samples."""
     matches = [Match(position, rows_of(names, keys)) for position, keys in design.keys.items()]
     most = max((match.n_named for match in matches), default=0)
@@ -94,7 +94,7 @@ def best_match(design: Design, names: Sequence[str]) -> Match:
     return best[0]
 
 
-def joined(table: SampleTable, design: Design) -> SampleTable:
+def joined(table: SampleTable, design: DesignTable) -> SampleTable:
     """The samples that the design lists, in the table's order, with its columns as annotations."""
     names, reader = [str(name) for name in table.samples], design.reader
     with naming(design.file):
@@ -132,7 +132,9 @@ def joined(table: SampleTable, design: Design) -> SampleTable:
     )
 
 
-def _without_overruled(table: SampleTable, names: Sequence[str], design: Design) -> SampleTable:
+def _without_overruled(
+    table: SampleTable, names: Sequence[str], design: DesignTable
+) -> SampleTable:
     """An export's own annotations are not the user's to rename, so they give way."""
     given = set(map(folded, names))
     lost = [each.name for each in table.annotations if folded(each.name) in given]
@@ -143,7 +145,7 @@ def _without_overruled(table: SampleTable, names: Sequence[str], design: Design)
     return dataclasses.replace(table, annotations=kept)
 
 
-def _check(match: Match, design: Design, names: Sequence[str]) -> None:
+def _check(match: Match, design: DesignTable, names: Sequence[str]) -> None:
     if not match.n_named:
         raise ValueError(
             f"None of its columns holds the samples' names, which are {listing(names, 4)}. "

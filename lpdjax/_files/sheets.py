@@ -8,7 +8,7 @@ from lpdjax._files.grid import TOP_ROWS, Candidate
 from lpdjax._files.matching import loosely
 from lpdjax._files.names import Header
 from lpdjax._files.notes import note, option
-from lpdjax._files.samples import Design
+from lpdjax._files.samples import DesignTable
 
 _NUMBER, _FRACTION = re.compile(r"-?[\d.]+(e[-+]?\d+)?"), re.compile(r"-?\d*[.,]\d+")
 _ENOUGH = TOP_ROWS // 2  # only a sheet's top is seen, so more names than this tell no more
@@ -28,7 +28,7 @@ def asked_for(candidates: list[Candidate], sheet: str | None, usual: str | None)
 
 
 def with_samples(
-    candidates: list[Candidate], design: Design, format: str | None
+    candidates: list[Candidate], design: DesignTable, format: str | None
 ) -> list[Candidate]:
     """The sheet that names the most of the design's samples and, of those, has the most numbers.
 

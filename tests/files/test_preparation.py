@@ -108,8 +108,8 @@ def test_a_new_row_is_prepared_alone_as_it_was_in_training(write, tmp_path, kind
         lpdjax.save(like, like := tmp_path / "model.lpd")
     new = rescaled(raw, 37.0).iloc[[7], ::-1].assign(extra=1.5)
     found = lpdjax.read_table(write(new, "new.csv"), like=like)
-    same(found[table.columns], table.iloc[[7]])
-    assert set(found) == set(table) and list(features(found)) == list(features(table))
+    same(found, table.iloc[[7]])
+    assert found.attrs["annotations"] == table.attrs["annotations"]
 
 
 @pytest.fixture
