@@ -77,10 +77,10 @@ def respond(rng: np.random.Generator, table: Table, family: str) -> tuple[Sample
         beta[1, table.places] = np.roll(SIZES, 1)
         y = np.argmax(np.c_[np.zeros(n), X @ beta.T] + rng.gumbel(size=(n, 3)), axis=1)
         cases = y == 1
-    elif family == "cox":  # about 60% die, and times are rounded so that some tie
+    elif family == "cox":  # about 60% die
         death, end = rng.exponential(size=n) / np.exp(eta), rng.exponential(2, n)
         cases = death <= end
-        y = np.round(np.exp(np.round(np.log(np.minimum(death, end)), 2)), 12), cases
+        y = np.minimum(death, end), cases
     else:
         y = rng.poisson(np.exp(0.5 + eta)) if family == "poisson" else eta + rng.normal(size=n)
         cases = y > np.median(y)

@@ -16,8 +16,9 @@ from lpdjax._infer.filled.newton import (
     unit_information,
 )
 from lpdjax._infer.filled.refit import Refit
+from lpdjax._running.linalg import divide
 
-_BATCH_CELLS = 300_000  # of the designs, which then stay in cache
+_BATCH_CELLS = 100_000  # of the designs, which then stay in cache
 
 
 class Judged(NamedTuple):
@@ -63,7 +64,7 @@ def judge(refit: Refit, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
         stacked[:, s:][own < 0] = 0
         design = Design(stacked, np.concatenate([base.prior, np.zeros(width)]))
-        weights = study.seen[columns[batch]] * study.model.weights
+        weights = refit.weights_of(columns[batch])
         found[..., batch] = _one_step(refit, leverage, design, weights, targets[batch, None])
     return Judged(*found)
 
@@ -85,20 +86,23 @@ def _one_step(
     pull = contrast_precision(outputs) @ coef * design.prior
     estimate = coef.ravel()[wanted] + parts.sum(axis=2) - rows @ pull.ravel()
 
-    directions = scores.centred(directions.reshape(k, -1, n), weights) * (weights > 0)[:, None]
-    directions = directions.reshape(-1, outputs, n)
-    parts = parts.reshape(-1, n) + np.einsum("kan,an->kn", directions, leverage.restored)
+    own = refit.study.model.weights
+    counted = np.repeat(weights / own, wanted.shape[1], axis=0)
+    directions = scores.centred(directions.reshape(k, -1, n), weights).reshape(-1, outputs, n)
+    restored = np.einsum("kan,an->kn", directions, leverage.restored)
+    parts = parts.reshape(-1, n) + counted * restored
     whitened = np.einsum("kan,abn->kbn", directions, leverage.roots)
     if leverage.cr2 is None:
-        loads = np.einsum("kbn,kbn->kn", whitened, whitened)
+        loads = np.einsum("kbn,kbn,kn->kn", whitened, whitened, counted)
+        shares = loads * counted * own  # of the variance, if the model is right
         # In small samples the sandwich is too often small. The model's variance is its floor.
-        unequal = loads @ refit.study.model.weights / np.maximum(loads.sum(axis=1), 1e-300)
+        unequal = divide(shares.sum(axis=1), loads.sum(axis=1))
         variance = np.maximum(np.vecdot(parts, parts), model_variance.ravel() * unequal)
-        df = effective_rows((loads * refit.study.model.weights).T)  # type: ignore[arg-type]
+        df = effective_rows(shares.T)  # type: ignore[arg-type]
     else:
         assert refit.study.clusters is not None
         variance = np.sum(refit.study.clusters.sums(parts.T) ** 2, axis=0)
-        df = leverage.cr2.degrees(whitened.reshape(len(whitened), -1).T)
+        df = leverage.cr2.degrees((whitened * counted[:, None]).reshape(len(parts), -1).T)
     own_share = 1 / (model_variance * np.tile(unit_information(scores, weights), targets.shape[1]))
     figures = estimate, np.sqrt(variance), df, own_share
     return np.array([np.reshape(figure, (-1, outputs)).T for figure in figures])

@@ -9,14 +9,15 @@ import numpy as np
 
 _PRIOR_ROWS = 2
 _MOST_ROUNDS, _SETTLED = 30, 0.25  # the change of a covariance, in its standard errors
-_BATCH_CELLS = 200_000
+_BATCH_CELLS, _FEWEST_IN_A_BATCH = 80_000, 64
 
 
 class _Batch(NamedTuple):
-    """Rows that have the same number of gaps, m."""
+    """Rows by their falling number of gaps, of which the most is m."""
 
-    rows: np.ndarray  # (r, 1)
-    columns: np.ndarray  # (r, m), rising
+    rows: np.ndarray  # (r,)
+    columns: np.ndarray  # (m, r): each row's gaps, rising, and then the width of the table
+    depths: np.ndarray  # (m,): how many rows have more than 0 gaps, more than 1, and so on
 
 
 class Refill(NamedTuple):
@@ -30,45 +31,59 @@ class Refill(NamedTuple):
     def variance(self, form: np.ndarray) -> np.ndarray:
         """Shape (n,): what the gaps leave uncertain of `b @ values`, for the form `outer(b, b)`."""
         form, variance = np.pad(form, (0, 1)), np.zeros(self.values.shape[1])
-        for (rows, columns), covariance in zip(self.batches, self.covariances, strict=True):
-            own = np.minimum(columns[:, : covariance.shape[1]], len(self.values))
-            weights = form[own[:, :, None], own[:, None]]
-            variance[rows[:, 0]] = np.einsum("rab,rab->r", covariance, weights)
+        for batch, covariance in zip(self.batches, self.covariances, strict=True):
+            own = np.minimum(batch.columns[: len(covariance)], len(self.values))
+            variance[batch.rows] = np.einsum("abr,abr->r", covariance, form[own[:, None], own])
         return variance
 
 
 def refill(x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, s: int) -> Refill:
-    """From standardised rows (n, w) that have a first fill. The first s columns are wanted."""
-    n, w, batches = weights.sum(), x.shape[1], _batches(gaps)
+    """From standardised columns (w, n) that have a first fill. The first s are wanted."""
+    n, w, batches = weights.sum(), len(x), _batches(gaps)
     # Fills vary less than data, and the first round can only guess by how much.
-    unseen = np.diag(weights @ gaps * np.maximum(1 - weights @ x**2 / n, 0.02))
-    last, seen, x = np.zeros((w, w)), ~gaps, x.copy()
+    unseen = np.diag(gaps @ weights * np.maximum(1 - x**2 @ weights / n, 0.02))
+    last, seen, padded = np.zeros((w, w)), ~gaps, np.concatenate([x, np.zeros_like(x[:1])])
+    x, precision = padded[:w], np.zeros((w + 1, w + 1))
     for _ in range(_MOST_ROUNDS):
-        mean = weights @ x / n
-        centred = x - mean
-        products = (centred.T * weights) @ centred
+        mean = padded @ weights / n
+        centred = x - mean[:w, None]
+        products = (centred * weights) @ centred.T
         covariance = (products + unseen + _PRIOR_ROWS * np.eye(w)) / (n + _PRIOR_ROWS)
-        precision = np.linalg.inv(covariance)
-        pulls, unseen, kept = (centred * seen) @ precision, np.zeros((w, w)), []
-        for rows, columns in batches:
-            cells = columns[:, :, None] * w + columns[:, None]
-            own = np.linalg.inv(precision.take(cells))
-            x[rows, columns] = mean[columns] - np.vecdot(own, pulls[rows, columns][:, None])
-            shares = (own * weights[rows, None]).ravel()
-            unseen += np.bincount(cells.ravel(), shares, w * w).reshape(w, w)
-            wanted = np.sum(columns < s, axis=1).max()
-            kept.append(own[:, :wanted, :wanted].copy())
+        precision[:w, :w] = np.linalg.inv(covariance)
+        pulls, total, kept = precision[:, :w] @ (centred * seen), np.zeros(precision.size), []
+        for rows, columns, depths in batches:
+            cells = columns[:, None] * (w + 1) + columns
+            own = _inverses(precision.take(cells), depths)
+            moves = np.einsum("abr,br->ar", own, pulls[columns, rows])
+            padded[columns, rows] = mean[columns] - moves
+            total += np.bincount(cells.ravel(), (own * weights[rows]).ravel(), precision.size)
+            wanted = np.count_nonzero(columns.min(axis=1) < s)
+            kept.append(own[:wanted, :wanted].copy())
         if np.abs(covariance - last).max() < _SETTLED / np.sqrt(n):
             break
-        last = covariance
-    guesses = x[:, :s] - (x - mean) @ precision[:, :s] / np.diag(precision)[:s]
-    return Refill(x[:, :s].T, guesses.T, batches, kept)
+        last, unseen = covariance, total.reshape(w + 1, w + 1)[:w, :w]
+    errors = precision[:s, :w] @ (x - mean[:w, None]) / np.diag(precision)[:s, None]
+    return Refill(x[:s], x[:s] - errors, batches, kept)
+
+
+def _inverses(blocks: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """Invert (m, m, r) in place, by bordering. With r last, this is several times LAPACK's speed."""
+    for k, r in enumerate(depths):
+        known, border = blocks[:k, :k, :r], blocks[k, :k, :r]
+        slopes = np.einsum("abr,br->ar", known, border)
+        blocks[k, k, :r] = corner = 1 / (blocks[k, k, :r] - np.einsum("ar,ar->r", slopes, border))
+        blocks[k, :k, :r] = blocks[:k, k, :r] = edge = -corner * slopes
+        known -= edge[:, None] * slopes
+    return blocks
 
 
 def _batches(gaps: np.ndarray) -> list[_Batch]:
-    counts, batches = gaps.sum(axis=1), []
-    for m in np.unique(counts[counts > 0]):
-        own = np.flatnonzero(counts == m)
-        for rows in np.array_split(own, min(1 + len(own) * m * m // _BATCH_CELLS, len(own))):
-            batches.append(_Batch(rows[:, None], np.nonzero(gaps[rows])[1].reshape(-1, m)))
+    counts, batches = gaps.sum(axis=0), []
+    rest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    while len(rest):
+        m = counts[rest[0]]
+        rows, rest = np.split(rest, [max(_BATCH_CELLS // m**2, _FEWEST_IN_A_BATCH)])
+        real = np.arange(m)[:, None] < counts[rows]
+        columns = np.argsort(~gaps[:, rows], axis=0, kind="stable")[:m]
+        batches.append(_Batch(rows, np.where(real, columns, len(gaps)), real.sum(axis=1)))
     return batches

@@ -18,11 +18,12 @@ from lpdjax._infer.filled.refill import Refill, refill
 from lpdjax._infer.filled.scores import Classes
 from lpdjax._infer.filled.selection import Selection
 from lpdjax._infer.filled.study import Study
+from lpdjax._running.linalg import divide
 
 _ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 25
 _WIDEST = 200
 _TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
-_NOT_RANDOM = 3.0  # a normal score
+_NOT_RANDOM, _FOLLOWS_Y = 3.0, 4.0  # normal scores
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
 _WORTH_REFILLING = (
     3.0  # the squared normal score of a coefficient, in the rows that lack its column
@@ -37,6 +38,26 @@ class Refit(NamedTuple):
     fit: Fit
     diverging: np.ndarray  # (K, s): the coefficients that have no finite estimate
     perfect: np.ndarray  # (K,): a linear predictor that separates all the rows
+    against_y: float  # a normal score, unless the gaps depend on the response itself
+
+    @property
+    def gaps_follow_y(self) -> bool:
+        return abs(self.against_y) > _FOLLOWS_Y
+
+    def weights_of(self, columns: np.ndarray) -> np.ndarray:
+        """Shape (k, n): the rows on which each column is judged.
+
+        If the gaps depend on the response, those rows are selected on it, which biases any effect
+        but an odds ratio. So each then stands for the rows of like outcome that were not seen.
+        """
+        model, seen = self.study.model, self.study.seen[columns]
+        weights = seen * model.weights
+        if self.gaps_follow_y and (own := np.isin(columns, self.support)).any():
+            members = self.study.kinds()
+            overall = weights[own].sum(axis=1, keepdims=True) / model.weights.sum()
+            chances = (weights[own] @ members.T + overall) / (members @ model.weights + 1)
+            weights[own] *= (overall / chances) @ members
+        return weights
 
 
 def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
@@ -53,7 +74,7 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
         block = _block(study, signals, neighbours)
         gaps = ~study.seen[block]
         lowered = gaps * study.lowering[block, None]
-        law = refill((study.z[block] + lowered).T, gaps.T, model.weights, len(signals))
+        law = refill(study.z[block] + lowered, gaps, model.weights, len(signals))
         study = study._replace(z=study.z.copy())
         study.z[signals] = law.values - lowered[: len(signals)]
         terms = _terms(study, signals, law, found.coef[:, places], found)
@@ -66,7 +87,22 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
     endless, perfect = diverging(model, design, found, variance)
     endless = endless[:, int(model.has_intercept) :][:, : len(support)]
-    return Refit(study, support, design, found, endless, perfect)
+    return Refit(study, support, design, found, endless, perfect, _against_y(study, support, found))
+
+
+def _against_y(study: Study, support: np.ndarray, found: Fit) -> float:
+    """Whether rows with many gaps have other residuals. It is moot for classes, and under a limit.
+
+    A signal's own gaps follow y under a detection limit too, so only other columns can tell.
+    """
+    others = study.live & ~np.isin(np.arange(len(study.live)), support)
+    if isinstance(study.model, Classes) or study.lowering.any() or not others.any():
+        return 0.0
+    counts, weights = (~study.seen[others]).sum(axis=0), study.model.weights
+    parts = ((counts - np.average(counts, weights=weights)) * weights * found.scores.residual).T
+    if study.clusters is not None:
+        parts = study.clusters.sums(parts)
+    return float(divide(parts.sum(), np.linalg.norm(parts)))
 
 
 def _block(study: Study, signals: np.ndarray, neighbours: Neighbours) -> np.ndarray:

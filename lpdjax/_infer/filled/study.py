@@ -38,10 +38,14 @@ class Study(NamedTuple):
         """With NaN in their gaps."""
         return np.where(self.seen[index], self.z[index], np.nan)
 
+    def kinds(self) -> np.ndarray:
+        """Shape (kinds, n): 1 where a row has that kind of outcome."""
+        kinds = self.model.kinds()
+        return (np.unique(kinds)[:, None] == kinds).astype(float)
+
     def dependence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """A normal score for each pair of rows of two tables (k, n), among rows of like outcome."""
-        kinds = self.model.kinds()
-        members = (np.unique(kinds)[:, None] == kinds).astype(float)
+        members = self.kinds()
         first, second = (
             v - (v @ members.T / members.sum(axis=1)) @ members for v in (first, second)
         )
