@@ -54,13 +54,12 @@ REAL = ("qmdiab", "crime")
 def hidden_by_columns(rng: np.random.Generator, X: np.ndarray, gaps: str) -> np.ndarray:
     if gaps == "random":
         return rng.random(X.shape) < 0.3
-    if gaps == "limit":  # each column loses its lowest values, from none to 60% of them
-        ranks = np.argsort(np.argsort(X, axis=0), axis=0)
-        return ranks < len(X) * rng.uniform(0, 0.6, X.shape[1])
-    # Every second column is hidden in the 40% of rows where the one before it, plus noise, is low.
+    if gaps == "limit":  # each column has its own, which noise blurs
+        return X + 0.5 * rng.normal(size=X.shape) < rng.uniform(-1.5, 0.5, X.shape[1])
+    # Every second column is hidden in the 60% of rows where the one before it, plus noise, is low.
     hidden, pairs = np.zeros(X.shape, bool), X.shape[1] // 2
     drivers = X[:, : 2 * pairs : 2] + 0.5 * rng.normal(size=(len(X), pairs))
-    hidden[:, 1::2] = drivers < np.quantile(drivers, 0.4, axis=0)
+    hidden[:, 1::2] = drivers < np.quantile(drivers, 0.6, axis=0)
     return hidden
 
 

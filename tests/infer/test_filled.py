@@ -127,7 +127,7 @@ def test_the_second_fill_is_the_conditional_mean_of_the_normal_law():
         slopes = np.linalg.solve(covariance[o][:, o], covariance[o][:, m]).T
         expected = x[i].copy()
         expected[m] = slopes @ x[i, o]
-        np.testing.assert_allclose(law.values[:, i], expected[:2], atol=0.12)
+        np.testing.assert_allclose(law.values[:, i], expected, atol=0.12)
         left = covariance[m][:, m] - slopes @ covariance[o][:, m]
         assert variance[i] == pytest.approx(b[m] @ left @ b[m], rel=0.1)
 

@@ -18,7 +18,7 @@ from lpdjax._running.tracing import fetch
 from lpdjax._solve.status import Status
 
 _FEWEST_EVENTS, _FEWEST_SEEN_EVENTS = 10, 5
-_EVENTS_TO_A_COLUMN = 2  # among the rows in which a column is seen
+_EVENTS_TO_A_COLUMN = 2
 _SPARE_ROWS = 5  # beyond the columns that an estimate adjusts for
 _SUSPECT = 0.2  # a column with less of its information left may be a copy, but for its fills
 _BATCH_CELLS = 200_000
@@ -82,8 +82,8 @@ def _flags(
     study, model, s = fitted.study, fitted.study.model, len(fitted.support)
     seen = study.seen[columns]
     width = s + np.sum((nearest >= 0) & ~np.isin(nearest, fitted.support), axis=1)
-    few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, _EVENTS_TO_A_COLUMN * s)
-    few_events |= model.total_events() < _FEWEST_EVENTS
+    few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, s)
+    few_events |= model.total_events() < max(_FEWEST_EVENTS, _EVENTS_TO_A_COLUMN * s)
     separated = model.separated_by(study.columns(columns)) | fitted.perfect[:, None]
     diverging = np.array([np.isin(columns, fitted.support[own]) for own in fitted.diverging])
 

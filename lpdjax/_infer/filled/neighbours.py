@@ -6,7 +6,6 @@ from lpdjax._infer.filled.study import Study
 from lpdjax._running.linalg import divide
 
 MOST_NEIGHBOURS = 10
-_LEAST_GAIN = 1.2  # times log(p) / n, of the variance that is left
 _EXPLAINED = 1e-4  # a column with so little variance left is a copy of those chosen
 _BATCH_CELLS, _LARGEST_MATRIX = 60_000, 8000
 
@@ -14,26 +13,32 @@ _BATCH_CELLS, _LARGEST_MATRIX = 60_000, 8000
 class Neighbours:
     def __init__(self, study: Study) -> None:
         weights = study.model.weights
-        z = (study.z * np.sqrt(weights)).astype(np.float32)  # centred by the same weights
+        # Lowered fills would make columns look alike for sharing their gaps.
+        z = (study.z + ~study.seen * study.lowering[:, None]).astype(np.float32)
+        z -= (z @ (weights / weights.sum()).astype(np.float32))[:, None]
+        z *= np.sqrt(weights)
         self._z = divide(z, np.linalg.norm(z, axis=1, keepdims=True))
         self._matrix: np.ndarray | None = None
-        self._least_gain = _LEAST_GAIN * np.log(max(study.live.sum(), 2)) / weights.sum()
+        self._chance = np.log(max(study.live.sum(), 2)) / weights.sum()
 
-    def of(self, columns: np.ndarray) -> np.ndarray:
-        """Shape (k, MOST_NEIGHBOURS), in the order of their choice, and then -1."""
+    def of(self, columns: np.ndarray, least_gain: float = 1.2) -> np.ndarray:
+        """Shape (k, MOST_NEIGHBOURS), in the order of their choice, and then -1.
+
+        Each explains at least `least_gain * log(p) / n` of the variance that is left.
+        """
         p = len(self._z)
         if self._matrix is None and p <= min(_LARGEST_MATRIX, 10 * len(columns)):
             self._matrix = self._z @ self._z.T
         found = np.full((len(columns), MOST_NEIGHBOURS), -1)
         size = max(_BATCH_CELLS // p, 8 if self._matrix is not None else 64)
         for at in range(0, len(columns), size):
-            self._choose(columns[at : at + size], found[at : at + size])
+            self._choose(columns[at : at + size], found[at : at + size], least_gain * self._chance)
         return found
 
     def _correlations(self, columns: np.ndarray) -> np.ndarray:
         return self._z[columns] @ self._z.T if self._matrix is None else self._matrix[columns]
 
-    def _choose(self, columns: np.ndarray, found: np.ndarray) -> None:
+    def _choose(self, columns: np.ndarray, found: np.ndarray, least: float) -> None:
         """A Cholesky factorisation for each column, which pivots on the best next predictor."""
         each, cross = np.arange(len(columns)), self._correlations(columns)
         factor = np.empty((len(columns), MOST_NEIGHBOURS, cross.shape[1]), np.float32)
@@ -43,9 +48,7 @@ class Neighbours:
             gains /= left
             gains[each, columns] = 0
             best, unexplained = gains.argmax(axis=1), left[each, columns]
-            going &= (gains[each, best] > self._least_gain * unexplained) & (
-                unexplained > _EXPLAINED
-            )
+            going &= (gains[each, best] > least * unexplained) & (unexplained > _EXPLAINED)
             if not going.any():
                 return
             found[going, step] = best[going]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 _PRIOR_ROWS = 2
-_MOST_ROUNDS, _SETTLED = 30, 0.25  # the change of a covariance, in its standard errors
+_MOST_ROUNDS, _SETTLED = 12, 0.3  # the change of a covariance, in its standard errors
 _BATCH_CELLS, _FEWEST_IN_A_BATCH = 80_000, 64
 
 
@@ -21,24 +21,24 @@ class _Batch(NamedTuple):
 
 
 class Refill(NamedTuple):
-    """Of the first s columns."""
+    """All but the `values` are of the first s columns, the signals."""
 
-    values: np.ndarray  # (s, n), filled
+    values: np.ndarray  # (w, n), filled
     guesses: np.ndarray  # (s, n): each entry's expected value given the rest of its filled row
     batches: list[_Batch]
     covariances: list[np.ndarray]  # for each batch, of as many gaps as can be in those columns
 
     def variance(self, form: np.ndarray) -> np.ndarray:
-        """Shape (n,): what the gaps leave uncertain of `b @ values`, for the form `outer(b, b)`."""
+        """Shape (n,): what the gaps leave uncertain of `b @ signals`, for the form `outer(b, b)`."""
         form, variance = np.pad(form, (0, 1)), np.zeros(self.values.shape[1])
         for batch, covariance in zip(self.batches, self.covariances, strict=True):
-            own = np.minimum(batch.columns[: len(covariance)], len(self.values))
+            own = np.minimum(batch.columns[: len(covariance)], len(self.guesses))
             variance[batch.rows] = np.einsum("abr,abr->r", covariance, form[own[:, None], own])
         return variance
 
 
 def refill(x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, s: int) -> Refill:
-    """From standardised columns (w, n) that have a first fill. The first s are wanted."""
+    """From standardised columns (w, n) that have a first fill. The first s are the signals."""
     n, w, batches = weights.sum(), len(x), _batches(gaps)
     # Fills vary less than data, and the first round can only guess by how much.
     unseen = np.diag(gaps @ weights * np.maximum(1 - x**2 @ weights / n, 0.02))
@@ -63,7 +63,7 @@ def refill(x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, s: int) -> Refi
             break
         last, unseen = covariance, total.reshape(w + 1, w + 1)[:w, :w]
     errors = precision[:s, :w] @ (x - mean[:w, None]) / np.diag(precision)[:s, None]
-    return Refill(x[:s], x[:s] - errors, batches, kept)
+    return Refill(x, x[:s] - errors, batches, kept)
 
 
 def _inverses(blocks: np.ndarray, depths: np.ndarray) -> np.ndarray:

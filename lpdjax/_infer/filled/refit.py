@@ -22,12 +22,12 @@ from lpdjax._running.linalg import divide
 
 _ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 25
 _WIDEST = 200
+_CLEAR_GAIN = 2.0  # a neighbour by chance would add only noise to a fill
 _TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
 _NOT_RANDOM, _FOLLOWS_Y = 3.0, 4.0  # normal scores
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
-_WORTH_REFILLING = (
-    3.0  # the squared normal score of a coefficient, in the rows that lack its column
-)
+# Squared normal scores of a coefficient, in the rows that lack its column.
+_WORTH_REFILLING, _WORTH_STAND_INS = 3.0, 25.0
 _WORTH_A_TERM = 4.0  # information, against the prior's 1
 
 
@@ -67,16 +67,17 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
     # The columns whose gaps hide enough of the response for an error in their fills to matter.
     places = model.has_intercept + np.arange(len(support))
     hidden = unit_information(found.scores, ~study.seen[support] * model.weights).max(axis=1)
-    matters = hidden * np.diag(_mean_square(found.coef[:, places])) > _WORTH_REFILLING
+    hidden *= np.diag(_mean_square(found.coef[:, places]))
+    matters = hidden > _WORTH_REFILLING
     signals, places = support[matters], places[matters]
 
     if len(signals):
-        block = _block(study, signals, neighbours)
+        block = _block(study, signals, hidden[matters] > _WORTH_STAND_INS, neighbours)
         gaps = ~study.seen[block]
         lowered = gaps * study.lowering[block, None]
         law = refill(study.z[block] + lowered, gaps, model.weights, len(signals))
         study = study._replace(z=study.z.copy())
-        study.z[signals] = law.values - lowered[: len(signals)]
+        study.z[block] = law.values - lowered
         terms = _terms(study, signals, law, found.coef[:, places], found)
         design = design_of(model, study.z[support], terms)
         found = found._replace(coef=np.pad(found.coef, ((0, 0), (0, len(terms)))))
@@ -105,7 +106,9 @@ def _against_y(study: Study, support: np.ndarray, found: Fit) -> float:
     return float(divide(parts.sum(), np.linalg.norm(parts)))
 
 
-def _block(study: Study, signals: np.ndarray, neighbours: Neighbours) -> np.ndarray:
+def _block(
+    study: Study, signals: np.ndarray, strong: np.ndarray, neighbours: Neighbours
+) -> np.ndarray:
     """The signals, their neighbours, and the nearest of those's, as far as the rows allow."""
     n = study.model.weights.sum()
 
@@ -114,12 +117,12 @@ def _block(study: Study, signals: np.ndarray, neighbours: Neighbours) -> np.ndar
         distinct = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
         return distinct[: max(len(block), int(min(room, _WIDEST)))]
 
-    nearest = neighbours.of(signals)
+    nearest = neighbours.of(signals, _CLEAR_GAIN)
     block = extended(signals, nearest, n / _ROWS_TO_A_NEIGHBOUR)
-    # Where a signal's nearest neighbour is missing too, the next one along has to stand in.
-    ring = nearest[:, :2][nearest[:, :2] >= 0]
+    # Where a strong signal's nearest neighbour is missing too, the next one along has to stand in.
+    ring = nearest[strong, :2][nearest[strong, :2] >= 0]
     ring = ring[~study.seen[ring].all(axis=1)]
-    return extended(block, neighbours.of(ring)[:, :2], n / _ROWS_TO_A_STAND_IN)
+    return extended(block, neighbours.of(ring, _CLEAR_GAIN)[:, :2], n / _ROWS_TO_A_STAND_IN)
 
 
 def _mean_square(coef: np.ndarray) -> np.ndarray:
