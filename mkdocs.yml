@@ -18,8 +18,9 @@ nav:
       - Tall, wide and distributed data: scale.md
       - scikit-learn: sklearn.md
       - Plots: plots.md
-      - Lab exports and reports: exports.md
+      - Reading tables and lab exports: exports.md
       - Command line: command-line.md
+      - Reports: reports.md
       - Saved models: files.md
       - Coming from R: coming-from-r.md
   - Background:

@@ -62,3 +62,9 @@ def run(capsys):
     threshold = jax.config.jax_persistent_cache_min_compile_time_secs
     yield run
     jax.config.update("jax_persistent_cache_min_compile_time_secs", threshold)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing is most of a report's time, so most tests of one leave its pictures blank."""
+    monkeypatch.setattr("lpdjax._report.pictures.encoded", lambda *_: "")

@@ -1,14 +1,24 @@
 """The command's flags."""
 
 import argparse
+import math
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from lpdjax import __version__
 
 _MANY: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
-_FORMATS = ("maxquant", "fragpipe", "diann", "spectronaut", "olink", "table")
+# Spelled out, since --help should not wait for pandas or JAX. A test holds them to their sources.
+FORMATS = (
+    *("maxquant", "fragpipe", "diann", "spectronaut", "olink"),
+    *("gct", "perseus", "somascan", "mzmine", "table"),
+)
+METHODS = ("auto", "calibrated", "censored", "censored2", "mean", "lpd", "floored", "coco", "hm")
+PENALTIES = ("lasso", "elasticnet", "ridge", "relaxedlasso", "scad", "mcp")
 _FAMILIES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
 _TABLE = "a table or a lab's export, as text, xlsx or Parquet; may be gzipped"
+
+Add = Callable[..., object]  # a parser's or a group's add_argument
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,28 +40,42 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "choose columns by cross-validation, and report the held-out error")
     fit.add_argument("table", metavar="TABLE", help=_TABLE)
-    _model_flags(fit.add_argument_group("the model").add_argument)
+    add = fit.add_argument_group("the model").add_argument
+    _outcome_flags(add)
+    _model_flags(add)
+    _choice_flags(fit.add_argument_group("cross-validation").add_argument)
     _reading_flags(fit.add_argument_group("reading the table").add_argument)
     _output_flags(fit.add_argument_group("what to report").add_argument)
 
-    predict = command("predict", "write a saved model's predictions to standard output")
-    predict.add_argument("model", metavar="MODEL", help="a file written by fit --save")
-    predict.add_argument("table", metavar="TABLE", help=_TABLE)
-    group = predict.add_argument_group(
-        "reading the table", "The default is as the model's was read."
-    )
-    _reading_flags(group.add_argument)
+    def with_model(name: str, summary: str) -> Add:
+        own = command(name, summary)
+        own.add_argument("model", metavar="MODEL", help="a file written by fit --save")
+        own.add_argument("table", metavar="TABLE", help=_TABLE)
+        as_before = "The default is as the model's was read."
+        _reading_flags(own.add_argument_group("reading the table", as_before).add_argument)
+        return own.add_argument
+
+    with_model("predict", "write a saved model's predictions to standard output")
+    add = with_model("evaluate", "score a saved model on new rows, with intervals")
+    _outcome_flags(add)
+    add("--test-where", type=_condition, metavar="COLUMN=VALUE", help="score only these rows")
+    add("--baseline", metavar="MODEL", help="also give the gain over this saved model")
+    add("--json", action="store_true", help="print the result as JSON")
 
     demo = command("demo", "fit a real table and a simulated one, and write a report")
     demo.add_argument("--report", metavar="FILE", help="where to write it (lpdjax-demo.html)")
     return parser
 
 
-def _model_flags(add: Any) -> None:
+def _outcome_flags(add: Add) -> None:
     add("--response", required=True, metavar="NAME", help="the column to predict")
-    add("--family", type=str.lower, choices=_FAMILIES, help="by default, words are classes")
     add("--event", metavar="NAME", help="for survival: 1 for an event, 0 for a censored time")
+    add("--times", **_MANY, type=_time, metavar="TIME", help="for survival: score the risks then")
     add("--groups", metavar="NAME", help="rows that share this are resampled together")
+
+
+def _model_flags(add: Add) -> None:
+    add("--family", type=str.lower, choices=_FAMILIES, help="by default, words are classes")
     add("--drop", **_MANY, metavar="NAME", help="columns to leave out")
     add("--keep", **_MANY, metavar="NAME", help="covariates that stay in the model, unpenalised")
     add(
@@ -62,15 +86,33 @@ def _model_flags(add: Any) -> None:
         help="encode these columns as 0 and 1; with no name, the table's columns of text",
     )
     add("--min-observed", type=_share, metavar="SHARE", help="leave out features seen less often")
+    add("--normalize", type=str.lower, choices=("median",), help="even out the samples' levels")
+    add("--method", type=str.lower, choices=METHODS, default="auto", help="for the gaps (auto)")
+    add("--penalty", type=str.lower, choices=PENALTIES, default="lasso", help="by default, lasso")
+    add("--panel", action="store_true", help="refit the stable markers and the covariates alone")
 
 
-def _reading_flags(add: Any) -> None:
+def _choice_flags(add: Add) -> None:
+    add("--folds", type=_whole(2), default=5, metavar="N", help="how many (5)")
+    add("--repeats", type=_whole(1), metavar="N", help="by default 3 for a small table, else 1")
+    add("--seed", type=_whole(0), default=0, metavar="N", help="of the folds and half-samples (0)")
+    add(
+        "--test-where",
+        type=_condition,
+        metavar="COLUMN=VALUE",
+        help="hold these rows out before anything is learned, and validate on them",
+    )
+    add("--nested", action="store_true", help="also give an error that no choice has seen")
+
+
+def _reading_flags(add: Add) -> None:
     either = argparse.BooleanOptionalAction
     add("--samples", metavar="FILE", help="annotations, joined by the samples' names")
     add("--sample-column", metavar="NAME", help="the column of that file that has the names")
     add("--log", action=either, help="take log2 of the features")
     add("--transpose", action=either, help="the rows are features, and the columns samples")
-    add("--format", type=str.lower, choices=_FORMATS, help="by default, told from the header")
+    add("--format", type=str.lower, choices=FORMATS, help="by default, told from the header")
+    add("--sheet", metavar="NAME", help="which sheet of a workbook")
     add("--quantity", metavar="NAME", help="which of an export's quantities, such as iBAQ")
     add("--keep-contaminants", action="store_true", help="do not remove them from an export")
     add("--na", **_MANY, metavar="TEXT", help="more spellings of a gap")
@@ -78,12 +120,12 @@ def _reading_flags(add: Any) -> None:
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
 
 
-def _output_flags(add: Any) -> None:
+def _output_flags(add: Add) -> None:
     add("--stability", action="store_true", help="also run stability selection")
     add("--intervals", action="store_true", help="also give confidence intervals and q-values")
-    add("--nested", action="store_true", help="also give an error that no choice has seen")
     add("--json", action="store_true", help="print the result as JSON")
     add("--report", metavar="FILE", help="write one HTML page that can be shared")
+    add("--batch", metavar="NAME", help="the column by which the report shows the samples")
     add("--save", metavar="MODEL", help="write the model to this file")
     add("--plots", metavar="DIR", help="write pictures to this folder")
 
@@ -96,3 +138,31 @@ def _share(text: str) -> float:
     if not 0 <= share <= 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 1, such as 0.7")
     return share
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (text.isdecimal() and least <= int(text) < 2**31):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number from {least} to {2**31 - 1}"
+            )
+        return int(text)
+
+    return read
+
+
+def _time(text: str) -> float:
+    try:
+        time = float(text)
+    except ValueError:
+        time = math.nan
+    if not 0 < time < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time above 0, such as 365")
+    return time
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, _, value = (part.strip() for part in text.partition("="))
+    if not (column and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=VALUE, such as cohort=validation")
+    return column, value

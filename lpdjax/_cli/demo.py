@@ -14,7 +14,7 @@ from lpdjax._base.extras import require
 from lpdjax._base.wording import listing
 from lpdjax._cli import fit
 from lpdjax._cli.arguments import parser
-from lpdjax._cli.findings import as_text
+from lpdjax._cli.text import summary
 from lpdjax._report.writing import check_report
 
 _TRUTH = {"x7": 2.0, "x42": -2.0, "x99": 1.5, "x150": -1.5, "x256": 1.0}
@@ -66,7 +66,7 @@ def _simulated(fitted: Callable[..., str], n: int = 150, p: int = 300) -> str:
         [
             f"2. Simulated data: more columns than rows, of which {len(_TRUTH)} matter.",
             f"   {len(X.dropna())} of its {n} rows are complete.\n",
-            as_text(found).partition("\n\n")[0],
+            *summary(found),
             "\n  column  truth  estimate",
             *(f"  {name:6}  {true:5.1f}  {coef[name]:8.2f}" for name, true in _TRUTH.items()),
             f"\nFound {len(chosen) - len(others)} of the {len(_TRUTH)} true columns, and "

@@ -7,14 +7,17 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import lpdjax
 from lpdjax._base.extras import require
 from lpdjax._base.warning import each_once
 from lpdjax._base.writing import check_replaces, replacing
-from lpdjax._cli.study import Study
+from lpdjax._cli.study import Rows, Study
+from lpdjax._files.notes import note
 from lpdjax._report.writing import check_report, write_report
 
 if TYPE_CHECKING:
     from lpdjax._cli.analysis import Analysis
+    from lpdjax._report.contents import Contents
 
 _PICTURES = ("path.png", "cv.png", "gaps.png", "stability.png", "intervals.png")
 
@@ -57,34 +60,43 @@ def _is_model(file: Path) -> bool:
 
 
 def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> None:
+    if arguments.save is not None and analysis.final is None:
+        note(f"The panel is empty, so there is no model, and {arguments.save} was not written.")
+    elif arguments.save is not None:
+        lpdjax.save(analysis.final, arguments.save)
     if arguments.plots is not None:
         _write_plots(arguments.plots, study, analysis)
-    if arguments.save is not None:
-        from lpdjax._storage.archive import save_with_reading
-
-        save_with_reading(analysis.cv, arguments.save, study.reading._asdict())
     if arguments.report is not None:
-        from lpdjax._report.contents import Contents
-        from lpdjax._report.held_out import Call
+        write_report(_contents(arguments, study, analysis), arguments.report)
 
-        call = Call(study.X, None, study.response.y, {})
-        contents = Contents(
-            analysis.cv,
-            analysis.stability,
-            analysis.intervals,
-            call.cohort(analysis.cv.family, None),
-            study.response.name,
-            analysis.held,
-            analysis.nested,
-            notes=each_once(arguments.caught),
-            penalty="lasso",
-            kept=study.kept,
-            groups=arguments.groups,
-            preparation=study.reading.sentences(),
-            command=shlex.join(["lpdjax", *arguments.words]),
-            seed="0",
-        )
-        write_report(contents, arguments.report)
+
+def _contents(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> "Contents":
+    from lpdjax._report.cohort import Cohort, cohort_of
+    from lpdjax._report.contents import Contents
+
+    def cohort(rows: Rows) -> Cohort:
+        given = {"batch": rows.batch, "groups": rows.groups}
+        return cohort_of(rows.X, None, rows.response.y, analysis.cv, None, **given)
+
+    return Contents(
+        model=analysis.cv,
+        selection=analysis.stability,
+        intervals=analysis.intervals,
+        panel=analysis.panel,
+        evidence=analysis.evidence,
+        cohort=cohort(study.training),
+        test=None if study.test is None else cohort(study.test),
+        response=study.training.response.name,
+        notes=each_once(arguments.caught),
+        penalty=arguments.penalty,
+        kept=study.kept,
+        groups=arguments.groups,
+        batch=study.batch,
+        held_out=arguments.test_where and " = ".join(arguments.test_where),
+        recipe=analysis.cv.path.recipe,
+        command=shlex.join(["lpdjax", *arguments.words]),
+        seed=str(arguments.seed),
+    )
 
 
 def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:
@@ -92,11 +104,12 @@ def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:
 
     from lpdjax import plot
 
+    X = study.training.X
     Path(folder).mkdir(parents=True, exist_ok=True)
     drawings = {
-        "path.png": lambda ax: plot.path(analysis.cv, ax, scale=study.X.std()),
+        "path.png": lambda ax: plot.path(analysis.cv, ax, scale=X.std()),
         "cv.png": lambda ax: plot.cv(analysis.cv, ax),
-        "gaps.png": lambda ax: plot.gaps(study.X, ax=ax),
+        "gaps.png": lambda ax: plot.gaps(X, ax=ax),
     }
     if analysis.stability is not None:
         drawings["stability.png"] = lambda ax: plot.frequencies(analysis.stability, ax)

@@ -1,36 +1,28 @@
 """`lpdjax predict`."""
 
 import argparse
-import json
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import lpdjax
-from lpdjax._cli.study import read_options
+from lpdjax._cli.models import load_model, rows_for
+from lpdjax._cli.study import source
 from lpdjax._files.notes import naming
-from lpdjax._files.recipe import Recipe
-from lpdjax._files.replay import new_rows, remembered
-from lpdjax._report.held_out import classes_of
-from lpdjax._storage.archive import load_with_reading
+from lpdjax._report.cohort import classes_of
 
 
 def run(arguments: argparse.Namespace) -> str:
-    model, saved = load_with_reading(arguments.model)
-    path = getattr(model, "path", model)
-    _check_usable(model, path, arguments.model)
-    with naming(arguments.model):
-        recipe = Recipe.from_text(json.dumps(saved or {}))
-    like = remembered(model, arguments.model)._replace(recipe=recipe)
-    X = new_rows(arguments.table, like, read_options(arguments), arguments.samples).X
-    predictions = np.asarray(model.predict(X.to_numpy()))
+    model = load_model(arguments.model)
+    path, X = getattr(model, "path", model), rows_for(model, arguments.model, arguments).X
+    with naming(source(arguments)):
+        predictions = np.asarray(model.predict(X.set_axis(list(path.names), axis="columns")))
     batch, classes = path.lambdas.shape[:-1], classes_of(path)
     predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():
         raise ValueError(
-            f"The prediction for {X.index.name} {X.index[wrong][0]} overflows. Check its values."
+            f"{arguments.table}: The prediction for {X.index.name} {X.index[wrong][0]} overflows. "
+            "Check its values."
         )
     index = X.index.map(_inert).rename(_inert(X.index.name))
     if batch:
@@ -44,18 +36,6 @@ def run(arguments: argparse.Namespace) -> str:
     else:
         frame = pd.DataFrame(predictions, index, ["prediction"])
     return frame.to_csv(lineterminator="\n").removesuffix("\n")
-
-
-def _check_usable(model: Any, path: Any, file: str) -> None:
-    if not isinstance(path, lpdjax.Path):
-        raise ValueError(f"{file} holds no model that predicts. Save a cv_path result.")
-    if path.names is None:
-        raise ValueError(f"{file} has no column names to match. Fit it on a data frame.")
-    if model is path and path.lambdas.shape[-1] > 1:
-        raise ValueError(f"{file} is a whole path, with no chosen lambda. Save a cv_path result.")
-    # Cross-validation chooses a lambda that converged, if there is one.
-    if not np.any(np.asarray(model.converged), axis=-1).all():
-        raise ValueError(f"{file} holds a fit that did not converge.")
 
 
 def _inert(label: Hashable) -> Hashable:

@@ -1,5 +1,6 @@
 """The response that the flags describe, and its family."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,10 @@ class Response(NamedTuple):
     family: str
     y: Any  # a Series; for survival, the times and the events
     observed: np.ndarray
+
+    @property
+    def classes(self) -> list[Hashable]:
+        return sorted(set(self.y.dropna())) if self.family in ("binomial", "multinomial") else []
 
 
 def response_of(column: Annotation, event: Annotation | None, family: str | None) -> Response:
@@ -36,6 +41,27 @@ def response_of(column: Annotation, event: Annotation | None, family: str | None
     return Response(
         column.name, family or "gaussian", pd.Series(values, name=column.name), observed
     )
+
+
+def response_like(
+    column: Annotation, event: Annotation | None, family: str, classes: Sequence[Hashable]
+) -> Response:
+    """The response of new rows, in the terms of a model of this family and these classes."""
+    if (family == "cox") != (event is not None):
+        remedy = "Pass --event NAME" if event is None else "Leave out --event"
+        raise ValueError(f"The model is of the {family} family. {remedy}.")
+    if not classes:
+        return response_of(column, event, family)
+    known = {spelling: own for own in classes for spelling in (str(own), own)}
+    labels = column.labels()
+    values = labels if column.values is None else column.values
+    y = [known.get(label, known.get(value)) for label, value in zip(labels, values, strict=True)]
+    if strange := sorted({w for w, own in zip(labels, y, strict=True) if own is None} - {None}):
+        raise ValueError(
+            f"In the rows to score, {column.name!r} holds {listing(strange)}, and the model's "
+            f"classes are {listing(classes)}. Spell them alike, or pass those to leave out to --na."
+        )
+    return Response(column.name, family, pd.Series(y, name=column.name, dtype=object), pd.notna(y))
 
 
 def _events(event: Annotation) -> np.ndarray:

@@ -1,29 +1,44 @@
 """From the command's flags and files to the arguments of a fit."""
 
 import argparse
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lpdjax._base.wording import listing
-from lpdjax._cli.response import Response, response_of
+from lpdjax._base.wording import counted, listing
+from lpdjax._cli.response import Response, response_like, response_of
 from lpdjax._files.loading import ReadOptions, Wanted, read
 from lpdjax._files.lookup import Lookup
-from lpdjax._files.notes import naming
+from lpdjax._files.notes import naming, note
 from lpdjax._files.plain import note_left_out
 from lpdjax._files.preparation import Steps, prepare
-from lpdjax._files.recipe import Recipe
 from lpdjax._files.source import Spelling
 from lpdjax._files.table import Annotation, SampleTable
 
+_BATCH = re.compile(r"(batch|plate|site|centre|center)([ _.]?(id|name|no|number))?", re.IGNORECASE)
 
-class Study(NamedTuple):
+
+class Rows(NamedTuple):
+    """A cohort, as the arguments of a call."""
+
     X: pd.DataFrame
     response: Response
     groups: np.ndarray | None
+    batch: np.ndarray | None = None
+
+
+class Study(NamedTuple):
+    training: Rows
+    test: Rows | None  # the rows of --test-where
     kept: list[str]  # the unpenalised columns of X
-    reading: Recipe
+    batch: str | None
+
+
+def source(arguments: argparse.Namespace) -> str:
+    """What an error calls the user's data."""
+    return " with ".join(filter(None, (arguments.table, arguments.samples)))
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
@@ -33,52 +48,120 @@ def read_options(arguments: argparse.Namespace) -> ReadOptions:
         arguments.transpose,
         arguments.keep_contaminants,
         Spelling(tuple(arguments.na), arguments.decimal, arguments.encoding),
+        sheet=arguments.sheet,
         sample_column=arguments.sample_column,
         log=arguments.log,
     )
 
 
+def roles(arguments: argparse.Namespace) -> list[str]:
+    """The columns that say which rows belong together."""
+    cohort = arguments.test_where and arguments.test_where[0]
+    return [name for name in (arguments.groups, cohort, vars(arguments).get("batch")) if name]
+
+
+def outcome(arguments: argparse.Namespace) -> list[str]:
+    return [name for name in (arguments.response, arguments.event) if name is not None]
+
+
 def read_study(arguments: argparse.Namespace) -> Study:
-    roles = [name for name in (arguments.event, arguments.groups) if name is not None]
     lists = [*arguments.keep, *(arguments.categories or ())]
-    apart = [*roles, *lists, *(part for name in lists for part in name.split(","))]
+    lists += [part for name in lists for part in name.split(",")]
+    apart = [*outcome(arguments)[1:], *roles(arguments), *lists]
     wanted = Wanted(arguments.response, apart, arguments.drop)
     table = read(arguments.table, read_options(arguments), wanted, arguments.samples)
-    with naming(" with ".join(filter(None, (arguments.table, arguments.samples)))):
+    with naming(source(arguments)):
         return _study(table, arguments)
 
 
 def _study(table: SampleTable, arguments: argparse.Namespace) -> Study:
     lookup = Lookup(table)
-    outcome = [lookup.one(n).name for n in (arguments.response, arguments.event) if n is not None]
-    groups = None if arguments.groups is None else lookup.one(arguments.groups)
+    steps, is_test = _steps(lookup, arguments), np.zeros(len(table.samples), bool)
+    if arguments.test_where and (is_test := lookup.rows_where(*arguments.test_where)).all():
+        raise ValueError("--test-where holds every row out, which leaves none to fit.")
+    batch = _batch(table, arguments)
+    X, table, recipe, kept = prepare(table, read_options(arguments), steps, ~is_test)
+    response = response_of(*outcome_columns(table, arguments, ~is_test), arguments.family)
+    used = {*dict(recipe.categories), *recipe.covariates}
+    note_left_out({name: why for name, why in table.set_aside.items() if name not in used})
+    if not X.shape[1]:
+        raise ValueError("It has no column of numbers besides the response.")
+
+    def rows(own: np.ndarray, response: Response) -> Rows:
+        labels = None if batch is None else batch.levels()[own]
+        return rows_of(X, table, arguments, own, response)._replace(batch=labels)
+
+    training, test = rows(~is_test, response), None
+    if is_test.any():
+        columns = outcome_columns(table, arguments, is_test)
+        test = rows(is_test, response_like(*columns, response.family, response.classes))
+        _note_shared_groups(training, test, arguments.groups)
+    return Study(training, test, list(kept), None if batch is None else batch.name)
+
+
+def _steps(lookup: Lookup, arguments: argparse.Namespace) -> Steps:
+    targets = [lookup.one(name).name for name in outcome(arguments)]
     dropped, keep = lookup.names(arguments.drop), lookup.names(arguments.keep)
     named = lookup.names(arguments.categories or ())
-    if clash := [name for name in outcome if name in (*dropped, *keep, *named)]:
+    if clash := [name for name in targets if name in (*dropped, *keep, *named)]:
         raise ValueError(f"{clash[0]!r} is the response, so it cannot be dropped or a predictor.")
     if clash := [name for name in (*keep, *named) if name in dropped]:
         raise ValueError(f"{clash[0]!r} cannot be both dropped and used.")
-    unused = [*dropped, *([] if groups is None else [groups.name])]
+    if arguments.test_where and lookup.one(arguments.test_where[0]).name in targets:
+        raise ValueError("--test-where names the response. Name a column that gives the cohort.")
+    unused = [*dropped, *(lookup.one(name).name for name in roles(arguments))]
     categories = True if arguments.categories == [] else named
-    steps = Steps(outcome, unused, keep, categories, arguments.min_observed)
-    X, table, recipe, kept = prepare(table, read_options(arguments), steps)
-    target, *event = map(Lookup(table).one, outcome)
-    response = response_of(target, event[0] if event else None, arguments.family)
-    note_left_out(
-        {n: why for n, why in table.set_aside.items() if n not in dict(recipe.categories)}
-    )
-    if not X.shape[1]:
-        raise ValueError("It has no column of numbers besides the response.")
-    labels = _labels(groups, response, table)
-    return Study(X.reset_index(drop=True), response, labels, list(kept), recipe)
+    return Steps(targets, unused, keep, categories, arguments.min_observed, arguments.normalize)
 
 
-def _labels(groups: Annotation | None, response: Response, table: SampleTable) -> np.ndarray | None:
-    if groups is None:
-        return None
-    absent = pd.isna(labels := groups.labels())
-    if lone := table.samples[absent & response.observed].tolist():
-        raise ValueError(
-            f"{groups.name!r} is empty for {table.samples.name} {listing(lone)}. Give each a group."
+def _batch(table: SampleTable, arguments: argparse.Namespace) -> Annotation | None:
+    if arguments.batch is not None:
+        return Lookup(table).one(arguments.batch)
+    return next((a for a in table.annotations if _BATCH.fullmatch(a.name) and not a.broken), None)
+
+
+def outcome_columns(
+    table: SampleTable, arguments: argparse.Namespace, rows: np.ndarray
+) -> tuple[Annotation, Annotation | None]:
+    target, *event = (Lookup(table).one(name).take(rows) for name in outcome(arguments))
+    return target, event[0] if event else None
+
+
+def rows_of(
+    X: pd.DataFrame,
+    table: SampleTable,
+    arguments: argparse.Namespace,
+    rows: np.ndarray,
+    response: Response,
+) -> Rows:
+    """Labelled as the table labels them, so that a warning names a row that the user can find."""
+    if arguments.times and response.family != "cox":
+        raise ValueError("--times is for survival. Leave it out, or pass --event NAME.")
+    X, groups = X[rows], None
+    if not X.index.is_unique:
+        X = X.reset_index(drop=True)
+    for part in response.y if isinstance(response.y, tuple) else [response.y]:
+        part.index = X.index
+    if arguments.groups is not None:
+        column = Lookup(table).one(arguments.groups)
+        absent = pd.isna(labels := column.labels()[rows])
+        if lone := table.samples[rows][absent & response.observed].tolist():
+            raise ValueError(
+                f"{column.name!r} is empty for {table.samples.name} {listing(lone)}. "
+                "Give each a group."
+            )
+        groups = np.where(absent, "", labels).astype(str)
+    return Rows(X, response, groups)
+
+
+def _note_shared_groups(training: Rows, test: Rows, name: str | None) -> None:
+    if training.groups is None or test.groups is None:
+        return
+    own = training.groups[training.response.observed], test.groups[test.response.observed]
+    if shared := np.intersect1d(*own).tolist():
+        note(
+            f"{counted(len(shared), 'value')} of {name!r} ({listing(shared, 4)}) "
+            f"{'is' if len(shared) == 1 else 'are'} in both the "
+            "training and the validation rows, which flatters the validation. Give all of a "
+            "group's rows one value in the column of --test-where."
         )
-    return np.where(absent, "", labels).astype(str)

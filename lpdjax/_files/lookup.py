@@ -45,7 +45,7 @@ class Lookup:
         return Annotation(first, words, values, "")
 
     def rows_where(self, name: str, value: str) -> np.ndarray:
-        """Which rows have this value, in any letter case. Some must, and some must not."""
+        """Which rows have this value, in any letter case. Some must."""
         column = self.one(name)
         levels, written = column.levels(), column.labels()
         rows = (levels == tidy(value)) | (written == tidy(value))
@@ -54,8 +54,6 @@ class Lookup:
         if not rows.any():
             held = listing([repr(level) for level in sorted(set(levels) - {None})]) or "nothing"
             raise ValueError(f"No row has {value!r} in {column.name!r}, which holds {held}.")
-        if rows.all():
-            raise ValueError(f"Every row has {value!r} in {column.name!r}, so none is left to fit.")
         return rows
 
     def _lacks(self, name: str) -> ValueError:

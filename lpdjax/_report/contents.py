@@ -1,48 +1,101 @@
 """What a page has to tell."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import dataclasses
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lpdjax._base.wording import labels
-from lpdjax._report.held_out import Cohort, HeldOut, classes_of
+from lpdjax._base.provenance import design_columns, log2_columns
+from lpdjax._base.wording import labels, listing
+from lpdjax._report.cohort import Cohort, classes_of
+from lpdjax._results.cv_path import CVPath
+from lpdjax._results.evaluation import Evaluation
+from lpdjax._results.intervals import Intervals
+from lpdjax._results.panel import Panel
+from lpdjax._results.selection import Bolasso, Stability
+
+if TYPE_CHECKING:
+    from lpdjax._files.recipe import Recipe
+
+KINDS = ("validation", "nested", "cross-validated")  # the most honest first
 
 
-class Contents(NamedTuple):
+class Evidence(NamedTuple):
+    evaluation: Evaluation
+    of_panel: bool = False
+    baseline: str = "the baseline"  # what its gains are over
+
+
+def alone(covariates: Sequence[Hashable]) -> str:
+    """A baseline's name."""
+    return f"{listing(covariates) if len(covariates) < 4 else 'the covariates'} alone"
+
+
+class Coefficients(NamedTuple):
+    """One model, on all of the page's columns."""
+
+    coef: np.ndarray  # a row for each class of a multinomial fit, and otherwise one row
+    intercept: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True)
+class Contents:
     """Each part may be absent, but for one of the first three."""
 
     model: Any = None  # a CVPath or a Path
-    selection: Any = None  # a Stability or a Bolasso
-    intervals: Any = None
+    selection: Stability | Bolasso | None = None
+    intervals: Intervals | None = None
+    panel: Panel | None = None
+    evidence: Sequence[Evidence] = ()
     cohort: Cohort | None = None
+    test: Cohort | None = None  # the validation rows
     response: str | None = None  # its name; None if y was not given, and empty if it has none
-    held: HeldOut | None = None
-    nested: HeldOut | None = None
     title: str | None = None
     notes: Sequence[str] = ()
     penalty: str | None = None
     kept: Sequence[str] = ()  # unpenalised columns
+    is_weighted: bool = False
     groups: str | None = None  # what was resampled whole
-    preparation: str = ""  # sentences on how the table was read
+    batch: str | None = None  # what the cohorts' batches are called
+    held_out: str | None = None  # which rows the validation rows are
+    recipe: str | None = None  # how the table was read
     command: str | None = None
     seed: str | None = None
 
     @property
     def cv(self) -> Any:
-        return self.model if hasattr(self.model, "folds") else None
+        return self.model if isinstance(self.model, CVPath) else None
 
     @property
     def path(self) -> Any:
         return self.model if self.cv is None else self.cv.path
 
     @property
+    def final(self) -> Any:
+        """The model to use: the panel's, if there is a panel. An empty one has none."""
+        return self.model if self.panel is None else self.panel.model
+
+    @property
     def family(self) -> str:
         return self.path.family.name
 
     @property
+    def has_offset(self) -> bool:
+        return self.path._outcome.has_offset
+
+    @property
+    def has_strata(self) -> bool:
+        return self.path._outcome.strata is not None
+
+    @cached_property
     def classes(self) -> list[Any]:
-        return classes_of(self.path)
+        return [] if self.model is None else classes_of(self.path)
+
+    def class_name(self, label: Any) -> str:
+        """A bare 1 says nothing."""
+        return label if isinstance(label, str) else f"{self.response or 'class'} = {label}"
 
     @property
     def position(self) -> int:
@@ -51,30 +104,105 @@ class Contents(NamedTuple):
             return int(self.cv.index_min)
         return int(max(np.flatnonzero(self.path.converged), default=0))
 
-    @property
-    def coef(self) -> np.ndarray:
-        """A row for each class of a multinomial fit, and otherwise one row."""
-        return np.atleast_2d(np.asarray(self.path.coef, float)[self.position])
+    @cached_property
+    def fitted(self) -> Coefficients:
+        coef, intercept = (
+            np.asarray(own, float)[self.position] for own in (self.path.coef, self.path.intercept)
+        )
+        return Coefficients(np.atleast_2d(coef), np.atleast_1d(intercept))
 
-    @property
+    @cached_property
+    def refitted(self) -> Coefficients:
+        """Those of `final`."""
+        if self.panel is None:
+            return self.fitted
+        coef, intercept = (np.zeros_like(own) for own in self.fitted)
+        if (model := self.panel.model) is not None:
+            coef[:, self.places(self.panel.columns)] = model.coef
+            intercept[:] = model.intercept
+        return Coefficients(coef, intercept)
+
+    def places(self, columns: Sequence[Hashable]) -> list[int]:
+        """Where the page has these columns."""
+        places = {name: place for place, name in enumerate(self.names)}
+        return [places[str(name)] for name in columns]
+
+    @cached_property
     def names(self) -> list[str]:
         if self.model is not None:
-            return labels(self.path.names, range(self.coef.shape[1]))
+            return labels(self.path.names, range(self.fitted.coef.shape[1]))
         if self.selection is not None:
             return labels(self.selection.names, range(len(self.selection.frequency)))
+        assert self.intervals is not None
         return interval_names(self.intervals)
 
+    @cached_property
+    def is_kept(self) -> np.ndarray:
+        return np.isin(self.names, list(self.kept))
+
+    @cached_property
+    def is_covariate(self) -> np.ndarray:
+        """The kept columns, and the others that describe a sample and measure nothing in it."""
+        return self.is_kept | np.array(design_columns(self.recipe, self.names), bool)
+
+    @cached_property
+    def preparation(self) -> "Recipe | None":
+        if self.recipe is None:
+            return None
+        from lpdjax._files.recipe import Recipe  # it needs an extra that a report may lack
+
+        return Recipe.from_text(self.recipe)
+
     @property
-    def n_stable(self) -> int:
+    def is_normalised(self) -> bool:
+        return self.preparation is not None and self.preparation.normalize_by is not None
+
+    @cached_property
+    def is_log2(self) -> np.ndarray:
+        return np.array(log2_columns(self.recipe, self.names), bool)
+
+    @cached_property
+    def is_indicator(self) -> np.ndarray:
+        if self.cohort is None:
+            return np.zeros(len(self.names), bool)
+        X = self.cohort.X
+        return ((X == 0) | (X == 1) | np.isnan(X)).all(axis=0) & ~self.is_log2
+
+    @cached_property
+    def is_stable(self) -> np.ndarray:
         """An unpenalised column is in every resample's model, which says nothing of it."""
-        selected = zip(self.names, np.asarray(self.selection.selected), strict=True)
-        return sum(bool(flag) and name not in self.kept for name, flag in selected)
+        if self.selection is None:
+            return np.zeros(len(self.names), bool)
+        return np.asarray(self.selection.selected) & ~self.is_kept
+
+    @cached_property
+    def spreads(self) -> np.ndarray | None:
+        """Each column's standard deviation, over the rows that were fitted."""
+        if self.cohort is None:
+            return None
+        return np.ma.filled(np.ma.masked_invalid(self.cohort.X).std(axis=0, ddof=1), 0)
 
     @property
-    def X(self) -> np.ndarray | None:
-        """The rows that have a response."""
-        return None if self.cohort is None else self.cohort.X[self.cohort.used]
+    def cohorts(self) -> dict[str, Cohort]:
+        if self.cohort is None:
+            return {}
+        if self.test is None:
+            return {"All rows": self.cohort}
+        return {"Training": self.cohort, "Validation": self.test}
+
+    @cached_property
+    def batches(self) -> list[str]:
+        found = [own.batch for own in self.cohorts.values() if own.batch is not None]
+        return np.unique(np.concatenate(found)).tolist() if found else []
+
+    @cached_property
+    def ranked_evidence(self) -> list[Evidence]:
+        """That of the model to use first, and then the most honest first."""
+        return sorted(
+            (each for each in self.evidence if each.evaluation.measures),
+            key=lambda each: (not each.of_panel, KINDS.index(each.evaluation.kind)),
+        )
 
 
-def interval_names(intervals: Any) -> list[str]:
-    return labels(intervals.names, range(len(intervals.coef)))
+def interval_names(intervals: Intervals) -> list[str]:
+    return labels(intervals.names, range(np.shape(intervals.coef)[-1]))

@@ -1,5 +1,6 @@
 """The page's section on the data and its gaps."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 import lpdjax
 from lpdjax import plot
 from lpdjax._base.wording import counted
+from lpdjax._report import prose
+from lpdjax._report.cohort import Cohort
 from lpdjax._report.contents import Contents
-from lpdjax._report.held_out import Cohort
 from lpdjax._report.pictures import Picture, drawn
 from lpdjax.plot._axes import shown_names
 
@@ -26,13 +28,16 @@ def data_section(contents: Contents) -> dict[str, Any] | None:
             "Columns": f"{len(contents.names):,}",
             "Missing": f"{float(contents.path.missing):.1%} of the values",
         }
-        return {"rows": rows, "pictures": [], "preparation": contents.preparation}
-    X = cohort.X[cohort.used]
-    gaps, unused = lpdjax.describe_gaps(X), len(cohort.X) - len(X)
+        return {"rows": rows, "pictures": [], "preparation": prose.preparation(contents)}
+    # Covariates have units of their own, and the table of participants describes them.
+    is_shown = ~contents.is_covariate | contents.is_covariate.all()
+    X, unused = cohort.X[:, is_shown], cohort.n_unused
+    noun = "Columns" if is_shown.all() else "Markers"
+    gaps = lpdjax.describe_gaps(X)
     rows = {
         "Rows": f"{len(X):,}, of which {np.sum(gaps.by_row == 0):,} have no gap"
         + f"; {unused:,} more were not used" * (unused > 0),
-        "Columns": f"{X.shape[1]:,}, of which {np.sum(gaps.by_column == 0):,} have no gap and "
+        noun: f"{X.shape[1]:,}, of which {np.sum(gaps.by_column == 0):,} have no gap and "
         f"{np.sum(gaps.by_column > 0.5):,} are more than half gaps",
         "Missing": f"{gaps.missing:.1%} of the values",
     }
@@ -45,8 +50,8 @@ def data_section(contents: Contents) -> dict[str, Any] | None:
         )
     if contents.response is not None:
         rows["Response"] = _response(cohort, contents.classes)
-    pictures = _pictures(X, gaps, tuple(contents.names))
-    return {"rows": rows, "pictures": pictures, "preparation": contents.preparation}
+    pictures = _pictures(X, gaps, tuple(itertools.compress(contents.names, is_shown)))
+    return {"rows": rows, "pictures": pictures, "preparation": prose.preparation(contents)}
 
 
 def _pictures(X: np.ndarray, gaps: Any, names: tuple[str, ...]) -> list[Picture]:
@@ -69,9 +74,8 @@ def _pictures(X: np.ndarray, gaps: Any, names: tuple[str, ...]) -> list[Picture]
 
 
 def _response(cohort: Cohort, classes: list[Any]) -> str:
-    values = cohort.y[cohort.used]
-    if cohort.event is not None:
-        event = cohort.event[cohort.used]
+    values = cohort.y
+    if (event := cohort.event) is not None:
         return f"{counted(int(event.sum()), 'event')}, and {np.sum(event == 0):,} censored"
     if classes:
         sizes = ", ".join(f"{name} ({np.sum(values == k):,})" for k, name in enumerate(classes))

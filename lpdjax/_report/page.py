@@ -2,42 +2,56 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 import lpdjax
-from lpdjax._report.contents import Contents
-from lpdjax._report.held_out import Call, if_possible, refit
+from lpdjax._base.aliases import LabelsLike, MaskLike, ResponseLike, TableLike
+from lpdjax._base.provenance import recipe_of
+from lpdjax._base.warning import DataWarning, each_once, warn
+from lpdjax._calls.refits import at_chosen_lambda, refit
+from lpdjax._calls.stability import column_roles
+from lpdjax._input.arguments import read_penalty
+from lpdjax._report.cohort import cohort_of
+from lpdjax._report.contents import Contents, Evidence, alone
 from lpdjax._report.writing import check_report, write_report
 
-_PENALTIES = {
-    "elasticnet": "elastic net",
-    "grouplasso": "group lasso",
-    "relaxedlasso": "relaxed lasso",
-    "scad": "SCAD",
-    "mcp": "MCP",
-}
+Selection = lpdjax.Stability | lpdjax.Bolasso
 
 
 def report(
-    result: Any,
+    result: lpdjax.CVPath | lpdjax.Path | Selection | lpdjax.Intervals,
     path: str | os.PathLike[str],
     *,
-    X: Any = None,
-    mask: Any = None,
-    y: Any = None,
+    X: TableLike | None = None,
+    mask: MaskLike = None,
+    y: ResponseLike | None = None,
     arguments: Mapping[str, Any] | None = None,
-    stability: Any = None,
-    intervals: Any = None,
+    stability: Selection | None = None,
+    intervals: lpdjax.Intervals | None = None,
     title: str | None = None,
-    notes: Iterable[Any] = (),
+    notes: Iterable[object] = (),
+    evaluation: lpdjax.Evaluation | Sequence[lpdjax.Evaluation] = (),
+    panel: lpdjax.Panel | None = None,
+    batch: LabelsLike | None = None,
 ) -> None:
     """Write one HTML page that tells what was found. It needs no other file and no network.
 
-    A section is left out if what it needs is not given. The page replaces an earlier report,
-    and no other kind of file.
+    It leads with the most honest figure that it is given: a validation's, else a nested
+    cross-validation's, else that of the result's own folds. A section is left out if what it
+    needs is not given. The page replaces an earlier report, and no other kind of file.
+
+    Examples:
+        >>> import pathlib, tempfile, numpy as np, lpdjax
+        >>> X = np.random.default_rng(0).normal(size=(40, 3))
+        >>> fit = lpdjax.fit_path(X, None, 2 * X[:, 1], lambdas=[0.1])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lpdjax.report(fit, page := pathlib.Path(folder, "fit.html"), title="A trial")
+        ...     "<h1>A trial</h1>" in page.read_text("utf-8")
+        True
 
     Args:
         result: From `cv_path`, `fit_path`, `stability_selection`, `bolasso` or `infer`, for one
@@ -45,34 +59,71 @@ def report(
         path: Where to write.
         X: The fit's table, for the section on the gaps and for coefficients per standard deviation.
         mask: As in `fit_path`.
-        y: The fit's response. With X, the folds are fitted again, for the held-out ROC curve,
-            survival curves or predictions, and for the fit's warnings.
+        y: The fit's response. With X it gives the table of participants, the markers by outcome,
+            the fit's warnings and, without `evaluation`, the figures of the folds fitted again.
         arguments: Any others that `cv_path` was given, such as `penalty`, `weights` or `key`.
+            The columns that the penalty spares are shown apart, as covariates.
         stability: From `stability_selection` or `bolasso`, on the same columns.
         intervals: From `infer`, on the same table.
         title: The page's heading.
         notes: Sentences or warnings to list on the page.
+        evaluation: One or more results of `evaluate` or `nested_cv`. They are taken to be of the
+            panel if there is one, and else of the result.
+        panel: From `fit_panel`, on the same table as a result of `cv_path`.
+        batch: One label a row of X, by which the samples are shown.
 
     Raises:
         ValueError: If `path` is a file of another kind, or the parts are not of one table.
+
+    References:
+        Collins et al. (2024), TRIPOD+AI statement, lists what a report of a model should hold.
     """
     check_report(path)
-    call = Call(X, mask, y, arguments or {})
-    notes = [notes] if isinstance(notes, str) else notes
-    contents = _parts(result, stability, intervals)._replace(
+    arguments = arguments or {}
+    contents = _with_panel(_parts(result, stability, intervals), panel)
+    penalty = arguments.get("penalty")
+    contents = replace(
+        contents,
         title=title,
-        notes=[str(getattr(note, "message", note)) for note in notes],
-        penalty=_penalty_name(call.arguments["penalty"]) if "penalty" in call.arguments else None,
-        groups=None if call.arguments.get("groups") is None else "group",
-        seed=str(call.arguments["key"]) if "key" in call.arguments else None,
+        notes=[
+            str(getattr(n, "message", n)) for n in ([notes] if isinstance(notes, str) else notes)
+        ],
+        evidence=_evidence(contents, evaluation),
+        penalty=penalty
+        and (penalty if isinstance(penalty, str) else type(penalty).__name__).lower(),
+        kept=_kept(contents, penalty),
+        is_weighted=arguments.get("weights") is not None,
+        groups=None if arguments.get("groups") is None else "group",
+        batch=None if batch is None else str(getattr(batch, "name", None) or "batch"),
+        recipe=(None if contents.model is None else contents.path.recipe) or recipe_of(X),
+        seed=str(arguments["key"]) if "key" in arguments else None,
     )
     if X is not None:
-        contents = _with_rows(
-            contents, call if contents.model is not None else call._replace(y=None)
-        )
+        y = None if contents.model is None else y
+        contents = _with_rows(contents, X, mask, y, arguments, batch)
         if y is not None and contents.cv is not None:
-            contents = _with_held_out(contents, call)
+            contents = _with_folds(contents, X, mask, y, arguments)
     write_report(contents, path)
+
+
+def refitted_folds(
+    cv: lpdjax.CVPath,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    arguments: Mapping[str, Any],
+    kept: Sequence[Hashable],
+    times: Sequence[float] | None = None,
+) -> list[Evidence]:
+    """The cross-validated figures, or a warning: the rest of a report is worth having without."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # the fit itself has warned of its data
+            found = at_chosen_lambda(cv, X, mask, y, arguments, kept or None, times)
+    except ValueError as error:
+        warn(f"The report has no held-out measures or curves. {error}", UserWarning)
+        return []
+    return [Evidence(found, baseline=alone(kept))]
 
 
 def _parts(result: Any, selection: Any, intervals: Any) -> Contents:
@@ -103,35 +154,88 @@ def _parts(result: Any, selection: Any, intervals: Any) -> Contents:
     return contents
 
 
-def _penalty_name(penalty: Any) -> str:
-    name = (penalty if isinstance(penalty, str) else type(penalty).__name__).lower()
-    return _PENALTIES.get(name, name)
+def _with_panel(contents: Contents, panel: lpdjax.Panel | None) -> Contents:
+    if panel is None:
+        return contents
+    if not isinstance(panel, lpdjax.Panel) or contents.cv is None:
+        raise TypeError("panel= takes a result of fit_panel, beside a result of cv_path.")
+    if len(panel._flags) != len(contents.names) or {*map(str, panel.columns)} - {*contents.names}:
+        raise ValueError("panel= was chosen from other columns than the result's.")
+    return replace(contents, panel=panel, selection=contents.selection or panel.stability)
 
 
-def _with_rows(contents: Contents, call: Call) -> Contents:
+def _evidence(
+    contents: Contents, given: lpdjax.Evaluation | Sequence[lpdjax.Evaluation]
+) -> list[Evidence]:
+    evaluations = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    for each in evaluations:
+        if not isinstance(each, lpdjax.Evaluation) or contents.model is None:
+            raise TypeError(
+                "evaluation= takes results of evaluate or nested_cv, beside a fitted model."
+            )
+        if (each.family.name, list(each.classes or ())) != (contents.family, contents.classes):
+            raise ValueError("evaluation= is of another family, or other classes, than the result.")
+    return [Evidence(each, of_panel=contents.panel is not None) for each in evaluations]
+
+
+def _kept(contents: Contents, penalty: Any) -> list[str]:
+    """The columns that the penalty spares, or that the panel or the intervals adjust for."""
+    kept = set(map(str, contents.panel.covariates if contents.panel else ()))
+    if contents.model is None and contents.intervals is not None:
+        kept |= set(map(str, contents.intervals.always))
+    if penalty is not None:
+        whole = contents.path if contents.model is not None else contents.selection
+        p = len(contents.names)
+        own = read_penalty(penalty, getattr(whole, "names", None), p, chooses_gamma=True)
+        kept |= set(np.array(contents.names)[column_roles(own, p)[0]].tolist())
+    return [name for name in contents.names if name in kept]
+
+
+def _with_rows(
+    contents: Contents,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike | None,
+    arguments: Mapping[str, Any],
+    batch: LabelsLike | None,
+) -> Contents:
     whole = contents.selection if contents.model is None else contents.path
-    cohort = call.cohort(getattr(whole, "family", None), getattr(whole, "names", None))
-    n, p = cohort.X.shape
+    rows = {name: arguments.get(name) for name in ("weights", "groups")}
+    cohort = cohort_of(
+        X, mask, y, contents.model, getattr(whole, "names", None), batch=batch, **rows
+    )
+    n, p = len(cohort.X) + cohort.n_unused, cohort.X.shape[1]
     if p != len(contents.names):
         raise ValueError(f"X must have the result's {len(contents.names)} columns; got {p}.")
     if contents.cv is not None and n != len(contents.cv.folds):
         raise ValueError(f"X must have the result's {len(contents.cv.folds)} rows; got {n}.")
-    name = getattr(call.y[0] if isinstance(call.y, tuple) else call.y, "name", None)
-    return contents._replace(cohort=cohort, response=None if call.y is None else str(name or ""))
+    name = getattr(y[0] if isinstance(y, tuple) else y, "name", None)
+    return replace(contents, cohort=cohort, response=None if y is None else str(name or ""))
 
 
-def _with_held_out(contents: Contents, call: Call) -> Contents:
+def _with_folds(
+    contents: Contents, X: TableLike, mask: MaskLike, y: ResponseLike, arguments: Mapping[str, Any]
+) -> Contents:
     """The folds are fitted again only if that can be done as the result did it."""
+    cv, evidence = contents.cv, contents.evidence
     with warnings.catch_warnings(record=True, action="always") as caught:
-        own = call.predicted(contents.cv, "link")
-        again = call.predicted(refit(contents.cv, call), "link")[..., -1]
+        own, again = (
+            np.asarray(model.predict(X, mask, "link", arguments.get("offset")), float)
+            for model in (cv, refit(cv, X, mask, y, arguments))
+        )
+        again = again[..., -1]
         allowed = 0.01 * np.linalg.norm(own - own.mean(axis=0)) + 1e-5 * np.linalg.norm(own)
         is_same = again.shape == own.shape and np.linalg.norm(again - own) <= allowed
-        held = if_possible(contents.cv, call) if is_same else None
-    notes = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
+        if is_same and not evidence:
+            names = cv.path.names or range(len(contents.names))
+            kept = [names[j] for j in np.flatnonzero(contents.is_kept)]
+            evidence = refitted_folds(cv, X, mask, y, arguments, kept)
+    notes = each_once(each for each in caught if issubclass(each.category, UserWarning))
     if is_same:
-        contents = contents._replace(penalty=contents.penalty or "lasso")
+        contents = replace(contents, penalty=contents.penalty or "lasso")
+    elif evidence:
+        notes = []  # they are of another fit
     else:
         notes = ["The data given did not give this fit again, so held-out curves are left out."]
-        warnings.warn(f"{notes[0]} Pass cv_path's options as arguments=.", stacklevel=3)
-    return contents._replace(notes=[*contents.notes, *notes], held=held)
+        warn(f"{notes[0]} Pass cv_path's options as arguments=.", UserWarning)
+    return replace(contents, notes=[*contents.notes, *notes], evidence=evidence)

@@ -4,8 +4,11 @@ import numpy as np
 
 from lpdjax import __version__
 from lpdjax._base.wording import counted, listing
-from lpdjax._report.contents import Contents
-from lpdjax._report.measures import in_words, measures
+from lpdjax._report.contents import Contents, Evidence
+from lpdjax._report.numbers import measured
+from lpdjax._results.evaluation import in_words
+from lpdjax._results.intervals import Intervals
+from lpdjax._results.selection import Stability
 
 _MODELS = {
     "gaussian": "linear regression",
@@ -13,6 +16,13 @@ _MODELS = {
     "multinomial": "multinomial logistic regression",
     "poisson": "Poisson regression",
     "cox": "Cox regression",
+}
+_PENALTIES = {
+    "elasticnet": "elastic net",
+    "grouplasso": "group lasso",
+    "relaxedlasso": "relaxed lasso",
+    "scad": "SCAD",
+    "mcp": "MCP",
 }
 _PAIRWISE = "covariances were estimated from the pairs of values that were observed, and "
 _LOWERED = (
@@ -37,7 +47,7 @@ def model_name(contents: Contents) -> str:
     model = _MODELS.get(contents.family, f"{contents.family} regression")
     if contents.penalty is None:
         return f"penalised {model}"
-    return f"{model} with the {contents.penalty} penalty"
+    return f"{model} with the {_PENALTIES.get(contents.penalty, contents.penalty)} penalty"
 
 
 def method_in_words(name: str) -> str:
@@ -53,71 +63,136 @@ def score_name(contents: Contents) -> str:
     return {"auc": "AUC", "class": "share misclassified", "C": "concordance"}[scoring]
 
 
+def preparation(contents: Contents) -> str:
+    return "" if contents.preparation is None else contents.preparation.sentences()
+
+
+def panel_in_words(contents: Contents) -> str:
+    assert contents.panel is not None
+    markers, covariates = contents.panel.markers, contents.panel.covariates
+    if not markers:
+        rest = f"holds only {listing(covariates)}" if covariates else "is empty"
+        return f"No marker was stable, so the panel {rest}."
+    with_covariates = f" with {listing(covariates)}" if covariates else ""
+    return f"The panel is {counted(len(markers), 'marker')} ({listing(markers)}){with_covariates}."
+
+
+def toss_up(contents: Contents) -> str:
+    if not (close := contents.cv.close_rivals):
+        return ""
+    return f"The choice of method was a toss-up: {listing(close)} scored within a standard error."
+
+
 def methods_paragraph(contents: Contents) -> str:
-    sentences = [contents.preparation]
+    """Every step, in the order in which it was taken."""
+    sentences = []
+    if contents.test is not None:
+        sentences.append(
+            f"{counted(len(contents.test.y), 'row')} with {contents.held_out} were set aside for "
+            "validation before anything was learned."
+        )
+    sentences.append(preparation(contents))
     if contents.model is not None:
         sentences += _of_model(contents)
-    if (selection := contents.selection) is not None:
-        count, size = contents.n_stable, len(selection.status)
-        if hasattr(selection, "pfer"):
-            q = selection.q - len(contents.kept)
-            sentences.append(
-                f"Stability selection on {size} half-samples, each choosing at most "
-                f"{counted(q, 'penalised column')}, kept {count:,} at a frequency of "
-                f"{selection.cutoff:g} or more, which bounds the expected number of false "
-                f"selections by {selection.pfer:.2g}."
-            )
-        else:
-            sentences.append(
-                f"{counted(count, 'column')} had a frequency of {float(selection.cutoff):g} or "
-                f"more among the lasso's choices on {size} bootstrap samples."
-            )
+    if contents.selection is not None:
+        sentences.append(_of_selection(contents))
+    if (panel := contents.panel) is not None:
+        refit = "It was refitted on those columns alone, with a cross-validated ridge penalty."
+        sentences += [panel_in_words(contents), refit * (panel.model is not None)]
     if contents.intervals is not None:
-        sentences.append(
-            f"{100 * float(contents.intervals.level):g}% confidence intervals and p-values come "
-            "from a debiased lasso, which assumes that values are missing completely at random; "
-            "q-values are by the Benjamini-Hochberg procedure."
-        )
+        sentences.append(_of_intervals(contents.intervals))
+    if contents.ranked_evidence:
+        sentences.append(_of_evidence(contents, contents.ranked_evidence[0]))
     sentences.append(f"The analysis used lpdjax {__version__}.")
     return " ".join(filter(None, sentences))
 
 
 def _of_model(contents: Contents) -> list[str]:
-    path, cv = contents.path, contents.cv
-    p, chosen = contents.coef.shape[1], int(contents.coef.any(axis=0).sum())
+    path, cv, coef = contents.path, contents.cv, contents.fitted.coef
+    p, chosen = coef.shape[1], int(coef.any(axis=0).sum())
     lam = float(np.asarray(path.lambdas)[contents.position])
+    terms = ["strata"] * contents.has_strata + ["an offset"] * contents.has_offset
+    terms += ["weights for the rows"] * contents.is_weighted
     sentences = [
         f"We modelled {contents.response or 'the response'} by {model_name(contents)}, on "
         f"{counted(int(path.n_rows), 'row')} and {counted(p, 'column')}, in which "
-        f"{float(path.missing):.1%} of the values were missing."
+        f"{float(path.missing):.1%} of the values were missing.",
+        f"The model had {' and '.join(terms)}." * bool(terms),
     ]
     if contents.kept:
         verb = "was" if len(contents.kept) == 1 else "were"
-        sentences.append(f"Of these, {listing(contents.kept, 20)} {verb} not penalised.")
+        sentences.append(f"Of the columns, {listing(contents.kept, 20)} {verb} not penalised.")
     if cv is None:
         return [*sentences, f"At lambda = {lam:.3g}, the model kept {counted(chosen, 'column')}."]
-    has_gaps, folds = bool(float(path.missing)), len(np.asarray(cv.fold_scores))
+    has_gaps, folds = bool(float(path.missing)), int(np.max(cv.folds)) + 1
     several, how = has_gaps and len(cv.candidate_scores) > 1, method_in_words(cv.method)
-    sentences += [
+    return [
+        *sentences,
         f"{how[0].upper()}{how[1:]}." * has_gaps,
         (f"That method, out of {len(cv.candidate_scores)}, and the" if several else "The")
         + f" penalty's strength (lambda = {lam:.3g}) {'were' if several else 'was'} chosen by "
         f"the {score_name(contents)} in {folds}-fold cross-validation"
-        + (
-            f", with the rows of each {contents.groups} kept in one fold."
-            if contents.groups
-            else "."
-        ),
+        + f", repeated {cv.repeats} times" * (cv.repeats > 1)
+        + f", with the rows of each {contents.groups} kept in one fold" * bool(contents.groups)
+        + ".",
+        toss_up(contents) * has_gaps,
         f"The model kept {counted(chosen, 'column')}.",
     ]
-    if contents.nested is not None:
-        sentences.append(
-            "Nested cross-validation, which repeated those choices within each fold, gave: "
-            f"{in_words(measures(contents.nested))}."
+
+
+def _of_selection(contents: Contents) -> str:
+    selection, count = contents.selection, int(contents.is_stable.sum())
+    assert selection is not None
+    if isinstance(selection, Stability):
+        q = selection.q - len(contents.kept)
+        return (
+            f"Stability selection on {len(selection.status)} half-samples, each choosing at most "
+            f"{counted(q, 'penalised column')}, kept {count:,} at a frequency of "
+            f"{selection.cutoff:g} or more, which bounds the expected number of false "
+            f"selections by {selection.pfer:.2g}."
         )
-    elif contents.held is not None:
-        sentences.append(
-            "The held-out predictions, on the folds that made those choices, gave: "
-            f"{in_words(measures(contents.held))}."
+    return (
+        f"{counted(count, 'column')} had a frequency of {float(selection.cutoff):g} or "
+        f"more among the lasso's choices on {len(selection.status)} bootstrap samples."
+    )
+
+
+def _of_intervals(intervals: Intervals) -> str:
+    estimates = f"{(intervals.ratio_name or 'coefficient').capitalize()}s"
+    how = (
+        "a debiased lasso, which assumes that values are missing completely at random"
+        if intervals.method == "lpd"
+        else "a one-step correction of the refitted lasso, which judges each column on the rows "
+        "where it was observed, with the gaps of the others filled"
+    )
+    always = f" Each is adjusted for {listing(intervals.always, 20)}." if intervals.always else ""
+    return (
+        f"{estimates}, {100 * float(intervals.level):g}% confidence intervals and p-values come "
+        f"from {how}; q-values are by the Benjamini-Hochberg procedure.{always}"
+    )
+
+
+def _of_evidence(contents: Contents, evidence: Evidence) -> str:
+    evaluation = evidence.evaluation
+    where = {
+        "validation": f"On the {counted(evaluation.n_rows, 'validation row')}",
+        "nested": "In nested cross-validation, which made every choice again within each fold",
+        "cross-validated": "On the folds that made those choices",
+    }[evaluation.kind]
+    subject = "model" if contents.panel is None else "full model"
+    first = next(iter(evaluation.measures))
+    figures = ", and its ".join(
+        f"{in_words(name)} was {measured(evaluation.measures[name])}"
+        for name in dict.fromkeys([first, "calibration_slope"])
+        if name in evaluation.measures
+    )
+    gain = evaluation.gains.get(first)
+    return (
+        f"{where}, the {'panel' if evidence.of_panel else subject}'s {figures}."
+        + (
+            ""
+            if gain is None
+            else f" Its gain in {in_words(first)} over {evidence.baseline} was {measured(gain)}."
         )
-    return sentences
+        + f" These intervals are at {100 * evaluation.level:g}%, by the jackknife."
+    )

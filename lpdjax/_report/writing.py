@@ -1,6 +1,5 @@
 """Filling the template. The checks need no JAX, so the command makes them before its work."""
 
-import importlib.resources
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,9 +30,12 @@ def write_report(contents: "Contents", path: str | os.PathLike[str]) -> None:
     from lpdjax._report.sections import sections
 
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("lpdjax._report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    template = importlib.resources.files("lpdjax._report").joinpath("page.html").read_text("utf-8")
-    page = environment.from_string(template).render(sections(contents))
+    page = environment.get_template("page.html").render(sections(contents))
     with replacing(path) as stream:
         stream.write(page.encode(errors="backslashreplace"))

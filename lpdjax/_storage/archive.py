@@ -49,13 +49,12 @@ def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.Pat
         ...     lpdjax.load(os.path.join(folder, "model.lpd")).coef.shape
         (1, 1)
     """
-    save_with_reading(result, file, None)
-
-
-def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -> None:
-    """`reading` is the command's record of how the model's table was read."""
-    if isinstance(result, Panel) and (result := result.model) is None:
-        raise ValueError("The panel is empty and has no covariate, so there is no model to save.")
+    if isinstance(result, Panel):
+        if result.model is None:
+            raise ValueError(
+                "The panel is empty and has no covariate, so there is no model to save."
+            )
+        result = result.model
     if not isinstance(result, Path | CVPath | NCLPath | Intervals):
         raise TypeError(
             "save takes a result of fit_path, cv_path, cv_ncl or infer, then a file; "
@@ -68,8 +67,6 @@ def save_with_reading(result: Any, file: str | os.PathLike[str], reading: Any) -
     )
     header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__, **settings}
     header["arrays"] = sorted(arrays)
-    if reading is not None:
-        header["reading"] = reading
     with replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header))
         for name, array in arrays.items():
@@ -89,10 +86,6 @@ def load(file: str | os.PathLike[str]) -> Any:
     Raises:
         ValueError: If the file is damaged, is not a model, or comes from a newer lpdjax.
     """
-    return load_with_reading(file)[0]
-
-
-def load_with_reading(file: str | os.PathLike[str]) -> tuple[Any, Any]:
     with open(file, "rb") as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -102,7 +95,7 @@ def load_with_reading(file: str | os.PathLike[str]) -> tuple[Any, Any]:
                 if header["format"] != _FORMAT:
                     raise ValueError("its header names another format")
                 if header["version"] <= _VERSION:
-                    return deliver(_result(header, _arrays(archive))), header.get("reading")
+                    return deliver(_result(header, _arrays(archive)))
         except Exception as error:  # zip, JSON and NumPy each have several kinds of their own
             raise ValueError(
                 f"{os.fspath(file)} is damaged, or is not a model saved by lpdjax ({error})."

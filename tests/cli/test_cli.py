@@ -33,7 +33,7 @@ def table(tmp_path, monkeypatch):
 @pytest.fixture
 def cv(table):
     X = table.drop(columns=["salary", "lsalary"])
-    return lpdjax.cv_path(X, None, table["lsalary"], method="auto")
+    return lpdjax.cv_path(X, None, table["lsalary"], method="auto", repeats=3)
 
 
 def python(code, **environment):

@@ -61,8 +61,8 @@ def read(write):
     def read(content, response="y", *flags):
         arguments = parser().parse_args(["fit", write(content), "--response", response, *flags])
         with through("command"):
-            study = read_study(arguments)
-        return pd.concat([study.X, study.response.y], axis=1)
+            study = read_study(arguments).training
+        return pd.concat([study.X, study.response.y], axis=1).reset_index(drop=True)
 
     return read
 

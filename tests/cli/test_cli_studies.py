@@ -74,7 +74,7 @@ def predict(run):
 def test_words_are_classes_and_the_next_export_goes_in_as_it_comes(study, fit, predict):
     X, design = study
     found = fit("--response", "state", "--report", "report.html")
-    cv = lpdjax.cv_path(X, None, design["state"], family="binomial", method="auto")
+    cv = lpdjax.cv_path(X, None, design["state"], family="binomial", method="auto", repeats=3)
     assert (found["family"], found["classes"]) == ("binomial", ["=well", "ill"])
     assert list(found["coef"]) == NAMES and found["selected"][0] == NAMES[0]
     np.testing.assert_allclose(list(found["coef"].values()), cv.coef, atol=1e-4)
@@ -107,7 +107,7 @@ def test_survival_and_counts(study, run, predict, flags, family):
     code, out, _ = run(*FIT, "--save", "model.lpd", "--response", *flags.split())
     assert code == 0 and f"Held-out {family} deviance" in out
     y = (design["days"], design["died"]) if family == "cox" else design["count"]
-    cv = lpdjax.cv_path(X, None, y, family=family, method="auto")
+    cv = lpdjax.cv_path(X, None, y, family=family, method="auto", repeats=3)
     np.testing.assert_allclose(predict("export.txt")["prediction"], cv.predict(X), rtol=1e-3)
 
 
@@ -135,7 +135,7 @@ def test_a_plain_table_with_categories_and_a_transposed_one(study, run, predict)
 
     def columns(*flags):
         arguments = parser().parse_args(["fit", "plain.csv", "--response", "level", *flags])
-        return read_study(arguments).X
+        return read_study(arguments).training.X
 
     assert list(columns()) == NAMES
     assert list(columns("--categories")) == ["sex=m", "stage=II", "stage=III", *NAMES]
@@ -164,7 +164,6 @@ def test_a_model_from_python_does_not_guess_the_log(study, run, predict):
         ("days --event age", "Write 1 for an event"),
         ("level --family poisson", "not negative"),
         ("state --keep state", "is the response"),
-        ("state --intervals", "needs a numeric response"),
         ("state --groups sex", "at least 5 groups"),
         ("state --min-observed 1", "Lower --min-observed"),
         ("state --report design.csv", "would replace the table"),

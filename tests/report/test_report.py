@@ -1,4 +1,4 @@
-"""The report: its figures against other libraries', and its page in a browser."""
+"""The report: what its page says, and how it behaves in a browser."""
 
 import html
 import json
@@ -6,17 +6,17 @@ import os
 import re
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn import metrics
-from sksurv.metrics import concordance_index_censored
-from sksurv.nonparametric import kaplan_meier_estimator
+from scipy import special
+from sklearn.decomposition import PCA
 
 import lpdjax
-from lpdjax._report import held_out, measures, pictures
-from lpdjax._report.pictures import Picture
+from lpdjax._report import pictures, samples
+from tests.pages import Page
 
 HOSTILE = '</th><script>document.title="run"</script> $x^$ {{7*7}}'
 OPTIONS = {"n_lambdas": 12, "folds": 3}
@@ -31,60 +31,146 @@ def data():
 
 
 @pytest.fixture
-def text_of(tmp_path, monkeypatch):
-    """Drawing is most of a report's time, and the browser's test has it."""
-    for module in ("sections", "data", "pictures"):
-        monkeypatch.setattr(f"lpdjax._report.{module}.drawn", lambda text, *_: Picture(text, ""))
-
-    def text_of(result, **options):
+def page_of(tmp_path, undrawn):
+    def page_of(result, **options):
         lpdjax.report(result, tmp_path / "report.html", **options)
-        page = (tmp_path / "report.html").read_text(encoding="utf-8")
-        return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+        return Page(tmp_path / "report.html")
 
-    return text_of
+    return page_of
 
 
-def test_measures_agree_with_other_libraries():
-    rng = np.random.default_rng(1)
-    time, event = rng.integers(1, 9, 80).astype(float), rng.random(80) < 0.6
-    risk, folds = rng.integers(1, 9, 80) / 10, np.zeros(80, int)
-    held = held_out.HeldOut("binomial", 1.0 * event, None, np.c_[1 - risk, risk], folds, [0, 1])
-    assert measures.measures(held) == pytest.approx(
-        {
-            "auc": metrics.roc_auc_score(event, risk),
-            "accuracy": metrics.accuracy_score(event, risk > 0.5),
-            "deviance": 2 * metrics.log_loss(event, risk),
-        }
+@pytest.fixture
+def text_of(page_of):
+    return lambda result, **options: page_of(result, **options).text
+
+
+@pytest.fixture(scope="module")
+def clinic():
+    """Two markers and a sex that matter, in two cohorts."""
+    rng = np.random.default_rng(4)
+    X = pd.DataFrame(rng.normal(size=(240, 6)) * [1, 3, 1, 1, 1, 1]).add_prefix("m")
+    X = X.assign(male=rng.integers(2, size=240) * 1.0, age=rng.integers(30, 80, 240) * 1.0)
+    eta = 2 * X["m0"] - 0.6 * X["m1"] - 2 * X["male"] + 1
+    y = pd.Series(np.where(eta > rng.logistic(size=240), "sick", "fine"), name="state")
+    options = {"family": "binomial", "penalty": lpdjax.Lasso({"male": 0, "age": 0})} | OPTIONS
+    training, test = (X[:160], None, y[:160]), (X[160:], None, y[160:])
+    return lpdjax.cv_path(*training, **options), training, test, options
+
+
+def test_the_most_honest_figure_leads(clinic, page_of):
+    cv, (X, _, y), test, options = clinic
+    plain = lpdjax.fit_panel(X, None, y, keep=["male", "age"], markers=[], family="binomial")
+    validation = lpdjax.evaluate(cv, *test, baseline=plain)
+    nested = lpdjax.nested_cv(X, None, y, inner_folds=2, **options)
+    for given, best in (([nested, validation], validation), (nested, nested)):
+        page, auc = page_of(cv, evaluation=given), best.measures["auc"]
+        assert page.headline("AUC") == pytest.approx(auc.value, abs=5e-4)
+        assert f"95% interval {auc.lower:.3f} to {auc.upper:.3f}; {best.kind}" in page.text
+        assert ("gain over the baseline" in page.text) == (best is validation)
+    text = page_of(cv, X=X, y=y, arguments=options).text
+    assert "so they are optimistic" in text and "The markers improve on male, age alone" in text
+
+
+def test_covariates_stand_apart_and_each_ratio_has_its_unit(clinic, page_of):
+    cv, (X, _, y), _, options = clinic
+    stable = lpdjax.stability_selection(
+        X, None, y, q=4, cutoff=0.75, n_pairs=4, family="binomial", penalty=options["penalty"]
     )
-    held = held_out.HeldOut("poisson", time - 1, None, risk, folds, [])
-    assert measures.measures(held)["deviance"] == pytest.approx(
-        metrics.mean_poisson_deviance(time - 1, risk)
-    )
-    assert measures.concordance(time, event, risk, folds) == pytest.approx(
-        concordance_index_censored(event, time, risk)[0]
-    )
-    np.testing.assert_allclose(
-        np.array(measures.kaplan_meier(time, event))[:, 1:], kaplan_meier_estimator(event, time)
-    )
+    page = page_of(cv, X=X, y=y, arguments=options, stability=stable)
+    markers, covariates = page.table("Marker"), page.table("Covariate")
+    coef = pd.Series(np.asarray(cv.coef), X.columns)
+    assert set(covariates.index) == {"male", "age"} and not {"male", "age"} & set(markers.index)
+    assert dict(covariates["Per"]) == {"male": "level", "age": "unit"}
+    ratios = covariates["Odds ratio"].astype(float)
+    np.testing.assert_allclose(ratios, np.exp(coef[ratios.index]), rtol=5e-3)
+    ratios = markers["Odds ratio per sd"].astype(float)
+    np.testing.assert_allclose(ratios, np.exp(coef * X.std())[ratios.index], rtol=5e-3)
+    assert "2 stable under resampling" in page.text and "of 6 markers chosen" in page.text
 
 
-def test_held_out_predictions_are_those_of_fits_to_the_other_rows(data):
-    X, y = data
-    cv = lpdjax.cv_path(X, None, y, method="mean", **OPTIONS)
-    found = held_out.at_chosen_lambda(cv, held_out.Call(X, None, y, {}))
-    test = np.asarray(cv.folds) == 1
-    own = lpdjax.fit_path(X[~test], None, y[~test], method="mean", lambdas=[cv.lambda_min])
-    np.testing.assert_allclose(found.predicted[test], own.predict(X[test])[:, 0], atol=1e-3)
+def test_the_table_of_participants(clinic, page_of):
+    cv, (X, _, y), _, options = clinic
+    plate = pd.Series(np.arange(160) % 2 + 1.0, name="plate")
+    table = page_of(cv, X=X, y=y, arguments=options, batch=plate).table("Count")
+    sick, own = table["All rows sick"], X[y == "sick"]
+    low, middle, high = own["age"].quantile([0.25, 0.5, 0.75])
+    assert sick["Rows"] == str(len(own))
+    assert sick["age"] == f"{middle:.3g} ({low:.3g} to {high:.3g})"
+    assert sick["male"] == f"{own['male'].sum():.0f} ({own['male'].mean():.0%})"
+    assert sick["plate: 2"].startswith(f"{np.sum(plate[y == 'sick'] == 2)} (")
 
 
-def test_nested_predictions_make_every_choice_without_their_rows(data):
-    X, y = data
-    arguments = {"method": "auto", **OPTIONS}
-    cv = lpdjax.cv_path(X, None, y, **arguments)
-    test = np.asarray(cv.folds) == 0
-    found = held_out.nested(cv, held_out.Call(X, None, y.mask(test, -5 * y), arguments))
-    own = lpdjax.cv_path(X[~test], None, y[~test], **arguments)
-    np.testing.assert_allclose(found.predicted[test], own.predict(X[test]), atol=1e-3)
+def test_a_panels_formula_gives_its_predictions(clinic, page_of):
+    cv, (X, _, y), test, _ = clinic
+    panel = lpdjax.fit_panel(X, None, y, keep=["male"], markers=["m1", "m0"], family="binomial")
+    page = page_of(cv, panel=panel, evaluation=lpdjax.evaluate(panel, *test))
+    chances = special.expit(page.scores(X)["score"])
+    np.testing.assert_allclose(chances, panel.predict(X), atol=1e-5)
+    assert "probability(sick) = 1 / (1 + exp(" in page.text
+    assert set(page.table("Marker").index) == {"m0", "m1"}
+    assert "The panel has none of its own" not in page.text
+
+
+def test_the_formula_gives_the_survival_curve(data, page_of):
+    X, y = data[0].iloc[:, 1:].fillna(0) + 50, (np.exp(-data[1]), np.arange(90) % 3 > 0)
+    path = lpdjax.fit_path(X, None, y, family="cox", lambdas=[0.05])
+    page = page_of(path, X=X, y=y)
+    shift = float(re.search(r"exp\(score (. [\d.]+)\)", page.text)[1].replace(" ", ""))
+    times, chances = np.array(re.findall(r"S\(([\d.]+)\) = (\d\.\d+)", page.text), float).T
+    found = chances ** np.exp(page.scores(X)["score"].to_numpy() + shift)[:, None]
+    np.testing.assert_allclose(found, path.predict_survival(X, times * 1.00001)[..., 0], atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(30, 8), (8, 30)])
+def test_principal_components_agree_with_scikit_learn(shape):
+    X = np.random.default_rng(0).normal(size=shape)
+    scores, shares, count = samples.components(np.c_[X, np.ones(len(X)), np.full(len(X), np.nan)])
+    right = PCA(2).fit(Z := (X - X.mean(axis=0)) / X.std(axis=0))
+    np.testing.assert_allclose(abs(scores), abs(right.transform(Z)), atol=1e-8)
+    np.testing.assert_allclose(shares, right.explained_variance_ratio_)
+    assert count == shape[1]
+
+
+def test_the_headline_uses_the_weights(page_of):
+    """Counts of successes: each dose has a row for each class, so unweighted it is a half."""
+    rng = np.random.default_rng(3)
+    doses = rng.normal(size=(40, 3))
+    cured = rng.binomial(30, special.expit(1.5 * doses[:, 0]))
+    X, y = np.r_[doses, doses], np.repeat([1, 0], 40)
+    options = {"weights": np.r_[cured, 30 - cured], "groups": np.tile(np.arange(40), 2)} | OPTIONS
+    cv = lpdjax.cv_path(X, None, y, family="binomial", scoring="auc", **options)
+    found = page_of(cv, X=X, y=y, arguments=options).headline("AUC")
+    assert found == pytest.approx(float(cv.score[cv.index_min]), abs=0.03) and found > 0.7
+
+
+def test_the_headline_stays_within_strata(page_of):
+    """The marker is higher at the centre whose patients live longer."""
+    rng = np.random.default_rng(2)
+    centre, X = np.arange(120) % 2, rng.normal(size=(120, 3))
+    y = rng.exponential(np.exp(-X[:, 0])) * np.where(centre, 20, 1), np.ones(120, bool), centre
+    X[:, 0] += 3 * centre
+    cv = lpdjax.cv_path(X, None, y, family="cox", scoring="C", **OPTIONS)
+    found = page_of(cv, X=X, y=y).headline("concordance")
+    assert found == pytest.approx(float(cv.score[cv.index_min]), abs=0.03) and found > 0.65
+
+
+def test_leaving_one_out_gives_no_auc(page_of):
+    X, y = np.random.default_rng(7).normal(size=(12, 3)), np.arange(12) % 2
+    options = {"folds": 12, "lambdas": [5.0]}
+    with warnings.catch_warnings(action="ignore"):
+        cv = lpdjax.cv_path(X, None, y, family="binomial", **options)
+    assert page_of(cv, X=X, y=y, arguments=options).headline("AUC") is None
+
+
+def test_parts_of_another_study_are_refused(clinic, data, page_of):
+    cv, training, test, _ = clinic
+    other = lpdjax.fit_path(data[0], None, data[1], lambdas=[0.3])
+    with pytest.raises(ValueError, match="another family"):
+        page_of(other, evaluation=lpdjax.evaluate(cv, *test))
+    with pytest.raises(ValueError, match="other columns"):
+        page_of(cv, panel=lpdjax.fit_panel(data[0], None, data[1], markers=["b9"]))
+    with pytest.raises(ValueError, match="one label for each of the 160 rows"):
+        page_of(cv, X=training[0], batch=[1, 2])
 
 
 @pytest.mark.parametrize(
@@ -100,7 +186,7 @@ def test_each_family_is_told_in_its_own_terms(data, text_of, family, response, s
     X, y = data[0], response(data[1])
     cv = lpdjax.cv_path(X, None, y, family=family, **OPTIONS)
     text = text_of(cv, X=X.iloc[:, ::-1], y=y)
-    assert said in text and "Refitted on the same folds" in text and "squared error" not in text
+    assert said in text and "Cross-validation, on 90 rows" in text and "linear regr" not in text
 
 
 def test_a_corrected_score_is_no_error_rate(data, text_of):
@@ -128,9 +214,9 @@ def test_curves_need_the_arguments_that_made_the_result(data, text_of):
     arguments = {"weights": weights, "penalty": "relaxedlasso", "key": 7, **OPTIONS}
     cv = lpdjax.cv_path(X, None, y, **arguments)
     with pytest.warns(UserWarning, match="arguments="):
-        assert "Refitted" not in text_of(cv, X=X, y=y)
+        assert "Held-out performance" not in text_of(cv, X=X, y=y)
     text = text_of(cv, X=X, y=y, arguments=arguments)
-    assert all(said in text for said in ("Refitted", "relaxed lasso penalty", "Seed 7"))
+    assert all(said in text for said in ("Held-out performance", "relaxed lasso penalty", "Seed 7"))
 
 
 def test_other_results_have_a_page(data, text_of):
@@ -159,6 +245,17 @@ PROBE = """<script>addEventListener("load", () => {
   const sorted = j => (table.tHead.rows[0].cells[j].querySelector("button").click(), shown(j));
   Object.assign(found, {names: sorted(0), up: sorted(1), down: sorted(1)});
   found.pictures = [...document.images].map(image => image.naturalWidth);
+  for (const sheet of document.styleSheets) for (const rule of sheet.cssRules) {
+    if (rule.media?.mediaText === "print") printing = rule.media;
+  }
+  printing.mediaText = "all";
+  document.body.style.width = "180mm";
+  const edge = document.body.getBoundingClientRect().right;
+  found.cut = [...document.querySelectorAll("table")].filter(own =>
+    own.getBoundingClientRect().right > edge + 1
+      || own.offsetHeight > own.parentElement.offsetHeight
+  ).length;
+  printing.mediaText = "print";
   document.body.style.width = "340px";
   found.overflow = document.body.scrollWidth - document.body.clientWidth;
   document.body.textContent = JSON.stringify(found);
@@ -187,5 +284,5 @@ def test_the_page_in_a_browser(data, tmp_path):
     assert found["names"][:3] == [HOSTILE, "b9", "b10"]
     up = [float(text.replace("\N{MINUS SIGN}", "-")) for text in found["up"]]
     assert up == sorted(up) and up[0] < 0 and found["down"] == found["up"][::-1]
-    assert len(found["pictures"]) == 6 and min(found["pictures"]) > 500
-    assert found["overflow"] == 0
+    assert len(found["pictures"]) == 8 and min(found["pictures"]) > 500
+    assert found["overflow"] == 0 and found["cut"] == 0

@@ -1,0 +1,173 @@
+"""The command's findings as text."""
+
+import math
+from collections.abc import Iterator
+
+from lpdjax._base.wording import counted, listing
+from lpdjax._cli.findings import Json
+from lpdjax._report.contents import alone
+from lpdjax._results.evaluation import in_words
+
+_DISCOVERY = 0.05
+
+
+def as_text(found: Json) -> str:
+    """The most honest figures come before the model."""
+    parts = [summary(found), *_performance(found)]
+    if "panel" in found:
+        parts.append([_panel(found)])
+    if found["coef"]:
+        parts.append(_coefficients(found))
+    if "stability" in found:
+        parts.append(_stability(found["stability"], found["kept"]))
+    if "intervals" in found:
+        parts.append(_intervals(found))
+    return "\n\n".join("\n".join(part) for part in parts)
+
+
+def summary(found: Json) -> list[str]:
+    whole = found.get("all_columns", found)
+    unused, p = found["n_rows_without_response"], len(whole["coef"])
+    lines = [
+        f"{found['response']}: {counted(found['n_rows'], 'row')}"
+        + (f" ({unused:,} more have no response)" if unused else "")
+        + f", {counted(p, 'column')}, {found['missing']:.1%} missing"
+    ]
+    if "mse" in whole:
+        lines.append(
+            f"Held-out mean squared error {whole['mse']:.4g} (se {whole['mse_se']:.2g})"
+            + ("" if whole["r2"] is None else f", R squared {whole['r2']:.3f}")
+        )
+    else:
+        odds = "; coefficients are log odds of {1!r} against {0!r}"
+        lines.append(
+            f"Held-out {found['family']} deviance {whole['deviance']:.4g} "
+            f"(se {whole['deviance_se']:.2g})"
+            + (odds.format(*found["classes"]) if found["family"] == "binomial" else "")
+        )
+    lines.append(
+        f"Chose {len(whole['selected']):,} of {counted(p, 'column')}, "
+        f"with the method {found['method']!r} at lambda {whole['lambda']:.3g}, on "
+        + f"{found['repeats']} repeats of " * (found["repeats"] > 1)
+        + f"{found['folds']} folds"
+    )
+    if close := found["close_rivals"]:
+        lines.append(
+            f"The method was a toss-up with {listing(list(map(repr, close)))}. Another --seed may "
+            "choose otherwise, and --method fixes it"
+        )
+    return lines
+
+
+def _performance(found: Json) -> Iterator[list[str]]:
+    baseline = alone(found["kept"])
+    models = [("", found)]
+    if "panel" in found:
+        models = [(" of the panel", found), (" of the model on all columns", found["all_columns"])]
+    for subject, own in models:
+        if "validation" in own:
+            title = f"Validation{subject}, on {counted(found['n_validation_rows'], 'held-out row')}"
+            yield measures_table(title, own["validation"], baseline)
+        if "nested_validation" in own:
+            title = f"Nested cross-validation{subject}"
+            yield measures_table(title, own["nested_validation"], baseline)
+
+
+def measures_table(title: str, measures: Json, baseline: str | None) -> list[str]:
+    fields, heading = ["value", "lower", "upper"], ["measure", "value", "lower", "upper"]
+    title += ", with 95% intervals"
+    if any("gain" in own for own in measures.values()):
+        fields, heading = (
+            [*fields, "gain", "gain_lower", "gain_upper"],
+            [*heading, "gain", *fields[1:]],
+        )
+        title += f" and the gain over {baseline}"
+    rows = [
+        (in_words(name), *("" if own.get(f) is None else f"{own[f]:.3g}" for f in fields))
+        for name, own in measures.items()
+    ]
+    return [title, "", *_table(tuple(heading), *rows)]
+
+
+def _panel(found: Json) -> str:
+    markers, kept = found["panel"], found["kept"]
+    if not markers:
+        rest = f"holds only {listing(kept)}" if kept else "is empty"
+        return f"No marker was stable, so the panel {rest}"
+    with_kept = f" and {counted(len(kept), 'covariate')}" * bool(kept)
+    return f"The panel: {counted(len(markers), 'stable marker')}{with_kept}, refitted with a ridge"
+
+
+def _coefficients(found: Json) -> list[str]:
+    coef, intercept = found["coef"], found["intercept"]
+    if isinstance(intercept, dict):
+        rows = {name: coef[name] for name in found["selected"]} | {"(intercept)": intercept}
+        return _table(
+            ("column", *intercept),
+            *((name, *(f"{value:.4g}" for value in own.values())) for name, own in rows.items()),
+        )
+    return _table(
+        ("column", "coefficient", "per sd"),
+        *((name, f"{coef[name]:.5g}", f"{own:.3g}") for name, own in found["effect"].items()),
+        *([] if intercept is None else [("(intercept)", f"{intercept:.7g}", "")]),
+    )
+
+
+def _stability(stable: Json, covariates: list[str]) -> list[str]:
+    frequency = stable["frequency"]
+    markers = [name for name in stable["selected"] if name not in covariates]
+    lines = [
+        f"Stability selection kept {counted(len(markers), 'column')} at a frequency of "
+        f"{stable['cutoff']:g} or more; at most {stable['pfer']:.2g} false selections are expected"
+    ]
+    rows = [(name, f"{frequency[name]:.2f}") for name in markers]
+    rows.sort(key=lambda row: -frequency[row[0]])
+    return [*lines, "", *_table(("column", "frequency"), *rows)] if rows else lines
+
+
+def _intervals(found: Json) -> list[str]:
+    intervals, is_multinomial = found["intervals"], found["family"] == "multinomial"
+    labels = list(map(str, found["classes"][1:])) if is_multinomial else [""]
+
+    def at(field: str, name: str, label: str) -> float | str | None:
+        own = intervals[field].get(name)
+        return own[label] if isinstance(own, dict) else own
+
+    def value(field: str, place: tuple[str, str], otherwise: float = 1) -> float:
+        return otherwise if (own := at(field, *place)) is None else float(own)
+
+    places = [(name, label) for name in intervals["coef"] for label in labels]
+    sure = {place for place in places if value("q_value", place) <= _DISCOVERY}
+    chosen = {*found["selected"], *(name for name, _ in sure)}
+    shown = [
+        place for place in places if place[0] in chosen or "one class" in str(at("notes", *place))
+    ]
+    name = intervals.get("ratio_name")
+    fields = ("coef", "lower", "upper") if name is None else ("ratio", "ratio_lower", "ratio_upper")
+    otherwise = dict(zip(fields, (math.nan, -math.inf, math.inf), strict=True))
+    rows = [
+        (
+            f"{place[0]} ({place[1]})" if is_multinomial else place[0],
+            *(f"{value(field, place, default):.3g}" for field, default in otherwise.items()),
+            *(f"{value(field, place):.3g}" for field in ("p_value", "q_value")),
+            "" if name is None else intervals["unit"][place[0]],
+            str(at("notes", *place) or ""),
+        )
+        for place in sorted(shown, key=lambda place: value("p_value", place))
+    ]
+    against = f" against {found['classes'][0]!r}" if is_multinomial else ""
+    return [
+        f"{(name or 'debiased coefficient').capitalize()}s{against} with "
+        f"{100 * intervals['level']:g}% intervals, for the chosen columns and the "
+        f"{len({column for column, _ in sure}):,} with q at most {_DISCOVERY}",
+        "",
+        *_table(("column", name or "debiased", "lower", "upper", "p", "q", "", ""), *rows),
+    ]
+
+
+def _table(*rows: tuple[str, ...]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        "  ".join(["", name.ljust(first), *map(str.rjust, values, widths)]).rstrip()
+        for name, *values in rows
+    ]
