@@ -87,6 +87,11 @@ def kirc() -> tuple[pd.DataFrame, pd.DataFrame]:
     return _annotated("kirc_rppa.csv.gz", ["time", "event", "plate"])
 
 
+def ibd_file() -> Path:
+    """The table of `ibd`, with its raw intensities."""
+    return _path("ibd_metabolome.csv.gz")
+
+
 def ibd() -> tuple[pd.DataFrame, pd.DataFrame]:
     """346 log intensities of stool metabolites in 220 people: ibd, diagnosis, cohort and age.
 

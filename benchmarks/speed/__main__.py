@@ -6,6 +6,7 @@ import warnings
 import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
+    command,
     families,
     fits,
     gradients,
@@ -23,6 +24,7 @@ from benchmarks.speed import (
 # The processes come first: once this one has used a GPU, it holds most of its memory.
 _SECTIONS = {
     "first-calls": ("First calls and memory", processes.first_calls),
+    "command": ("The command on a real study", command.report),
     "scaling": ("Scaling", processes.scaling),
     "fits": ("One fit", fits.report),
     "recommended": ("The recommended calls", recommended.report),
