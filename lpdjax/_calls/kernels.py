@@ -35,9 +35,9 @@ from lpdjax._running.executor import executing, stage
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import is_traced
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Solution, Stopping, blend, solve_path
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.quadratic import Quadratic
 
 
 def ipw_moments(

@@ -17,15 +17,13 @@ from lpdjax._moments.sums import RunningSums
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import square_root
-from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record
-from lpdjax._running.tracing import fetch, is_eager
+from lpdjax._running.tracing import fetch
 from lpdjax._solve.families.family import Family, Outcome
-from lpdjax._solve.loss import Loss
-from lpdjax._solve.path import Solution, refit, solve_path
+from lpdjax._solve.likelihood import likelihood_of
+from lpdjax._solve.loss import Loss, Quadratic
+from lpdjax._solve.path import Solution, refit, solve_path, wants_float64
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.quadratic import Quadratic
-from lpdjax._solve.status import Status
 
 
 class Posed(Record):
@@ -65,23 +63,13 @@ def solve(
         y = y if options.drop_missing_y else options.method._response(y, rows.weights)
         predictors = predictors._replace(observations=rows._replace(y=y))
     path = _solve(predictors, options, warm_start)
-    if not _wants_float64(path, predictors):
+    # Rows give their moments again in float64. The digits of sums are already lost.
+    ends = [path.solution, *(path.refitted or ())[:1]]
+    if isinstance(rows, RunningSums) or not wants_float64(ends, predictors):
         return path
     wide = options.method._widened(predictors)
     options = cast_floats(fetch(options.on_lambdas(path.lambdas)), np.float64)
     return cast_floats(fetch(_solve(wide, options, warm_start)), np.float32)
-
-
-def _wants_float64(path: ScaledPath, predictors: Predictors) -> bool:
-    """Whether rounding may be what left points unsolved, and float64 is to be had."""
-    if path.lambdas.dtype != np.float32 or not is_eager(path):
-        return False
-    if isinstance(predictors.observations, RunningSums):  # their digits are already lost
-        return False
-    ends = [path.solution, *(path.refitted or ())[:1]]
-    codes = np.concatenate([end.status for end in ends])
-    unsolved = (codes == Status.UNCERTIFIED.value) | (codes == Status.MAX_ITER.value)
-    return bool(unsolved.any()) and fits_in_float64(predictors)
 
 
 def _solve(predictors: Predictors, options: FitOptions, warm_start: Array | None) -> ScaledPath:
@@ -167,7 +155,7 @@ def _likelihood(
     # What made rho NaN, such as too few rows, must reach the status here too.
     z = rows.z + xp.where(xp.isnan(response.rho), response.rho, 0)[None]
     outcome = outcome_of(rows.y, rows.weights, rows.annotations)
-    return family._loss(z, outcome, intercept and family._has_intercept, may_saturate)
+    return likelihood_of(family, z, outcome, intercept and family._has_intercept, may_saturate)
 
 
 def outcome_of(y: Array, weights: Array, annotations: Annotations) -> Outcome:

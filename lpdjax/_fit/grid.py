@@ -27,7 +27,7 @@ def lambdas_for(
         return xp.asarray(grid.lambdas, dtype)
     top = penalty._lambda_max(gradient)
     # No lambda zeroes a ridge, and its useful ones go by the curvature, not by the gradient.
-    ridge = penalty._is_ridge()
+    ridge = penalty._l1_ratio() == 0
     top = xp.where(ridge, _RIDGE_TOP * _mean_curvature(spread, dtype) * gradient.shape[1], top)
     # When nothing can enter, as for a constant response, any grid gives the same path.
     top = xp.where(top > 0, top, 1)

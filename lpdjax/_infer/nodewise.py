@@ -1,86 +1,24 @@
-"""The lassos of some columns on all the others, as one batch with a working set for each."""
-
-from typing import NamedTuple
+"""The lassos of some columns on all the others."""
 
 import numpy as np
 from jax import Array
 
-from lpdjax._moments.gram import Gram, ShrunkGram
-from lpdjax._running.arrays import largest_in_rows, namespace, put, take
+from lpdjax._moments.gram import DenseGram, ShrunkGram
+from lpdjax._running.arrays import namespace, take
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import matmul
-from lpdjax._running.loops import map_rows, while_loop
-from lpdjax._solve.lasso import Lasso
-from lpdjax._solve.loss import Descent
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Stopping
-from lpdjax._solve.quadratic import Quadratic
-
-_CAPACITY = 64
-_MOST_ROUNDS = 4
-_ROUNDINGS = 256  # the least tolerance that FISTA's running gradient can keep
-_DENSE_PRODUCT = 1500  # on more columns, it is quicker to read only the working set's rows
-
-
-class _Blocks(Gram):
-    """A matrix of its own for each row of vectors."""
-
-    blocks: Array  # (k, w, w)
-
-    def apply(self, vectors: Array) -> Array:
-        return matmul(self.blocks, vectors[:, :, None])[:, :, 0]
-
-
-class _Round(NamedTuple):
-    coef: Array  # (k, p)
-    products: Array  # (k, p): of each direction with the unbiased Gram matrix
-    lipschitz: Array  # (k, 1)
-    solved: Array  # (k,), on its working set
-    lacking: Array  # (k,): a column outside the working set should enter
-    number: Array
+from lpdjax._solve.separate import solve_separately
 
 
 @stage()
 def directions(
     gram: ShrunkGram, columns: Array, lam: Array, stopping: Stopping
 ) -> tuple[Array, Array, Array]:
-    """Each column less its lasso on the others, shape (k, p); that times A; and which converged.
-
-    Any direction gives a valid estimate if its product with A is small off its own column, and
-    the caller measures that. So a lasso that outgrows its working set may stay within it.
-    """
-    matrix = gram.base.dense()
-    xp, (k, p) = namespace(matrix), (len(columns), len(matrix))
-    own, each = columns[:, None] == xp.arange(p, dtype=np.int32)[None], xp.arange(k)[:, None]
-    targets, rounding = take(matrix, columns), _ROUNDINGS * np.finfo(lam.dtype).eps
-    tol = xp.maximum(xp.asarray(stopping.tol, lam.dtype), rounding)
-    width, max_steps = min(p, _CAPACITY), xp.asarray(stopping.max_iter, np.int32)
-
-    def pulls(coef: Array, products: Array) -> Array:
-        return xp.where(own, -1, xp.where(coef != 0, np.inf, gram.alpha * xp.abs(products)))
-
-    def solve(now: _Round) -> _Round:
-        index = largest_in_rows(pulls(now.coef, now.products), width)
-        blocks = ShrunkGram(
-            _Blocks(matrix[index[:, :, None], index[:, None]]), gram.alpha, gram.ridge
-        )
-        loss = Quadratic(blocks, gram.alpha * targets[each, index])
-        levels = xp.where(own[each, index], np.inf, lam)
-        curvature = xp.ones((1, width), lam.dtype) * (gram.alpha + gram.ridge)
-        descent = Descent(curvature, now.lipschitz, 0.7 * tol, max_steps)
-        part, lipschitz, _ = loss.minimise(Lasso(), levels, now.coef[each, index], descent)
-        solved = xp.all(Lasso()._excess(part, loss.gradient(part), levels) <= tol, axis=1)
-        coef = put(xp.zeros_like(targets), (each, index), part)
-        if p <= _DENSE_PRODUCT:
-            products = targets - matmul(coef, matrix)
-        else:
-            products = targets - map_rows(
-                lambda row: matmul(row[0], take(matrix, row[1])), (part, index)
-            )
-        outside = xp.where(coef != 0, 0, pulls(coef, products))
-        lacking = xp.any(outside > lam + tol, axis=1) & xp.any(part == 0, axis=1)
-        return _Round(coef, products, lipschitz, solved, lacking, now.number + 1)
-
-    ones, pending = xp.ones((k, 1), lam.dtype), xp.ones(k, bool)
-    first = _Round(xp.zeros_like(targets), targets, ones, ~pending, pending, xp.int32(0))
-    last = while_loop(lambda now: xp.any(now.lacking) & (now.number < _MOST_ROUNDS), solve, first)
-    return own.astype(lam.dtype) - last.coef, last.products, last.solved
+    """Each column less its lasso on the others, shape (k, p); that times A; and which converged."""
+    unbiased = DenseGram(gram.base.dense())
+    xp, targets = namespace(unbiased), take(unbiased.matrix, columns)
+    own = columns[:, None] == xp.arange(targets.shape[1], dtype=np.int32)[None]
+    loss = Quadratic(gram._replace(base=unbiased), gram.alpha * targets)
+    coef, solved = solve_separately(loss, xp.where(own, np.inf, lam), stopping)
+    return own.astype(lam.dtype) - coef, targets - unbiased.apply(coef), solved

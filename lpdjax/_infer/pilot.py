@@ -13,8 +13,8 @@ from lpdjax._running.loops import fori_loop
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import is_eager
 from lpdjax._solve.lasso import Lasso
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Stopping, solve_path
-from lpdjax._solve.quadratic import Quadratic
 from lpdjax._solve.status import Status, unless_repaired
 
 _ROUNDS = 4  # of the lasso and its noise, which settle by then

@@ -30,10 +30,13 @@ class Gram(Record):
     def rows(self, index: Array) -> Array:
         raise NotImplementedError
 
-    def restrict(self, index: Array) -> tuple["Gram", Product]:
-        """The block on `index`, and the map from vectors on `index` to their full products."""
-        rows = self.rows(index)
-        return DenseGram(take(rows, index, axis=1)), lambda vectors: matmul(vectors, rows)
+    def restrict(self, index: Array) -> "Gram":
+        """The block on `index`."""
+        return DenseGram(take(self.rows(index), index, axis=1))
+
+    def apply_on(self, index: Array, vectors: Array) -> Array:
+        """`apply`, for vectors that hold only their entries at `index`."""
+        return matmul(vectors, self.rows(index))
 
     def sum_of_squares(self, unit: Array) -> Array:
         """The squared Frobenius norm of `matrix / unit`; the unit averts overflow."""
@@ -98,15 +101,13 @@ class FactoredGram(Gram):
         products = matmul(take(self.factor, index), self.factor.T)
         return add_at(products, (xp.arange(len(index)), index), take(self.extra, index))
 
-    def restrict(self, index: Array) -> tuple[Gram, Product]:
+    def restrict(self, index: Array) -> Gram:
         part = FactoredGram(take(self.factor, index), take(self.extra, index))
+        return DenseGram(part.dense()) if len(index) <= 2 * self.factor.shape[1] else part
 
-        def across(vectors: Array) -> Array:
-            products = matmul(matmul(vectors, part.factor), self.factor.T)
-            return add_at(products, np.s_[:, index], vectors * part.extra[None])
-
-        cheaper_formed = len(index) <= 2 * self.factor.shape[1]
-        return DenseGram(part.dense()) if cheaper_formed else part, across
+    def apply_on(self, index: Array, vectors: Array) -> Array:
+        products = matmul(matmul(vectors, take(self.factor, index)), self.factor.T)
+        return add_at(products, np.s_[:, index], vectors * take(self.extra, index)[None])
 
     def sum_of_squares(self, unit: Array) -> Array:
         xp = namespace(unit)
@@ -139,13 +140,12 @@ class ShrunkGram(Gram):
         rows = self.alpha * self.base.rows(index)
         return add_at(rows, (xp.arange(len(index)), index), self.ridge)
 
-    def restrict(self, index: Array) -> tuple[Gram, Product]:
-        block, base_across = self.base.restrict(index)
+    def restrict(self, index: Array) -> Gram:
+        return ShrunkGram(self.base.restrict(index), self.alpha, self.ridge)
 
-        def across(vectors: Array) -> Array:
-            return add_at(self.alpha * base_across(vectors), np.s_[:, index], self.ridge * vectors)
-
-        return ShrunkGram(block, self.alpha, self.ridge), across
+    def apply_on(self, index: Array, vectors: Array) -> Array:
+        products = self.alpha * self.base.apply_on(index, vectors)
+        return add_at(products, np.s_[:, index], self.ridge * vectors)
 
     def dense(self) -> Array:
         xp = namespace(self)

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+_STRIP = 128  # rows
+
 
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is one of JAX's, and otherwise `numpy`."""
@@ -56,6 +58,11 @@ def zeroed_unless(kept: Array, values: Array) -> Array:
     return values
 
 
+def without_negative_zeros(values: Array) -> Array:
+    # XLA would drop the sum.
+    return jnp.where(values == 0, 0, values) if namespace(values) is jnp else values + 0
+
+
 def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
     """Each column's least and greatest number in the flagged rows, or infinities if it has none."""
     if namespace(table, rows) is jnp:
@@ -88,8 +95,20 @@ def write_window(array: Array, values: Array, *corner: Any) -> Array:
 
 def contiguous(array: Array) -> Array:
     """The array laid out by rows, with any transpose made now and not folded into its use."""
-    xp = namespace(array)
-    return lax.optimization_barrier(array) if xp is jnp else xp.ascontiguousarray(array)
+    if namespace(array) is jnp:
+        return lax.optimization_barrier(array)
+    own: Any = array
+    if own.ndim == 2 and own.flags.f_contiguous and not own.flags.c_contiguous:
+        return transposed(own.T, None, np.empty(own.shape, own.dtype))
+    return np.ascontiguousarray(own)  # type: ignore[return-value]
+
+
+def transposed(table: Any, rows: Any, out: Any) -> Any:
+    """`table[rows].T`, or `table.T`, on the host. In strips, it stays within the cache."""
+    for first in range(0, out.shape[1], _STRIP):
+        strip = slice(first, first + _STRIP)
+        out[:, strip] = table[strip if rows is None else rows[strip]].T
+    return out
 
 
 def largest_positions(values: Array, count: int) -> Array:
@@ -104,11 +123,6 @@ def largest_in_rows(values: Array, count: int) -> Array:
     if (xp := namespace(values)) is jnp:
         return largest_positions(values, count)
     return xp.argpartition(-values, count - 1, axis=1)[:, :count].astype(np.int32)
-
-
-def snug(needed: Any, capacity: int) -> int:
-    """A size for an array: the capacity where shapes are fixed, and else only what is needed."""
-    return capacity if isinstance(needed, jax.core.Tracer) else min(int(needed), capacity)
 
 
 def true_positions(flags: Array, count: int) -> Array:

@@ -45,6 +45,15 @@ def map_rows(function: Callable[[Any], Any], inputs: Any) -> Any:
     return scan(lambda _, each: (None, function(each)), None, inputs)[1]
 
 
+def only_if(flag: Any, work: Callable[[S], S], state: S) -> S:
+    """`work(state)` or `state`. Under `vmap`, unlike `cond`, it is skipped if no lane wants it."""
+    if isinstance(flag, jax.core.Tracer):
+        return lax.while_loop(lambda s: s[0], lambda s: (s[0] & False, work(s[1])), (flag, state))[
+            1
+        ]
+    return work(state) if flag else state
+
+
 def cond(flag: Any, if_true: Callable[[], S], if_false: Callable[[], S]) -> S:
     if isinstance(flag, jax.core.Tracer):
         return lax.cond(flag, if_true, if_false)

@@ -14,9 +14,9 @@ _ROUNDINGS = 16  # of a slope: the least that steps are asked for
 
 
 class Accuracy(Record):
-    """What `tol` asks. A slope is measured in `size * root`, and a coefficient in `size / root`."""
+    """What `tol` asks. At scale s, a slope's unit is size * s, a coefficient's size / s."""
 
-    root: Array  # (1, p): each column's scale, and 0 for a column of zeros
+    column_scale: Array  # (1, p): the root of the Hessian's diagonal at 0
     size: Array  # the largest slope at 0, were every scale 1
     limit: Array  # (1, p): no violation may be larger
     share: Array  # of a coordinate's own lambda, or of the coefficients: the root of `tol`
@@ -33,11 +33,11 @@ class Accuracy(Record):
     @property
     def unit(self) -> Array:
         """The scales, safe to divide by."""
-        return namespace(self.root).where(self.root > 0, self.root, 1)
+        return namespace(self.column_scale).where(self.column_scale > 0, self.column_scale, 1)
 
     def take(self, index: Array) -> Self:
-        root, limit = take_columns(self.root, index), take_columns(self.limit, index)
-        return self._replace(root=root, limit=limit)
+        root, limit = take_columns(self.column_scale, index), take_columns(self.limit, index)
+        return self._replace(column_scale=root, limit=limit)
 
     def allowance(self, penalty: Penalty, lam: Array) -> Array:
         """A violation within this is harmless, however collinear the columns are.
@@ -49,20 +49,20 @@ class Accuracy(Record):
     def target(self, allowance: Array) -> Array:
         """What first-order steps can be asked for."""
         xp = namespace(allowance)
-        rounding = _ROUNDINGS * np.finfo(allowance.dtype).eps * self.size * self.root
+        rounding = _ROUNDINGS * np.finfo(allowance.dtype).eps * self.size * self.column_scale
         within_reach = xp.maximum(allowance, xp.maximum(0.01 * self.limit, rounding))
         return xp.where(allowance > 0, xp.minimum(within_reach, self.limit), self.limit)
 
     def noise(self, coef: Array) -> Array:
         """Shape (k, 1): the rounding error of the slopes at `coef`, in their measure."""
         xp = namespace(coef)
-        scaled = coef * (self.root / self.size)
+        scaled = coef * (self.column_scale / self.size)
         length = xp.sqrt(xp.sum(scaled * scaled, axis=1, keepdims=True))
         return np.finfo(coef.dtype).eps * (1 + length)
 
     def in_doubt(self, coef: Array, excess: Array, allowance: Array) -> Array:
         """The coordinates whose violation may exceed their allowance."""
-        return excess + self.noise(coef) * (self.size * self.root) > allowance
+        return excess + self.noise(coef) * (self.size * self.column_scale) > allowance
 
     def status_unaided(self, coef: Array, excess: Array, allowance: Array) -> Array:
         """Shape (k,): the verdict on a block too wide to factorise.

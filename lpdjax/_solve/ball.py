@@ -9,7 +9,7 @@ from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, l1_threshold
 from lpdjax._running.loops import scan
 from lpdjax._solve.fista import fista
-from lpdjax._solve.loss import Descent
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Solution, Stopping
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
@@ -39,16 +39,16 @@ def solve_in_balls(gram: Gram, rho: Array, radii: Array, stopping: Stopping) -> 
     ball, rho = _Ball(), rho[None]
     diagonal = gram.diagonal()
     # The projection is Euclidean, so every coordinate takes the same step.
-    curvature = xp.full_like(rho, xp.where(xp.any(diagonal > 0), xp.mean(diagonal), 1))
+    weights = xp.full_like(rho, xp.where(xp.any(diagonal > 0), xp.mean(diagonal), 1))
     scale = xp.max(xp.abs(rho))
     tolerance = xp.asarray(stopping.tol, rho.dtype) * scale
     # Aiming below the tolerance leaves room for the drift of FISTA's running gradient.
-    limits = 0.7 * tolerance, xp.asarray(stopping.max_iter, np.int32)
+    limits = (0.7 * tolerance,) * 2, xp.asarray(stopping.max_iter, np.int32)
 
     def solve(last: tuple[Array, Array], radius: Array) -> tuple[tuple[Array, Array], list[Array]]:
         start, lipschitz = last
         coef, lipschitz, steps = fista(
-            gram, rho, ball, radius, start, Descent(curvature, lipschitz, *limits)
+            Quadratic(gram, rho), ball, radius, start, weights, lipschitz, *limits
         )
         violation = xp.max(ball._excess(coef, gram.apply(coef) - rho, radius), initial=0)
         # On a face of the ball the curvature can be far below the largest eigenvalue.

@@ -13,7 +13,7 @@ from lpdjax._solve.penalty import Separable
 class _Concave(Separable):
     convex: ClassVar[bool] = False
 
-    def _curvature(self, diagonal: Array) -> Array:
+    def _step_weights(self, diagonal: Array) -> Array:
         xp = namespace(diagonal)
         # Both bend by less than 1, so steps of at most 1 keep the proximal problem convex.
         return xp.maximum(diagonal, 1)

@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace
 from lpdjax._running.loops import while_loop
-from lpdjax._solve.newton import Block
+from lpdjax._solve.active_set import ActiveSet
 from lpdjax._solve.status import Status
 
 _ROUNDINGS = 8  # a violation of fewer is as good as none
@@ -31,7 +31,7 @@ class _Search(NamedTuple):
     status: Array  # MAX_ITER while the search goes on
 
 
-def _interior(block: Block, coef: Array) -> Array:
+def _interior(block: ActiveSet, coef: Array) -> Array:
     lower, upper = block.penalty._bounds()
     inside = block.penalty._sizes(coef) > 0
     return inside if lower is None or upper is None else inside & (coef > lower) & (coef < upper)
@@ -45,37 +45,37 @@ def _any(flags: Array) -> Array:
     return namespace(flags).any(flags, axis=1, keepdims=True)
 
 
-def _is_resolved(block: Block, coef: Array, error: Array, gain: Array, ridge: Array) -> Array:
+def _is_resolved(block: ActiveSet, coef: Array, error: Array, gain: Array, ridge: Array) -> Array:
     """Whether an error in the slopes leaves the coefficients and the fitted values in place."""
     xp, accuracy = namespace(coef), block.accuracy
-    largest = xp.maximum(_largest(xp.abs(coef) * (accuracy.root / accuracy.size)), 1)
+    largest = xp.maximum(_largest(xp.abs(coef) * (accuracy.column_scale / accuracy.size)), 1)
     steady = (error * gain <= accuracy.share * largest) & (error * xp.sqrt(gain) <= accuracy.share)
     return steady & (gain * ridge < 0.1)
 
 
-def is_well_conditioned(block: Block, coef: Array, excess: Array) -> Array:
+def is_well_conditioned(block: ActiveSet, coef: Array, excess: Array) -> Array:
     """Shape (k, 1): where a Newton step would be negligible, from one solve for all the rows.
 
     The block is that of every coordinate that any row may free, so its gain bounds theirs.
     """
     xp, accuracy = namespace(coef), block.accuracy
-    near = xp.any(excess > -accuracy.limit, axis=0, keepdims=True) & (accuracy.root > 0)
+    near = xp.any(excess > -accuracy.limit, axis=0, keepdims=True) & (accuracy.column_scale > 0)
     ridge = block.ridge(near)
-    bend = block.penalty._bend(block.penalty._level(block.lam)) / accuracy.unit**2
+    bend = block.penalty._curvature(block.penalty._level(block.lam)) / accuracy.unit**2
     shift = ridge + xp.min(bend, axis=0, keepdims=True)
     gradient = block.gradient(coef)
     step = block.slopes(coef, gradient, excess > 0)[0]
     solved, gain, sound = block.solve(near, shift, step[None])
-    largest = xp.maximum(_largest(xp.abs(coef) * (accuracy.root / accuracy.size)), 1)
+    largest = xp.maximum(_largest(xp.abs(coef) * (accuracy.column_scale / accuracy.size)), 1)
     short = _largest(xp.abs(solved[0])) <= 0.1 * accuracy.share * largest
     return sound & short & _is_resolved(block, coef, accuracy.noise(coef), gain, ridge)
 
 
-def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple[Array, ...]:
+def finish(block: ActiveSet, start: Array, wanted: Array, max_steps: Array) -> tuple[Array, ...]:
     """Solve the `wanted` rows from `start`. Gives coefficients, steps, and a status for each."""
     xp, penalty, accuracy = namespace(start), block.penalty, block.accuracy
     allowance, measure = accuracy.allowance(penalty, block.lam), accuracy.size * accuracy.unit
-    live = accuracy.root > 0
+    live = accuracy.column_scale > 0
 
     def step(state: tuple[_Search, Array]) -> tuple[_Search, Array]:
         now, steps = state
@@ -132,6 +132,7 @@ def finish(block: Block, start: Array, wanted: Array, max_steps: Array) -> tuple
     status = xp.where(wanted, Status.MAX_ITER.value, Status.CONVERGED.value).astype(np.int32)
     idle, joining = xp.zeros_like(status), xp.zeros(start.shape, bool)
     first = _Search(start, block.gradient(start), joining, np.inf * ones, ones, idle, never, status)
+    max_steps = xp.minimum(max_steps, 100 + 5 * start.shape[1])
     last, steps = while_loop(
         lambda state: xp.any(state[0].status == Status.MAX_ITER.value) & (state[1] < max_steps),
         step,

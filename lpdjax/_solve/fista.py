@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import row_products
 from lpdjax._running.loops import fori_loop, while_loop
 from lpdjax._running.tracing import surely
-from lpdjax._solve.loss import Descent
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.penalty import Penalty
 
 # On a GPU each test of convergence is a trip to the host.
@@ -31,22 +30,26 @@ class _Iterate(NamedTuple):
 
 
 def fista(
-    gram: Gram,
-    rho: Array,
+    loss: Quadratic,
     penalty: Penalty,
     lam: Array,
     start: Array,
-    descent: Descent,
+    weights: Array,
+    lipschitz: Array,
+    aims: tuple[Array, Array],
+    max_steps: Array,
 ) -> tuple[Array, Array, Array]:
     """Minimise from `start`, shape (k, w). Returns coefficients, Lipschitz estimates and steps.
+
+    Each coordinate's step is divided by its entry of `weights`, (1, w), and by its row's
+    `lipschitz`, (k, 1). The first of the `aims` bounds the violations, and later the second.
 
     A quadratic's curvature along a step is known exactly once the step is taken, so a step
     that was too long is refused and shortened: none is unsafe, and no eigenvalue is needed.
     Momentum is kept whole until it points uphill (O'Donoghue and Candes 2015; the greedy
     variant of Liang, Luo and Schoenlieb 2022).
     """
-    xp, times_gram = namespace(rho), gram.for_loop()
-    curvature, tolerance, max_steps = descent.curvature, descent.tolerance, descent.max_steps
+    xp, times_gram, (tolerance, settled) = namespace(start), loss.gram.for_loop(), aims
     # Sums of squared moves, in this unit, neither underflow nor overflow.
     smallest = np.finfo(start.dtype).tiny ** 0.45
     per_tolerance = xp.minimum(xp.maximum(xp.max(tolerance), smallest), 1 / smallest) ** -2
@@ -73,10 +76,7 @@ def fista(
         return _Iterate(*(xp.where(too_long, *pair) for pair in zip(refused, new, strict=True)))
 
     def unconverged(now: _Iterate, steps: Array | int) -> Array:
-        aim = tolerance
-        if descent.accuracy is not None:
-            settling = xp.maximum(tolerance, 0.7 * descent.accuracy.limit)
-            aim = xp.where(steps > _STEPS_BEFORE_SETTLING, settling, tolerance)
+        aim = xp.where(steps > _STEPS_BEFORE_SETTLING, settled, tolerance)
         return (penalty._excess(now.coef, now.gradient, lam) > aim).any()
 
     def several_steps(state: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
@@ -86,11 +86,11 @@ def fista(
         return now, unconverged(now, steps), steps + count
 
     still = xp.zeros_like(start)
-    length = 1 / (descent.lipschitz * curvature)
-    first = _Iterate(start, times_gram(start) - rho, still, still, length)
+    length = 1 / (lipschitz * weights)
+    first = _Iterate(start, times_gram(start) - loss.rho, still, still, length)
     last, _, steps = while_loop(
         lambda state: state[1] & (state[2] < max_steps),
         several_steps,
         (first, unconverged(first, 0), xp.zeros_like(max_steps)),
     )
-    return last.coef, descent.lipschitz * (length[:, :1] / last.length[:, :1]), steps
+    return last.coef, lipschitz * (length[:, :1] / last.length[:, :1]), steps

@@ -97,7 +97,7 @@ class _ScaledGroups(Penalty):
     def _slope(self, size: Array, level: Array) -> Array:
         return level
 
-    def _turning(
+    def _group_curvature(
         self, heading: Array, sizes: Array, level: Array, diagonal: Array
     ) -> tuple[Array, Array]:
         xp = namespace(heading)
@@ -135,7 +135,7 @@ class _ScaledGroups(Penalty):
     def _unpenalised(self) -> Array | None:
         return self.factors == 0 if self.may_be_unpenalised else None
 
-    def _curvature(self, diagonal: Array) -> Array:
+    def _step_weights(self, diagonal: Array) -> Array:
         # The proximal map has a closed form only when a group shares one step.
         groups = self.groups[0]
         return by_segment("max", diagonal[0], groups, len(groups))[groups][None]

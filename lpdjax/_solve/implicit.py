@@ -17,11 +17,11 @@ from jax import Array, lax
 from lpdjax._running.arrays import put, take, true_positions
 from lpdjax._running.derivatives import Along, nan_where, refuse_derivatives, with_derivative
 from lpdjax._running.linalg import conjugate_gradients, inverse_cholesky, matmul
+from lpdjax._running.loops import only_if
 from lpdjax._solve.lasso import ElasticNet, Lasso
 from lpdjax._solve.likelihood import Likelihood
-from lpdjax._solve.loss import Loss
+from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.quadratic import Quadratic
 
 R = TypeVar("R")
 
@@ -68,7 +68,7 @@ def _change_of_path(
         return held, loss.gradient(held) + slope
 
     with_bounds, imbalance = along(conditions)
-    bend = penalty._bend(level(lambdas, penalty))
+    bend = penalty._curvature(level(lambdas, penalty))
 
     def solve(_: Any, sides: Array) -> Array:
         return lax.map(lambda row: _solve_point(loss, *row), (coef, free, bend, sides))
@@ -108,16 +108,11 @@ def _solve_point(loss: Loss, coef: Array, free: Array, bend: Array, side: Array)
     capacities = sorted({min(capacity, p) for capacity in _CAPACITIES})
     for least, capacity in zip([0, *capacities], capacities, strict=False):
         work = functools.partial(_by_cholesky, loss, coef, free, bend, side, capacity)
-        found = _only_if(wanted & (size > least) & (size <= capacity), work, found)
+        found = only_if(wanted & (size > least) & (size <= capacity), work, found)
     if capacities[-1] < p:
         work = functools.partial(_by_products, loss, coef, free, bend, side)
-        found = _only_if(wanted & (size > capacities[-1]), work, found)
+        found = only_if(wanted & (size > capacities[-1]), work, found)
     return jnp.where(spoilt, np.nan, _without_shifts(loss, flat, found))
-
-
-def _only_if(flag: Array, work: Callable[[], Array], otherwise: Array) -> Array:
-    """Under `vmap`, `lax.cond` would run every capacity, on a copy of the loss for each lane."""
-    return lax.while_loop(lambda s: s[0], lambda s: (s[0] & False, work()), (flag, otherwise))[1]
 
 
 def _without_shifts(loss: Loss, flat: Array, side: Array) -> Array:
@@ -129,14 +124,14 @@ def _without_shifts(loss: Loss, flat: Array, side: Array) -> Array:
 
 
 def _by_cholesky(
-    loss: Loss, coef: Array, free: Array, bend: Array, side: Array, capacity: int
+    loss: Loss, coef: Array, free: Array, bend: Array, side: Array, capacity: int, _: Array
 ) -> Array:
     index = true_positions(free | (coef != 0), capacity)  # a family's Hessian depends on them all
-    block, _ = loss.restrict(index)
+    block = loss.restrict(index)
     part, free, bend, side = (take(values, index) for values in (coef, free, bend, side))
     if isinstance(block, Quadratic):
         hessian = block.gram.dense()
-    else:  # `Likelihood.hessian` may be approximate
+    else:  # `hessian_at` may be approximate
         hessian = jax.jacfwd(lambda part: block.gradient(part[None])[0])(part)
     hessian = jnp.where(free[:, None] & free[None], hessian + jnp.diag(bend), 0)
     unit = jnp.where(free, lax.rsqrt(jnp.diagonal(hessian)), 0)
@@ -155,7 +150,7 @@ def _by_cholesky(
     return put(jnp.zeros_like(coef), index, found * unit)
 
 
-def _by_products(loss: Loss, coef: Array, free: Array, bend: Array, side: Array) -> Array:
+def _by_products(loss: Loss, coef: Array, free: Array, bend: Array, side: Array, _: Array) -> Array:
     unit = jnp.where(free, lax.rsqrt(loss.diagonal() + bend), 0)
 
     def bent(moves: Array) -> Array:

@@ -31,6 +31,9 @@ class Lasso(Separable):
     def _slope(self, size: Array, level: Array) -> Array:
         return level
 
+    def _l1_ratio(self) -> float:
+        return 1.0
+
 
 class ElasticNet(Separable):
     """`lambda * (l1_ratio * |beta|_1 + (1 - l1_ratio) / 2 * |beta|_2^2)`, as in scikit-learn.
@@ -59,10 +62,10 @@ class ElasticNet(Separable):
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
 
-    def _is_ridge(self) -> Array:
-        return self.l1_ratio == 0
+    def _l1_ratio(self) -> Array:
+        return self.l1_ratio
 
-    def _bend(self, level: Array) -> Array:
+    def _curvature(self, level: Array) -> Array:
         return level * (1 - self.l1_ratio)
 
     def _hold(self, size: Array, lam: Array) -> Array:
@@ -92,3 +95,4 @@ class RelaxedLasso(Separable):
 
     _shrink = Lasso._shrink
     _slope = Lasso._slope
+    _l1_ratio = Lasso._l1_ratio

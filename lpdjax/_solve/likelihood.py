@@ -1,7 +1,6 @@
 """The loss of a family: its mean negative log-likelihood, at the best intercepts."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -11,23 +10,17 @@ from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import static
-from lpdjax._solve.exact_newton import ExactNewton
+from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.linear_map import LinearMap
-from lpdjax._solve.loss import Descent, Loss, unfinished_if
-from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.proximal_newton import proximal_newton
-
-if TYPE_CHECKING:
-    from lpdjax._solve.families.family import Family, Outcome
+from lpdjax._solve.loss import Loss
 
 _UNEXPLAINED = 1e-3  # the share of the null deviance at which a path saturates
-_ALWAYS_FORMED = 512  # columns whose Hessian is small, however few the rows
 
 
 class Likelihood(Loss):
     """Coefficients are flat, shape (k, K * p), one output after another."""
 
-    family: "Family"
+    family: Family
     linear: LinearMap
     outcome: Any  # as the family prepared it, with weights that sum to 1
     used: Array  # (n,)
@@ -52,24 +45,18 @@ class Likelihood(Loss):
         """
         return self._completed(self.linear.apply(coef), near)
 
-    def deviance(self, coef: Array) -> Array:
-        """Shape (k,): the weighted mean."""
-        return self.deviance_at(self.predictor(coef))
-
     def deviance_at(self, eta: Array) -> Array:
+        """Shape (k,): the weighted mean."""
         return self.family._summed_deviance(eta, self.outcome)
 
-    def gradient(self, coef: Array) -> Array:
-        return self.gradient_at(self.predictor(coef))
+    def gradient(self, coef: Array, index: Array | None = None) -> Array:
+        return self.gradient_at((self if index is None else self.restrict(index)).predictor(coef))
 
     def gradient_at(self, eta: Array) -> Array:
         return self.linear.transpose(self._derivatives(eta)[0])
 
-    def hessian(self, coef: Array) -> Gram:
-        """At one row of coefficients, shape (1, K * p). Under Efron's ties it is approximate."""
-        return self.hessian_at(self.predictor(coef))
-
     def hessian_at(self, eta: Array) -> Gram:
+        """At one linear predictor, shape (1, K, n). Under Efron's ties it is approximate."""
         return self.family._hessian(eta, self.outcome, self.linear, self.has_intercept)
 
     def definite_hessian(self, eta: Array, share: Array) -> Array:
@@ -94,32 +81,13 @@ class Likelihood(Loss):
         gradient = self.linear.transpose(self.null[1])
         return namespace(gradient).where(self.valid, gradient, np.nan)
 
-    def restrict(self, index: Array) -> tuple[Loss, Callable[[Array], Array]]:
-        block = self._replace(linear=self.linear.restrict(index))
-        return block, lambda part: self.gradient_at(block.predictor(part))
-
-    def solve(
-        self, penalty: Penalty, lam: Array, start: Array, descent: Descent
-    ) -> tuple[Array, Array, Array, Array]:
-        """Proximal Newton steps; then exact ones, on the rows for which nothing cheaper vouches."""
-        xp, accuracy, width = namespace(start), descent.accuracy, start.shape[1]
-        formed = width <= max(2 * self.offset.size, _ALWAYS_FORMED)
-        patience = xp.minimum(descent.max_steps, max(4 * width, 300) if formed else 1 << 30)
-        brief = descent._replace(max_steps=patience)
-        coef, lipschitz, steps, gradient = proximal_newton(self, penalty, lam, start, brief)
-        if not descent.finishing:
-            return coef, lipschitz, steps, unfinished_if(steps >= patience, coef)
-        if formed:
-            exact = ExactNewton(self, penalty, accuracy, descent.max_steps - steps)
-            coef, more, status = exact.finish(lam, start, coef, gradient)
-            return coef, lipschitz, steps + more, status
-        excess, allowance = penalty._excess(coef, gradient, lam), accuracy.allowance(penalty, lam)
-        return coef, lipschitz, steps, accuracy.status_unaided(coef, excess, allowance)
+    def restrict(self, index: Array) -> "Likelihood":
+        return self._replace(linear=self.linear.restrict(index))
 
     def saturated(self, coef: Array) -> Array:
         if self.least_deviance is None:
             return super().saturated(coef)
-        return self.deviance(coef) < self.least_deviance
+        return self.deviance_at(self.predictor(coef)) < self.least_deviance
 
     def _derivatives(self, eta: Array) -> tuple[Array, Array]:
         return self.family._derivatives(eta, self.outcome, self.has_intercept)
@@ -137,8 +105,9 @@ class Likelihood(Loss):
 
 @stage("intercept", "may_saturate")
 def likelihood_of(
-    family: "Family", z: Array, outcome: "Outcome", intercept: bool, may_saturate: bool
+    family: Family, z: Array, outcome: Outcome, intercept: bool, may_saturate: bool
 ) -> Likelihood:
+    """The weighted mean loss on filled rows `z`, shape (n, p)."""
     xp = namespace(z, outcome)
     weights, n_outputs = outcome.weights, family._n_outputs
     valid = xp.all(xp.isfinite(weights) & (weights >= 0)) & xp.any(weights > 0)

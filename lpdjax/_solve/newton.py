@@ -1,126 +1,206 @@
-"""Newton's step on the free coordinates, and how far along it to go."""
+"""Newton's method for a likelihood: one loop, whose quadratics FISTA or the exact finish solves."""
 
-import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import namespace
-from lpdjax._running.linalg import divide, matmul, solve_on
-from lpdjax._running.record import Record
-from lpdjax._solve.accuracy import Accuracy
-from lpdjax._solve.penalty import Penalty
+from lpdjax._moments.gram import ShrunkGram
+from lpdjax._running.arrays import namespace, take
+from lpdjax._running.linalg import matmul
+from lpdjax._running.loops import only_if, scan, while_loop
+from lpdjax._running.tracing import surely
+from lpdjax._solve.active_set import ActiveSet
+from lpdjax._solve.finish import finish
+from lpdjax._solve.fista import fista
+from lpdjax._solve.loss import Quadratic
+from lpdjax._solve.problem import Problem
+from lpdjax._solve.status import Status
+
+_UNSOLVED = Status.MAX_ITER.value
+_FORCING = 0.1  # FISTA solves each quadratic until this share of the violation is left
+_MOST_INNER_STEPS = 300
+_GOOD_PROGRESS = 0.5  # a Hessian is kept while each step leaves at most this share
+_MOST_HESSIANS = 60  # under separation, each cuts the loss by a factor e
+_TOO_CURVED = 1.6  # the loss along a step, over the model. At 2 the objective would stop falling
+_MOST_IDLE = 4  # exact steps that gain nothing, before rounding is blamed
+_LAST_GAIN = 0.01  # of `tol` times the deviance: what the final step may still gain
+_PERFECT_FIT = 1e-6  # a deviance below this share of one column's gain counts as that much
 
 
-class Step(NamedTuple):
-    """One row to a lambda, in the measures of `Accuracy`."""
+class _Iterate(NamedTuple):
+    """One row to a lambda."""
 
-    direction: Array
-    heading: Array  # the way in which each coefficient, or group, grows
-    gain: Array  # (k, 1): how much the free block magnifies an error in the slopes
-    sound: Array  # (k, 1): the block was positive definite as computed
+    coef: Array
+    eta: Array  # (k, K, n)
+    gradient: Array
+    violation: Array  # (k,), in units of the aim
+    status: Array
+    stiffness: Array  # (k,): each lambda's model is the shared Hessian times this
+    lipschitz: Array
+    steps: Array
+    idle: Array
 
 
-@functools.lru_cache(maxsize=32)
-def _probes(width: int) -> Any:
-    """Stand-ins for rounding error. Two, since one may miss a direction by chance."""
-    return np.random.default_rng(0).standard_normal((1, 2, width))
+# Proposes the next iterate, whose status will hold if its violations are within the aim. Also
+# gives that aim, and the model's curvature along the step: 0 if that is too short to matter.
+_Proposer = Callable[[_Iterate], tuple[_Iterate, Array, Array]]
 
 
-class Block(Record):
-    """A penalised quadratic on w columns, at k lambdas."""
+def _newton(block: Problem, first: _Iterate, model_at: Callable[[Array], _Proposer]) -> _Iterate:
+    """The Hessian is that of the middle lambda among those still unsolved.
 
-    matrix: Array  # (w, w), scaled to a unit diagonal
-    rho: Array
-    penalty: Penalty
-    lam: Array
-    accuracy: Accuracy
+    A step along which the loss curves much more than the model is refused, and the model
+    stiffened. That needs only gradients, which keep their digits where the objective would not.
+    """
+    xp, loss = namespace(first.coef), block.loss
 
-    def gradient(self, coef: Array) -> Array:
-        unit = self.accuracy.unit
-        return matmul(coef * unit, self.matrix) * unit - self.rho
+    def going(now: _Iterate) -> Array:
+        patient = (now.steps < block.max_steps) & (now.idle < _MOST_IDLE)
+        return (now.status == _UNSOLVED).any() & patient
 
-    def ridge(self, free: Array) -> Array:
-        """Just above the rounding error of the free block's eigenvalues.
+    def step(propose: _Proposer, now: _Iterate) -> tuple[_Iterate, Array]:
+        (new, aim, expected), unsolved = propose(now), now.status == _UNSOLVED
+        eta = loss.predictor(new.coef, now.eta)  # type: ignore[attr-defined]
+        gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
+        violation = _violation(block, new.coef, gradient, aim)
+        actual = xp.sum((new.coef - now.coef) * (gradient - now.gradient), axis=1)
+        ratio = xp.where(expected > 0, actual / expected, 0)
+        ratio = xp.where(xp.isfinite(actual + violation), ratio, np.inf)
+        status = xp.where(violation <= 1, new.status, _UNSOLVED)
+        taken = unsolved & ((ratio <= _TOO_CURVED) | (status != _UNSOLVED))
+        new = new._replace(
+            coef=xp.where(taken[:, None], new.coef, now.coef),
+            eta=xp.where(taken[:, None, None], eta, now.eta),
+            gradient=xp.where(taken[:, None], gradient, now.gradient),
+            violation=xp.where(taken, violation, now.violation),
+            status=xp.where(taken, status, now.status),
+            stiffness=xp.where(
+                unsolved, new.stiffness * xp.clip(ratio, 0.5, 8), now.stiffness.min()
+            ),
+        )
+        return new, new.violation.max() < _GOOD_PROGRESS * now.violation.max()
 
-        With it a singular block gives a long step that leaves the fit as it is and lowers the
-        penalty, until a coefficient reaches 0. So no more columns than rows stay free.
-        """
-        xp, dtype = namespace(free), self.matrix.dtype
-        count = xp.sum(free, axis=1, keepdims=True).astype(dtype)
-        return 2 * np.finfo(dtype).eps * xp.sqrt(1 + count)
+    def with_new_hessian(state: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
+        now, count = state
+        unsolved = xp.cumsum(now.status == _UNSOLVED)
+        propose = model_at(take(now.eta, xp.argmax(2 * unsolved > unsolved[-1])[None]))
+        kept = now, xp.asarray(True)
+        now, _ = while_loop(lambda s: s[1] & going(s[0]), lambda s: step(propose, s[0]), kept)
+        return now, count + 1
 
-    def solve(
-        self, free: Array, shift: Array, slopes: Array, ties: tuple[Array, Array] | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Solve each row's free block for `slopes`, (k, r, w). Also its gain, and soundness."""
-        xp, (k, _, width) = namespace(free), slopes.shape
-        probes = xp.broadcast_to(_probes(width).astype(slopes.dtype), (k, 2, width))
-        sides = xp.concatenate([probes, slopes], axis=1)
-        solved = solve_on(self.matrix, free, shift, sides, ties)
-        gain = xp.max(xp.abs(solved[:, :2]), axis=(1, 2))[:, None]
-        sound = xp.all(xp.sum(sides * solved, axis=2) >= 0, axis=1, keepdims=True)
-        return solved[:, 2:], gain, sound
+    state = first, xp.int32(0)
+    return while_loop(lambda s: going(s[0]) & (s[1] < _MOST_HESSIANS), with_new_hessian, state)[0]
 
-    def slopes(self, coef: Array, gradient: Array, free: Array) -> tuple[Array, Array]:
-        """The objective's slopes on the free coordinates, and the heading of a `Step`."""
-        xp, penalty, unit = namespace(coef), self.penalty, self.accuracy.unit
-        sizes, level = penalty._sizes(coef), penalty._level(self.lam)
-        leading = xp.where(sizes > 0, coef, -gradient)
-        heading = divide(leading, penalty._sizes(leading))
-        slopes = gradient + penalty._slope(sizes, level) * heading
-        return xp.where(free, slopes / (self.accuracy.size * unit), 0), heading
 
-    def newton(self, coef: Array, gradient: Array, free: Array, ridge: Array, trust: Array) -> Step:
-        """As `trust` falls from 1, a group's model nears one that bounds its norm from above."""
-        xp, penalty, unit = namespace(coef), self.penalty, self.accuracy.unit
-        sizes, level = penalty._sizes(coef), penalty._level(self.lam)
-        residual, heading = self.slopes(coef, gradient, free)
-        shift, ties = ridge + penalty._bend(level) / (unit * unit), None
-        if (turning := penalty._turning(heading, sizes, level, unit * unit)) is not None:
-            stiffness, labels = turning
-            shift = shift + stiffness / (unit * unit)
-            ties = xp.sqrt(trust * stiffness) * heading / unit, labels
-        shift = xp.broadcast_to(shift, coef.shape)
-        solved, gain, sound = self.solve(free, shift, -residual[:, None], ties)
-        return Step(xp.where(sound, solved[:, 0], 0), heading, gain, sound)
+def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _Iterate:
+    xp, loss = namespace(start), block.loss
+    eta = loss.predictor(start)  # type: ignore[attr-defined]
+    gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
+    sound = xp.isfinite(gradient).all(axis=1, keepdims=True)
+    if not surely(sound):  # a guess that overflows is no place to start from
+        start, eta = xp.where(sound, start, 0), xp.where(sound[:, :, None], eta, loss.null[0])  # type: ignore[attr-defined]
+        gradient = xp.where(sound, gradient, loss.gradient_at_zero())
+    violation, zero = _violation(block, start, gradient, aim), 0 * block.max_steps
+    status = xp.where(violation > 1, _UNSOLVED, 0).astype(np.int32)
+    stiffness = xp.ones_like(violation)
+    return _Iterate(start, eta, gradient, violation, status, stiffness, lipschitz, zero, zero)
 
-    def advance(
-        self, coef: Array, gradient: Array, step: Step, reach: Array
-    ) -> tuple[Array, Array, Array]:
-        """Go `reach` of the step, or to its first kink or bound, whichever ends lower.
 
-        Gives the point, the coordinates that were stopped, and the change in the objective.
-        """
-        xp, penalty = namespace(coef), self.penalty
-        move = step.direction * (reach * self.accuracy.size / self.accuracy.unit)
-        sizes, growth = penalty._sizes(coef), penalty._pooled(step.heading * move)
-        kinked = (growth < 0) & (penalty._slope(0 * sizes, penalty._level(self.lam)) > 0)
-        room, wall = xp.where(kinked, sizes / -growth, np.inf), xp.zeros_like(coef)
-        lower, upper = penalty._bounds()
-        if lower is not None:
-            bound = xp.where(move > 0, upper, lower)
-            to_bound = xp.where(move == 0, np.inf, (bound - coef) / move)
-            room, wall = xp.minimum(room, to_bound), xp.where(to_bound < room, bound, 0)
-        first = xp.minimum(xp.min(room, axis=1, keepdims=True), 1)
-        lengths = xp.stack([first, xp.ones_like(first)])
-        stopped = room[None] <= lengths
-        points = xp.where(stopped, wall[None], coef[None] + lengths * move[None])
-        near, far = (self._change(coef, gradient, point) for point in points)
-        # The far point can stop many coordinates at once, but only the near one is sure to fall.
-        leap = far < xp.minimum(near, 0)
-        point = penalty._clip(xp.where(leap, points[1], points[0]))
-        return point, xp.where(leap, stopped[1], stopped[0]), xp.where(leap, far, near)
+def _violation(block: Problem, coef: Array, gradient: Array, aim: Array) -> Array:
+    aim = namespace(aim).maximum(aim, np.finfo(aim.dtype).tiny ** 0.5)
+    return (block.penalty._excess(coef, gradient, block.lam) / aim).max(axis=1)
 
-    def _change(self, coef: Array, gradient: Array, point: Array) -> Array:
-        """At least the objective's rise from `coef` to `point`, over `size` squared."""
-        xp, penalty = namespace(coef), self.penalty
-        size, unit = self.accuracy.size, self.accuracy.unit
-        move, sizes, level = (point - coef) / size, penalty._sizes(coef), penalty._level(self.lam)
-        # Each coordinate's part of the growth in size, written so that it does not cancel.
-        growth = move * divide(point + coef, penalty._sizes(point) + sizes)
-        rate = penalty._slope(sizes, level) / size + 0.5 * penalty._bend(level) * growth
-        smooth = gradient / size + 0.5 * unit * matmul(move * unit, self.matrix)
-        terms = smooth * move + xp.where(move == 0, 0, rate * growth)
-        return xp.sum(terms, axis=1, keepdims=True)
+
+def proximal_newton(
+    block: Problem, start: Array, aim: Array, lipschitz: Array
+) -> tuple[Array, Array, Array]:
+    """All the lambdas at once, on one Hessian that they share. Gives `fista`'s results."""
+    xp, penalty = namespace(start), block.penalty
+
+    def model_at(eta: Array) -> _Proposer:
+        hessian = block.loss.hessian_at(eta)  # type: ignore[attr-defined]
+        diagonal = hessian.diagonal()[None]
+
+        def propose(now: _Iterate) -> tuple[_Iterate, Array, Array]:
+            # Convex penalties are linear in lambda, so dividing a row's gradient and lambda
+            # stiffens its model. Concave ones come one lambda at a time, and `relative` is 1.
+            least = now.stiffness.min()
+            relative = (now.stiffness / least)[:, None]
+            ridge = np.finfo(diagonal.dtype).eps * least * diagonal.max()
+            gram = ShrunkGram(hessian, least, ridge)
+            model = Quadratic(gram, gram.apply(now.coef) - now.gradient / relative)
+            weights = penalty._step_weights(xp.where(diagonal > 0, least * diagonal + ridge, 1))
+            shares = xp.where(now.status == _UNSOLVED, xp.maximum(_FORCING * now.violation, 0.7), 2)
+            own = shares[:, None] / relative * xp.maximum(aim, np.finfo(aim.dtype).tiny ** 0.5)
+            budget = xp.minimum(block.max_steps - now.steps, _MOST_INNER_STEPS)
+            limits = weights, now.lipschitz, (own, own), budget
+            coef, lipschitz, steps = fista(model, penalty, block.lam / relative, now.coef, *limits)
+            expected = xp.sum((coef - now.coef) * gram.apply(coef - now.coef) * relative, axis=1)
+            steps = now.steps + xp.maximum(steps, 1)
+            new = now._replace(coef=coef, status=0 * now.status, lipschitz=lipschitz, steps=steps)
+            return new, aim, expected
+
+        return propose
+
+    last = _newton(block, _first(block, start, aim, lipschitz), model_at)
+    return last.coef, last.lipschitz, last.steps
+
+
+def exact_newton(
+    block: Problem, coef: Array, wanted: Array, unfinished: Array
+) -> tuple[Array, Array, Array]:
+    """The `wanted` rows in turn, with a new Hessian at each step. Gives what `finish` does."""
+    xp, zero = namespace(coef), 0 * block.max_steps
+
+    def solve_row(before: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
+        lam, own, wanted, unfinished = row
+        point = block._replace(lam=lam[None])
+
+        def solve(_: Any) -> tuple[Array, ...]:
+            # Stalled steps spread over collinear columns, which the finish drops one at a time.
+            spread = (before != 0).any() & (4 * (own != 0).sum() > 5 * (before != 0).sum())
+            start = xp.where(unfinished & spread, before, own)[None]
+            first = _first(point, start, block.accuracy.limit, None)
+            first = first._replace(status=xp.full_like(first.status, _UNSOLVED))
+            last = _newton(point, first, lambda _: lambda now: _exact_step(point, now))
+            hopeless = (last.status[0] == _UNSOLVED) & (last.steps < block.max_steps)
+            status = xp.where(hopeless, Status.UNCERTIFIED.value, last.status[0])
+            return last.coef[0], last.steps, status
+
+        found = only_if(wanted, solve, (own, zero, zero))
+        return found[0], found
+
+    coef, steps, status = scan(solve_row, coef[0], (block.lam, coef, wanted, unfinished))[1]
+    return coef, steps.max(), status
+
+
+def _exact_step(point: Problem, now: _Iterate) -> tuple[_Iterate, Array, Array]:
+    xp, accuracy = namespace(now.coef), point.accuracy
+    model = ActiveSet.near(point, now.coef, now.gradient, now.eta)
+    best, steps, verdict = finish(
+        model, now.coef, xp.ones((1, 1), bool), point.max_steps - now.steps
+    )
+    move, verdict, local = best - now.coef, verdict[0], model.accuracy
+    gain = xp.sum(move * local.unit * matmul(move * local.unit, model.matrix), axis=1)
+    deviance = xp.maximum(point.loss.deviance_at(now.eta), _PERFECT_FIT * accuracy.size**2)  # type: ignore[attr-defined]
+    negligible = _LAST_GAIN * accuracy.share**2 * deviance
+    # Only a whole step lands on its zeros and bounds.
+    stiffness = xp.where(now.stiffness < _TOO_CURVED, 1, now.stiffness)
+    coef = best - (1 - 1 / stiffness)[:, None] * move
+    # A slope well above its rounding must be within its allowance, however flat its direction.
+    rounding = 100 * local.noise(coef) * (local.size * local.column_scale)
+    aim = local.allowance(point.penalty, point.lam) + rounding
+    arrived = (stiffness == 1) & (gain <= negligible) & (verdict != _UNSOLVED)
+    # What the model cannot certify is not worth many steps: only more precision would help.
+    futile = (verdict == Status.UNCERTIFIED.value) & (gain <= 1000 * negligible)
+    new = now._replace(
+        coef=coef,
+        status=xp.where(arrived, verdict, _UNSOLVED),
+        stiffness=stiffness,
+        steps=now.steps + xp.maximum(steps, 1),
+        idle=now.idle + (arrived | futile)[0].astype(now.idle.dtype),
+    )
+    expected = xp.where(gain <= negligible, 0, gain / stiffness)
+    return new, xp.clip(aim, 0.01 * accuracy.limit, accuracy.limit), expected

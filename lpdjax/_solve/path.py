@@ -1,9 +1,11 @@
 """A whole path: its problem posed, its refits, and a status for each lambda."""
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import cast_floats, contiguous, namespace
+from lpdjax._running.arrays import cast_floats, namespace, without_negative_zeros
 from lpdjax._running.executor import stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
@@ -11,11 +13,11 @@ from lpdjax._running.tracing import fetch, is_eager, surely
 from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
-from lpdjax._solve.loss import Loss
+from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.phases import run_phases
+from lpdjax._solve.problem import Problem
 from lpdjax._solve.status import Status
-from lpdjax._solve.working_set import Problem, Progress, priority_of
+from lpdjax._solve.working_set import Points, follow
 
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
 _FEW_COLUMNS, _WHOLE_PATH = 40, 128  # on so few, the block is so many, and each is solved exactly
@@ -41,7 +43,8 @@ class Solution(Record):
         status: Shape (L,), the codes of `Status`.
         kkt_violation: Shape (L,), the largest violation of the optimality conditions over all
             p coordinates, as a share of lambda_max. Infinite at a point that was not solved.
-        n_iter: Shape (L,), the steps of the block of lambdas that held the point.
+        n_iter: Shape (L,), the solver's steps at the point: Newton's on the host, and
+            otherwise FISTA's, which a block of lambdas takes together.
     """
 
     coef: Array
@@ -104,123 +107,73 @@ def _free_on(supports: Array) -> Array:
 
 @differentiated_implicitly
 def _follow(
-    loss: Loss,
-    lambdas: Array,
-    penalty: Penalty,
-    stopping: Stopping,
-    start: Array | None,
+    loss: Loss, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
 ) -> Solution:
     posed = loss, lambdas, penalty, stopping, start
-    problem, progress, scale, valid = _begin(*posed)
-    progress = run_phases(loss, problem, progress, stopping.max_features)
-    solution = _conclude(problem, progress, scale, valid, len(lambdas), stopping.keep_overshoot)
-    if not (
-        stopping.widen
-        and lambdas.dtype == np.float32
-        and is_eager(posed)
-        and fits_in_float64(posed)
-    ):
+    solution = _solve(*posed)
+    if not stopping.widen or not wants_float64([solution], posed):
         return solution
-    status, n_iter, max_iter = fetch((solution.status, solution.n_iter, stopping.max_iter))
-    stalled = (status == Status.MAX_ITER.value) & (n_iter < max_iter)
-    if surely(~stalled & (status != Status.UNCERTIFIED.value)):
-        return solution
-    return cast_floats(fetch(_follow(*cast_floats(fetch(posed), np.float64))), np.float32)
+    return cast_floats(fetch(_solve(*cast_floats(fetch(posed), np.float64))), np.float32)
+
+
+def wants_float64(solutions: list[Solution], arrays: Any) -> bool:
+    """Whether rounding may be what left points unsolved, and the arrays can be widened."""
+    if solutions[0].coef.dtype != np.float32 or not is_eager(solutions):
+        return False
+    codes = np.concatenate([solution.status for solution in solutions])
+    unsolved = (codes == Status.UNCERTIFIED.value) | (codes == Status.MAX_ITER.value)
+    return bool(unsolved.any()) and fits_in_float64(arrays)
 
 
 @stage()
-def _begin(
-    loss: Loss,
-    lambdas: Array,
-    penalty: Penalty,
-    stopping: Stopping,
-    start: Array | None,
-) -> tuple[Problem, Progress, Array, Array]:
-    xp = namespace(lambdas)
-    diagonal, rho = loss.diagonal()[None], -loss.gradient_at_zero()
+def _solve(
+    loss: Loss, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
+) -> Solution:
+    xp, diagonal, rho = namespace(lambdas), loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]
-    # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    small = p <= _FEW_COLUMNS and not stopping.keep_overshoot  # a half-sample's path ends early
-    exact = small and loss.is_quadratic and penalty.convex and penalty.piecewise
-    width = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
-    n_blocks = -(-n_lambdas // width)
-
-    def in_blocks(values: Array) -> Array:
-        index = xp.minimum(xp.arange(n_blocks * width), len(values) - 1)
-        return values[index].reshape(n_blocks, width, -1)
-
-    finite = xp.all(xp.isfinite(diagonal + rho))
-    valid = finite & xp.all(lambdas >= 0) & penalty._valid() & (xp.asarray(stopping.tol) > 0)
+    valid = xp.all(xp.isfinite(diagonal + rho)) & xp.all(lambdas >= 0) & penalty._valid()
+    valid &= xp.asarray(stopping.tol) > 0
     # For the plain lasso both are max |rho|. Factors can put lambda_max anywhere, and the
     # tolerance must stay between rounding error and the size of the gradient.
     largest = xp.max(xp.abs(rho))
     scale = xp.clip(penalty._lambda_max(-rho), 0.05 * largest, largest)
     accuracy = Accuracy.of(diagonal, rho, scale, xp.asarray(stopping.tol, rho.dtype))
-    problem = Problem(
-        curvature=penalty._curvature(xp.where(diagonal > 0, diagonal, 1)),
-        penalty=penalty,
-        lambdas=in_blocks(lambdas),
-        accuracy=accuracy,
-        max_iter=xp.asarray(stopping.max_iter, np.int32),
-        max_features=xp.int32(min(p, stopping.max_features or p)),
-        exact=exact,
-        extrapolate=start is None or len(start) < n_lambdas,
-    )
+    small = p <= _FEW_COLUMNS and not stopping.keep_overshoot  # a half-sample's path ends early
+    exact = small and isinstance(loss, Quadratic) and penalty.convex and penalty.piecewise
+    # A concave penalty's answer depends on its start, so each lambda waits for the last.
+    size = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
+    max_steps = xp.asarray(stopping.max_iter, np.int32)
+    path = Problem(loss, penalty, lambdas.reshape(n_lambdas, -1), accuracy, max_steps, exact)
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
-    # XLA would fold a start of zeros while compiling, which takes seconds on a wide table.
-    coef = in_blocks(contiguous(penalty._clip(start)))
-    progress = Progress(
-        coef=coef,
-        violation=xp.full((n_blocks, width), np.inf, rho.dtype),
-        status=xp.full((n_blocks, width), Status.MAX_ITER.value, np.int32),
-        saturated=xp.zeros((n_blocks, width), bool),
-        n_iter=xp.zeros(n_blocks, np.int32),
-        block=xp.int32(0),
-        rounds=xp.int32(0),
-        priority=priority_of(coef[0], penalty._excess(coef[0], -rho, problem.lambdas[0]), accuracy),
-        lipschitz=xp.ones((width, 1), rho.dtype),
-        done=~valid,
-        paused=xp.asarray(False),
-    )
-    return problem, progress, scale, valid
+    points = follow(path, penalty._clip(start), valid, size, stopping.max_features)
+    return _conclude(points, scale, valid, stopping)
 
 
-@stage("n_lambdas", "keep_overshoot")
-def _conclude(
-    problem: Problem,
-    progress: Progress,
-    scale: Array,
-    valid: Array,
-    n_lambdas: int,
-    keep_overshoot: bool,
-) -> Solution:
-    xp = namespace(scale)
-    width = progress.violation.shape[1]
-    coef = progress.coef.reshape(-1, progress.coef.shape[2])[:n_lambdas]
-    violation = progress.violation.ravel()[:n_lambdas]
-    position = xp.arange(n_lambdas)
-
-    def first(flags: Array) -> Array:
-        return xp.min(xp.where(flags, position, n_lambdas))
-
-    too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > problem.max_features
-    cut, diverged = first(too_many & ~xp.isposinf(violation)), first(xp.isnan(violation))
+def _conclude(points: Points, scale: Array, valid: Array, stopping: Stopping) -> Solution:
+    """Mark the lambdas beyond the path's end, and give them its last point."""
+    xp, (coef, violation, status, saturated, n_iter) = namespace(scale), points
+    n_lambdas, position = len(coef), xp.arange(len(coef), dtype=np.int32)
+    too_many = xp.zeros(n_lambdas, bool)
+    if stopping.max_features:
+        too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > stopping.max_features
+    flags = xp.stack([too_many & ~xp.isposinf(violation), xp.isnan(violation), saturated])
+    cut, diverged, spent = xp.where(flags, position[None], n_lambdas).min(axis=1)
     # The point that saturates is a solution, and the last.
-    spent = first(progress.saturated.ravel()[:n_lambdas]) + 1
-    limit = xp.where(cut <= spent, Status.MAX_FEATURES.value, Status.SATURATED.value)
-    cut = xp.minimum(cut, spent)
-    status = progress.status.ravel()[:n_lambdas]
+    limit = xp.where(cut <= spent + 1, Status.MAX_FEATURES.value, Status.SATURATED.value)
+    cut = xp.minimum(cut, spent + 1)
     ending = xp.where(cut < diverged, limit, Status.DIVERGED.value)
     solved = valid & (position < xp.minimum(cut, diverged))
-    status = xp.where(solved, status, xp.where(valid, ending, Status.INVALID_INPUT.value))
-    last = xp.where(keep_overshoot & (limit == Status.MAX_FEATURES.value), cut, cut - 1)
-    repeated = xp.where(last >= 0, coef[xp.clip(last, 0, n_lambdas - 1)], 0)
-    beyond = xp.where(valid & (cut < diverged), repeated, np.nan)
-    coef = xp.where(solved[:, None], coef, beyond[None])
+    if not surely(solved):
+        status = xp.where(solved, status, xp.where(valid, ending, Status.INVALID_INPUT.value))
+        overshoots = stopping.keep_overshoot & (limit == Status.MAX_FEATURES.value)
+        last = xp.where(overshoots, cut, cut - 1)
+        repeated = xp.where(last >= 0, coef[xp.clip(last, 0, n_lambdas - 1)], 0)
+        beyond = xp.where(valid & (cut < diverged), repeated, np.nan)
+        coef = xp.where(solved[:, None], coef, beyond[None])
     return Solution(
-        coef=xp.where(coef == 0, 0, coef),  # never -0
+        coef=without_negative_zeros(coef),
         converged=status == Status.CONVERGED.value,
         status=status.astype(np.int32),
         kkt_violation=xp.where(solved, violation / xp.where(scale > 0, scale, 1), np.inf),
-        n_iter=xp.repeat(progress.n_iter, width)[:n_lambdas],
+        n_iter=n_iter,
     )

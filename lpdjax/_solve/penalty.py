@@ -51,8 +51,9 @@ class Penalty(Record):
         """The smallest lambda that keeps the penalised coefficients at 0."""
         raise NotImplementedError
 
-    def _is_ridge(self) -> Array | bool:
-        return False
+    def _l1_ratio(self) -> Array | float | None:
+        """Its value as an elastic net, if it is one. The native solver takes those."""
+        return None
 
     def _unpenalised(self) -> Array | None:
         """Which columns are free of the penalty, or None if the parameters allow none."""
@@ -74,11 +75,11 @@ class Penalty(Record):
         """The derivative in the size."""
         raise NotImplementedError
 
-    def _bend(self, level: Array) -> Array:
+    def _curvature(self, level: Array) -> Array:
         """The second derivative in the size; 0 if negative, so that a step never overshoots."""
         return namespace(level).zeros_like(level)
 
-    def _turning(
+    def _group_curvature(
         self, heading: Array, sizes: Array, level: Array, diagonal: Array
     ) -> tuple[Array, Array] | None:
         """The second derivative across a group's heading, and the groups; None without groups."""
@@ -91,7 +92,7 @@ class Penalty(Record):
     def _bounds(self) -> tuple[Array | None, Array | None]:
         return None, None
 
-    def _curvature(self, diagonal: Array) -> Array:
+    def _step_weights(self, diagonal: Array) -> Array:
         """The weights, shape (1, p), by which each coordinate's step is divided."""
         return diagonal
 

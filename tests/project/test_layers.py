@@ -9,6 +9,7 @@ LAYERS = [
     *(
         "_base",
         "_running",
+        "_native",
         "_options",
         "_moments",
         "_repair",

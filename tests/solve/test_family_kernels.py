@@ -14,6 +14,7 @@ from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Outcome
 from lpdjax._solve.families.multinomial import Multinomial
 from lpdjax._solve.families.poisson import Poisson
+from lpdjax._solve.likelihood import likelihood_of
 from lpdjax._solve.path import Stopping, solve_path
 from lpdjax._solve.status import Status
 from tests import family_reference as reference
@@ -31,7 +32,9 @@ FAMILIES = {
 def solve(name, z, fields, ratios, penalty=None, tol=1e-7, intercept=True, may_saturate=False):
     """The loss, the lambdas and the solution, at these shares of the largest gradient."""
     family, p = FAMILIES[name], z.shape[1]
-    loss = family._loss(z, cast_floats(Outcome(**fields), z.dtype), intercept, may_saturate)
+    loss = likelihood_of(
+        family, z, cast_floats(Outcome(**fields), z.dtype), intercept, may_saturate
+    )
     penalty = (penalty or lpdjax.Lasso())._scaled(np.ones(p, z.dtype))
     penalty = penalty._take(np.arange(family._n_outputs * p) % p)
     lambdas = abs(loss.gradient_at_zero()).max() * np.asarray(ratios, z.dtype)
@@ -114,10 +117,10 @@ def test_every_penalty_is_stationary(name, penalty):
 def test_hessians_and_derivatives_match_differences(name, p):
     z, fields = sample(name, n=24, p=p)
     outcome = Outcome(**with_everything(name, fields))
-    loss = FAMILIES[name]._loss(z, outcome, True, False)
+    loss = likelihood_of(FAMILIES[name], z, outcome, True, False)
     coef, move = 0.3 * np.random.default_rng(0).normal(size=(2, 1, loss.linear.width))
     change = (loss.gradient(coef + 1e-5 * move) - loss.gradient(coef - 1e-5 * move)) / 2e-5
-    hessian = loss.hessian(coef)
+    hessian = loss.hessian_at(loss.predictor(coef))
     np.testing.assert_allclose(hessian.apply(move), change, atol=1e-6)
     np.testing.assert_allclose(move @ hessian.dense(), change, atol=1e-6)
     np.testing.assert_allclose(hessian.diagonal(), np.diag(hessian.dense()), atol=1e-12)
@@ -144,7 +147,7 @@ def test_separation_saturates_with_finite_coefficients(name):
 def test_a_fold_with_nothing_to_explain_is_solved_by_zeros(name):
     z, fields = sample(name)
     fields["weights"] = (fields.get("event", fields["y"]) == 0).astype(float)
-    loss = FAMILIES[name]._loss(z, Outcome(**fields), True, True)
+    loss = likelihood_of(FAMILIES[name], z, Outcome(**fields), True, True)
     solution, _ = solve_path(loss, np.array([0.1, 0.0]), lpdjax.Lasso(), Stopping())
     assert solution.converged.all() and not solution.coef.any()
     assert np.isfinite(loss.intercept(solution.coef)).all()
@@ -179,7 +182,7 @@ def test_huge_counts_and_a_cold_start_do_not_overflow():
 def test_invalid_outcomes_get_a_status(name, field, value):
     z, fields = sample(name)
     fields[field][3] = value
-    loss = FAMILIES[name]._loss(z, Outcome(**fields), True, True)
+    loss = likelihood_of(FAMILIES[name], z, Outcome(**fields), True, True)
     solution, _ = solve_path(loss, np.array([0.1]), lpdjax.Lasso(), Stopping())
     assert solution.status[0] == Status.INVALID_INPUT
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 from jax import Array
 
+from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
@@ -15,6 +16,7 @@ class Binomial(Family):
     """Two classes, by logistic regression: `eta` is the log odds of the later sorted label."""
 
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "auc", "class")
+    _native_kind: ClassVar[int] = layout.BINOMIAL
 
     def _mean(self, eta: Array) -> Array:
         return _logistic(eta)[0]

@@ -1,11 +1,12 @@
 """Survival times under proportional hazards."""
 
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import Gram
+from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import static
@@ -40,6 +41,7 @@ class Cox(Family):
 
     _has_intercept: ClassVar[bool] = False
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "C")
+    _native_kind: ClassVar[int] = layout.COX
 
     def __post_init__(self) -> None:
         if self.ties not in ("efron", "breslow"):
@@ -54,6 +56,14 @@ class Cox(Family):
 
     def _prepare(self, outcome: Outcome) -> RiskSets:
         return risk_sets(outcome)
+
+    def _native_rows(self, outcome: RiskSets) -> tuple[Any, dict[str, Any]]:
+        sets, (weights, gone) = outcome, self._tied(outcome)
+        fields = {name: getattr(sets, name) for name in ("stratum_first", "tie_first", "tie_last")}
+        fields |= {"y": sets.weights * sets.event, "weight": sets.weights}
+        fields |= {"tied_weight": weights[:, 0], "tied_share": gone[:, 0]}
+        n_used = np.count_nonzero(sets.weights)
+        return sets.order[:n_used], {name: values[:n_used] for name, values in fields.items()}
 
     def _baseline(self, eta: Array, outcome: Outcome) -> Baseline:
         """Breslow's estimate for `eta` (L, n), with Efron's correction if the fit has it."""

@@ -3,13 +3,13 @@
 from typing import Any, ClassVar, Self
 
 import jax
+import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
-from lpdjax._solve.likelihood import Likelihood, likelihood_of
 from lpdjax._solve.linear_map import LinearMap
 
 # The intercept of what never occurs. The best is minus infinity; this is about 1 in 10 million.
@@ -42,6 +42,7 @@ class Family(Record):
 
     _has_intercept: ClassVar[bool] = True
     _scorings: ClassVar[tuple[str, ...]] = ("deviance",)
+    _native_kind: ClassVar[int | None] = None  # without one, the host solves it with arrays
 
     @property
     def name(self) -> str:
@@ -51,10 +52,6 @@ class Family(Record):
     @property
     def _n_outputs(self) -> int:
         return 1
-
-    def _loss(self, z: Array, outcome: Outcome, intercept: bool, may_saturate: bool) -> Likelihood:
-        """The weighted mean loss on filled rows `z`, shape (n, p)."""
-        return likelihood_of(self, z, outcome, intercept, may_saturate)
 
     def _deviance(self, eta: Array, outcome: Outcome) -> Array:
         """Shape (L,): the weighted sum, for `eta` (L, n, K) with its intercept and offset."""
@@ -72,6 +69,11 @@ class Family(Record):
 
     def _prepare(self, outcome: Outcome) -> Any:
         return outcome
+
+    def _native_rows(self, outcome: Any) -> tuple[Any, dict[str, Any]]:
+        """The rows in use, in the native solver's order, and their fields of `layout.ROW`."""
+        order = np.flatnonzero(outcome.weights)
+        return order, {"y": outcome.y[order], "weight": outcome.weights[order]}
 
     def _intercept(self, eta: Array, outcome: Any, near: Array | None) -> Array:
         """Shape (k, K): what is best added to `eta`. Given a guess, only a close refinement."""

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import DenseGram, Gram
+from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, stop_gradient, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
@@ -26,6 +27,7 @@ class Multinomial(Family):
     n_classes: int | None = static(default=None)
 
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "class")
+    _native_kind: ClassVar[int] = layout.MULTINOMIAL
 
     @property
     def _n_outputs(self) -> int:

@@ -1,8 +1,11 @@
 """Counts and rates."""
 
+from typing import ClassVar
+
 import numpy as np
 from jax import Array
 
+from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
@@ -13,6 +16,8 @@ class Poisson(Family):
 
     For counts over unequal exposures, pass the log of the exposure as `offset`.
     """
+
+    _native_kind: ClassVar[int] = layout.POISSON
 
     def _mean(self, eta: Array) -> Array:
         return namespace(eta).exp(eta)

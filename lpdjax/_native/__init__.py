@@ -1,0 +1,1 @@
+"""The host's inner solver: plain loops, which Numba compiles to machine code."""

@@ -1,0 +1,21 @@
+"""The process that compiles a native function for `loading`."""
+
+import ctypes
+import gc
+import pickle
+import sys
+
+import llvmlite.binding as llvm
+
+from lpdjax._native.loading import MARK
+
+if __name__ == "__main__":
+    # Numba would optimise and assemble each function with all that it calls, and so the innermost
+    # many times over. This process runs none of them, so once at the end is enough.
+    unread = ctypes.c_void_p()
+    llvm.ExecutionEngine.finalize_object = llvm.ModulePassManager.run = lambda *_: None
+    llvm.ExecutionEngine.get_global_value_address = lambda *_: ctypes.addressof(unread)
+    gc.disable()
+    from lpdjax._native.compiling import object_code
+
+    sys.stdout.buffer.write(MARK + object_code(*pickle.load(sys.stdin.buffer)))

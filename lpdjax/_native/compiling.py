@@ -1,0 +1,80 @@
+"""Compile a function of arrays, to machine code that runs without Numba."""
+
+import importlib
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from llvmlite.binding.newpassmanagers import NewPassManager
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
+
+from lpdjax._native.loading import Fields, host_machine
+
+_IN_EVERY_PROCESS = ("llvm.", "exp", "log", "sqrt", "erf", "memcpy", "memmove", "memset")
+
+
+class _Listed(types.Type):
+    """A named tuple of arrays, as a pointer to a list: each one's address, then its shape.
+
+    Numba would pass its own tuple as a hundred arguments, and take minutes to compile the calls.
+    """
+
+    def __init__(self, fields: Fields) -> None:
+        self.fields, at = {}, 0
+        for name, dtype, ndim in fields:
+            kind = types.Array(numba.from_dtype(dtype), ndim, "C")
+            self.fields[name], at = (kind, dtype.itemsize, at), at + 1 + ndim
+        super().__init__(f"Listed{abs(hash(fields))}")
+
+
+register_model(_Listed)(models.OpaqueModel)
+
+
+@infer_getattr
+class _Field(AttributeTemplate):
+    key = _Listed
+
+    def generic_resolve(self, listed: _Listed, name: str) -> Any:
+        return listed.fields[name][0]
+
+
+@lower_getattr_generic(_Listed)
+def _read_field(context: Any, builder: Any, listed: _Listed, pointer: Any, name: str) -> Any:
+    kind, itemsize, at = listed.fields[name]
+    strides = [context.get_constant(types.intp, itemsize)]
+    pointer = builder.bitcast(pointer, strides[0].type.as_pointer())
+    places = (builder.gep(pointer, [strides[0].type(at + i)]) for i in range(1 + kind.ndim))
+    address, *shape = map(builder.load, places)
+    for size in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(address, array.data.type)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+def object_code(module: str, name: str, fields: Fields) -> bytes:
+    """The machine code of a native function of arrays like `fields`."""
+    function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
+    signature = (_Listed(fields),)
+    function.compile(signature)
+    code = llvm.parse_assembly(function.inspect_llvm(signature))
+    entry = function.overloads[signature].fndesc.llvm_func_name
+    for each in (*code.functions, *code.global_variables):
+        if each.name == entry:
+            each.name = name
+        elif not each.is_declaration:
+            each.linkage = "internal"
+    machine, tuning = host_machine()[0], llvm.create_pipeline_tuning_options(speed_level=2)
+    # The loops are short, and unrolled they would spend most of their time in the remainder.
+    tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+    passes = llvm.create_pass_builder(machine, tuning)
+    NewPassManager.run(passes.getModulePassManager(), code, passes)  # see `__main__`
+    for each in (*code.functions, *code.global_variables):
+        if each.is_declaration and not each.name.startswith(_IN_EVERY_PROCESS):
+            raise RuntimeError(f"{name} needs {each.name}, which only Numba provides.")
+    return machine.emit_object(code)

@@ -1,0 +1,124 @@
+"""Run a native function, from machine code that is kept on disk.
+
+Numba's own cache would have each process import Numba and build its tables, which takes ten
+times as long as linking the code with llvmlite does.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+Fields = tuple[tuple[str, np.dtype, int], ...]  # each array's name, type and number of axes
+
+MARK = b"<machine code>"  # what the compiling process printed before it is not code
+_SOURCES = Path(__file__).parent
+# Numba's convention: places for a result and an error, then the argument. The call frees the GIL.
+_SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_lock = threading.Lock()
+_loaded: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+
+
+def run(module: str, name: str, arrays: Any) -> None:
+    """Call a function of this folder on a named tuple of arrays, which receive its results."""
+    key, listed = (name, *(array.dtype for array in arrays)), []
+    for array in arrays:
+        assert array.flags.c_contiguous
+        listed += [array.ctypes.data, *array.shape]
+    with _lock:
+        if key not in _loaded:
+            fields = tuple((field, a.dtype, a.ndim) for field, a in arrays._asdict().items())
+            _loaded[key] = _load(module, name, fields)
+    unread = (ctypes.c_size_t * 2)()
+    if _loaded[key][0](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
+        raise RuntimeError(f"The native function {name} failed.")
+
+
+def host_machine() -> tuple[Any, str]:
+    """LLVM's model of this processor, and all that its code depends on."""
+    import llvmlite
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), ""
+    with contextlib.suppress(RuntimeError):  # not every system lists them
+        features = llvm.get_host_cpu_features().flatten()
+    target = llvm.Target.from_triple(triple)
+    machine = target.create_target_machine(cpu, features, opt=2, jit=True)
+    return machine, f"{llvmlite.__version__} {triple} {cpu} {features}"
+
+
+def _load(module: str, name: str, fields: Fields) -> tuple[Any, Any]:
+    """The function, and the owners of its memory."""
+    import llvmlite.binding as llvm
+
+    machine, described = host_machine()  # the nodes of a cluster share a disk, not a processor
+    key = hashlib.sha256(f"{described} {fields}".encode())
+    for source in sorted(_SOURCES.glob("*.py")):
+        key.update(source.read_bytes())
+    paths = [folder / f"{name}-{key.hexdigest()[:16]}.o" for folder in _folders()]
+    if (code := next(filter(None, map(_read, paths)), None)) is None:
+        code = _compile(module, name, fields)
+        any(_write(path, code) for path in paths)
+    empty = llvm.parse_assembly(f'target triple = "{machine.triple}"')
+    engine = llvm.create_mcjit_compiler(empty, machine)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return _SIGNATURE(engine.get_function_address(name)), (engine, code)
+
+
+def _compile(*request: Any) -> bytes:
+    """In a process of its own, which can take short cuts; or else in this one."""
+    settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    settings["NUMBA_OPT"] = "1"
+    settings["PYTHONPATH"] = os.pathsep.join([str(_SOURCES.parents[1]), *filter(None, sys.path)])
+    command = [sys.executable, "-P", "-m", "lpdjax._native"]
+    if "python" in Path(sys.executable or "").name.lower():  # it need not be, when embedded
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            sent = pickle.dumps(request)
+            child = subprocess.run(
+                command, input=sent, env=settings, capture_output=True, check=True
+            )
+            return child.stdout.partition(MARK)[2]
+    from lpdjax._native.compiling import object_code
+
+    return object_code(*request)
+
+
+def _folders() -> list[Path]:
+    """As Numba chooses them. A shared temporary folder is no place for code that will be run."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "lpdjax"]
+    own = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    return [_SOURCES / "__pycache__", *([own / "lpdjax"] if own.is_absolute() else [])]
+
+
+def _read(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() == content[:32]:  # damaged code would crash
+            return content[32:]
+    return None
+
+
+def _write(path: Path, code: bytes) -> bool:
+    """Whole or not at all, since another process may be compiling too."""
+    partial = path.with_suffix(f".{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(hashlib.sha256(code).digest() + code)
+        partial.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        return False
+    return True

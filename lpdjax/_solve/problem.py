@@ -1,0 +1,41 @@
+"""What every solver is given."""
+
+from typing import Self
+
+from jax import Array
+
+from lpdjax._running.record import Record, static
+from lpdjax._solve.accuracy import Accuracy
+from lpdjax._solve.loss import Loss
+from lpdjax._solve.penalty import Penalty, take_columns
+
+
+class Problem(Record):
+    """Minimise the loss plus the penalty at k lambdas: a whole path, or a block of one."""
+
+    loss: Loss
+    penalty: Penalty
+    lam: Array  # (k, 1), or (k, p) for a lambda of each column's own
+    accuracy: Accuracy
+    max_steps: Array  # at one lambda
+    exact: bool = static(default=False)  # so few columns make it cheap to solve to rounding
+
+    @property
+    def width(self) -> int:
+        return self.accuracy.limit.shape[1]
+
+    @property
+    def expects_doubt(self) -> bool:
+        """Whether columns may be unpenalised, so that no violation of theirs is allowed."""
+        return self.lam.shape[1] > 1 or self.penalty._unpenalised() is not None
+
+    def allowance(self) -> Array:
+        return self.accuracy.allowance(self.penalty, self.lam)
+
+    def restrict(self, index: Array) -> Self:
+        return self._replace(
+            loss=self.loss.restrict(index),
+            penalty=self.penalty._take(index),
+            lam=take_columns(self.lam, index),
+            accuracy=self.accuracy.take(index),
+        )
