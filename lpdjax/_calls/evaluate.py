@@ -3,6 +3,7 @@
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpdjax._base.aliases import GroupsLike, MaskLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._base.doors import term
@@ -44,7 +45,7 @@ def evaluate(
     weights: NumbersLike | None = None,
     groups: GroupsLike | None = None,
     offset: NumbersLike | None = None,
-    times: NumbersLike | None = None,
+    times: ArrayLike | None = None,
     rule: str | int = "min",
     level: float = 0.95,
 ) -> Evaluation:
@@ -118,9 +119,10 @@ def evaluate(
 def _point_of(model: Model, rule: str | int, what: str) -> Point:
     fit = model._fit if isinstance(model, Panel) else getattr(model, "result_", model)
     if not isinstance(fit, Path | CVPath | NCLPath):
+        hint = " For covariates, pass fit_panel(keep=..., markers=[]) of the training rows."
         raise TypeError(
             f"{what} must be a result of cv_path, fit_path, cv_ncl or fit_panel, or a fitted "
-            f"estimator of lpdjax.sklearn; got {type(model).__name__}."
+            f"estimator of lpdjax.sklearn; got {type(model).__name__}.{hint * (what == 'baseline')}"
         )
     path = fit if isinstance(fit, Path) else fit.path if isinstance(fit, CVPath) else fit._path
     if path.lambdas.ndim > 1:
@@ -135,7 +137,7 @@ def _point_of(model: Model, rule: str | int, what: str) -> Point:
         if hasattr(model, "_index") and (rule == "min" or isinstance(fit, Path)):
             position = int(model._index) % length
         elif not isinstance(fit, Path):
-            position = int(index_by_rule(fit, rule))
+            position = int(index_by_rule(fit, str(rule)))
         elif length == 1:
             position = 0
         else:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
+from numpy.typing import ArrayLike
 
 from lpdjax._base.aliases import (
     ColumnsLike,
@@ -21,6 +22,7 @@ from lpdjax._base.wording import listing
 from lpdjax._calls.outer_folds import FoldFit, outer_splits, over_splits
 from lpdjax._calls.panel import Tuning, flagged, panel_of, ridge_on
 from lpdjax._calls.stability import Control
+from lpdjax._calls.validation import is_auto
 from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.cohort import check_concrete, check_level, read_cohort, read_times
@@ -47,9 +49,9 @@ def nested_cv(
     key: int | Array | None = None,
     scoring: str | None = None,
     groups: GroupsLike | None = None,
-    times: NumbersLike | None = None,
+    times: ArrayLike | None = None,
     level: float = 0.95,
-    lambdas: NumbersLike | None = None,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
     lambda_min_ratio: float | None = None,
     max_features: int | None = None,
@@ -132,11 +134,20 @@ def nested_cv(
         mesh=mesh,
         progress=progress,
     )
+    if hasattr(baseline, "predict"):
+        raise TypeError(
+            "Here baseline names columns, which each fold fits anew. It is evaluate that takes a "
+            "fitted model."
+        )
     check_level(level)
     check_count("inner_folds", inner_folds, minimum=2)
     check_count("inner_repeats", inner_repeats)
     control = _read_control(panel)
     data = one_response_of(arguments.read(X, mask, y), "nested_cv")
+    # Faults in the options are the caller's, and no fold's.
+    dataclasses.replace(arguments, method="calibrated" if is_auto(method) else method).options_for(
+        data, True
+    )
     cohort = read_cohort(data, data.outcome, offset, groups)
     horizons = read_times(times, cohort)
     covariates = None if baseline is None else flagged(baseline, data, "baseline")

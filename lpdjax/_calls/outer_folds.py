@@ -54,14 +54,14 @@ class FoldFit(NamedTuple):
         if self.columns is not None:
             return self.columns
         coef = np.asarray(self.point.path.coef)[self.point.position]
-        return np.atleast_2d(coef).any(axis=0)
+        return np.count_nonzero(np.atleast_2d(coef), axis=0) > 0
 
 
 class _Fold(NamedTuple):
     forecasts: list[Forecast]  # the model's, and perhaps the baseline's; for all n rows
     used: np.ndarray
     method: np.ndarray
-    converged: np.ndarray
+    converged: np.ndarray | np.bool_
 
 
 def outer_splits(
@@ -78,7 +78,7 @@ def outer_splits(
     # A row without a response is in no fold, and still helps to learn the fill.
     unanswered, splits = np.where(cohort.weights > 0, 0, data.weights), []
     for fold in np.arange(plan.count, dtype=np.int32):
-        training, held = map(np.asarray, plan.split(rows, family, fold))
+        training, held = map(np.asarray, plan.split(rows, family, fold))  # type: ignore[arg-type]
         splits.append(Split(training + unanswered, np.flatnonzero(held)))
     return [split for split in splits if split.held.size]
 
@@ -97,7 +97,7 @@ def over_splits(
     n, p = data.x.values.shape
 
     def job(_: None, index: np.int32) -> _Fold:
-        weights, held = splits[index]
+        weights, held = splits[int(index)]
         used = weights > 0
         x, y = data.x._replace(used=used), data.y._replace(used=used)
         try:

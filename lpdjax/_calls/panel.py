@@ -1,8 +1,8 @@
 """`fit_panel`."""
 
 import dataclasses
-from collections.abc import Hashable
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -140,7 +140,7 @@ def fit_panel(
         progress=progress,
     )
     data = one_response_of(arguments.read(X, mask, y), "fit_panel")
-    folds = list(folds) if hasattr(folds, "__next__") else folds  # they may be needed twice
+    folds = list(folds) if isinstance(folds, Iterator) else folds  # they may be needed twice
     chosen = Control(q, cutoff, pfer, n_pairs, assumption) if markers is None else markers
     kept = flagged(keep, data, "keep")
     panel, _ = panel_of(data, arguments, Tuning(folds, key, groups, repeats), kept, chosen)
@@ -230,7 +230,7 @@ def ridge_on(data: Data, arguments: Arguments, tuning: Tuning, columns: np.ndarr
     p, names, positions = len(columns), data.x.names, np.flatnonzero(columns)
     penalty = read_penalty(arguments.penalty, names, p, True)
     factors = 1.0 - column_roles(penalty, p)[0][positions]
-    bounds = {
+    bounds: dict[str, Any] = {
         side: np.broadcast_to(bound, p)[positions]
         for side in ("lower", "upper")
         if (bound := getattr(penalty, side, None)) is not None

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lpdjax._base.aliases import ColumnsLike, MaskLike, NumbersLike, ResponseLike, TableLike
+from lpdjax._base.aliases import ColumnsLike, MaskLike, ResponseLike, TableLike
 from lpdjax._calls.fit import fit_path
 from lpdjax._calls.judging import Point
 from lpdjax._calls.outer_folds import FoldFit, Split, over_splits
@@ -53,7 +54,7 @@ def at_chosen_lambda(
     y: ResponseLike,
     arguments: Mapping[str, Any],
     baseline: ColumnsLike | None = None,
-    times: NumbersLike | None = None,
+    times: ArrayLike | None = None,
     level: float = 0.95,
 ) -> Evaluation:
     """Each of the first repeat's folds, from the fit to the others at the chosen lambda.
@@ -61,7 +62,7 @@ def at_chosen_lambda(
     That choice has seen every fold, so the figures are a little hopeful. `arguments` are those
     that `cv_path` was given, and `baseline` is as in `nested_cv`.
     """
-    options, groups = _as_chosen(cv, arguments) | {"progress": False}, arguments.get("groups")
+    options, groups = _as_chosen(cv, {**arguments, "progress": False}), arguments.get("groups")
     fields = {field.name for field in dataclasses.fields(Arguments)}
     chosen = Arguments(**{name: value for name, value in options.items() if name in fields})
     data = chosen.read(X, mask, y)
@@ -80,7 +81,7 @@ def at_chosen_lambda(
     )
 
     def fit(training: Data) -> list[FoldFit]:
-        path = fit_path(X, mask, y, **options | {"weights": training.weights})
+        path = fit_path(X, mask, y, **(options | {"weights": training.weights}))
         fits = [FoldFit(Point(path, len(path.lambdas) - 1), cv.method)]
         if covariates is None:
             return fits

@@ -40,7 +40,7 @@ class Remembered(NamedTuple):
 def remembered(model: object, file: str) -> Remembered:
     """Of a result, a fitted estimator or a frame from `read_table`. Errors call it `file`."""
     with naming(file):
-        if hasattr(model, "columns"):
+        if hasattr(model, "columns") and hasattr(model, "shape"):
             if (text := recipe_of(model)) is None:
                 raise ValueError("The frame does not come from read_table, or has lost its attrs.")
             recipe = Recipe.from_text(text)

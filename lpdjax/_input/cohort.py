@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lpdjax._base.aliases import GroupsLike, NumbersLike
 from lpdjax._base.doors import phrase, rows_named, term
@@ -57,9 +58,9 @@ def read_cohort(
         if data.outcome.has_offset and isinstance(terms.family, Gaussian):
             y += offsets[:, 0]  # reading it took the offset off
     codes = read_groups(groups, data, 0, "Judging a model")
-    event, strata = data.annotations.event, data.annotations.strata
-    event = None if event is None else np.asarray(event, float)
-    strata = np.zeros(n, np.int32) if strata is None else np.asarray(strata)
+    given = data.annotations
+    event = None if given.event is None else np.asarray(given.event, float)
+    strata = np.zeros(n, np.int32) if given.strata is None else np.asarray(given.strata)
     cohort = Cohort(
         terms, y, weights, offsets, event, strata, np.arange(n) if codes is None else codes
     )
@@ -102,7 +103,7 @@ def _check_enough(cohort: Cohort, unit: str) -> None:
         )
 
 
-def read_times(times: NumbersLike | None, cohort: Cohort) -> tuple[float, ...]:
+def read_times(times: ArrayLike | None, cohort: Cohort) -> tuple[float, ...]:
     """By default, for survival, about the median time of the events."""
     if cohort.event is None:
         if times is not None:

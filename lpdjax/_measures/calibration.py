@@ -108,7 +108,7 @@ def _cox_regression(held: Predictions, x: np.ndarray) -> Statistic:
 
     def deviances(slopes: np.ndarray) -> np.ndarray:
         links = (offset + slopes[:, None] * x)[:, :, None]
-        return np.asarray(held.family._deviance(links, outcome))  # type: ignore[arg-type]
+        return np.asarray(held.family._deviance(links, outcome))
 
     def derivatives(slope: np.ndarray) -> tuple[float, float]:
         below, at, above = deviances(slope + _DIFFERENCE * np.arange(-1, 2))

@@ -49,8 +49,8 @@ def net_benefit(
 def smoothed(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cleveland's (1979) local line, through three quarters of the weight, with no robust step."""
     x, y, weights = x[weights > 0], y[weights > 0], weights[weights > 0]
-    ends = np.quantile(x, [0.01, 0.99], weights=weights, method="inverted_cdf")
-    grid, fitted = np.unique(np.linspace(*ends, _SMOOTH_POINTS)), []
+    low, high = np.quantile(x, [0.01, 0.99], weights=weights, method="inverted_cdf")
+    grid, fitted = np.unique(np.linspace(low, high, _SMOOTH_POINTS)), []
     for point in grid:
         distance = np.abs(x - point)
         reach = 1.001 * np.quantile(distance, _SPAN, weights=weights, method="inverted_cdf")

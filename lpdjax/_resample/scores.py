@@ -48,7 +48,7 @@ def held_out_scores(
 
 
 def _misclassified(eta: Array, held: Outcome) -> tuple[Array, Array]:
-    wrong = ~is_right(eta, held.y)  # type: ignore[arg-type]
+    wrong: Array = ~is_right(eta, held.y)  # type: ignore[arg-type, assignment]
     return matmul(wrong.astype(eta.dtype), held.weights), namespace(eta).asarray(True)
 
 

@@ -2,15 +2,18 @@
 
 import dataclasses
 from collections.abc import Hashable
+from typing import Literal
 
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
-from lpdjax._base.wording import Names, counted, listing
+from lpdjax._base.wording import counted, listing
 from lpdjax._input.frames import as_frame, column_names
 from lpdjax._input.tables import read_cells
 from lpdjax._results.cv_path import CVPath
+from lpdjax._results.path import Path
 from lpdjax._results.selection import Stability, top_frequencies
 
 
@@ -33,18 +36,23 @@ class Panel:
     @property
     def columns(self) -> list[Hashable]:
         """The markers and the covariates, in the order of X and of the model's coefficients."""
-        return list(self._names or self._positions.tolist())
+        return list(self._path.names or self._positions.tolist())
 
     @property
     def model(self) -> CVPath | None:
         """The ridge on `columns` alone, which `save` writes. None if there are no columns."""
         return self._fit if self._positions.size else None
 
+    @property
+    def coef(self) -> Array:
+        """One for each of `columns`, in the user's units; for a multinomial, a row to a class."""
+        return self._fit.coef[..., : len(self._positions)]
+
     def predict(
         self,
         X_new: TableLike,
         mask_new: MaskLike = None,
-        kind: str = "response",
+        kind: Literal["response", "link", "class", "relative"] = "response",
         offset: NumbersLike | None = None,
     ) -> Array:
         """As `CVPath.predict`. With no columns, every row gets the training rows' average.
@@ -56,7 +64,7 @@ class Panel:
     def predict_survival(
         self,
         X_new: TableLike,
-        times: NumbersLike,
+        times: ArrayLike,
         mask_new: MaskLike = None,
         *,
         offset: NumbersLike | None = None,
@@ -71,14 +79,14 @@ class Panel:
         return np.flatnonzero(self._flags)
 
     @property
-    def _names(self) -> Names:
-        return self._fit.path.names
+    def _path(self) -> Path:
+        return self._fit.path
 
     def _own_columns(self, X: TableLike, mask: MaskLike) -> tuple[TableLike, MaskLike]:
         frame = as_frame(X)
         if not self._positions.size:
             return np.zeros((np.shape(frame)[0], 1)), None
-        if self._names is not None and column_names(frame) is not None:
+        if self._path.names is not None and column_names(frame) is not None:
             return X, mask
         table = read_cells(frame, mask, "X_new")
         if table.values.shape[1] == len(self._flags):

@@ -153,7 +153,7 @@ def risks(result: Evaluation, ax: Axes | None = None) -> Axes:
         median = np.quantile(values, 0.5, weights=held.weights[own], method="inverted_cdf")
         ax.hlines(median, place - 0.32, place + 0.32, color="black")
     names, crowded = shown_names(result.classes, shown), len(shown) > 4
-    slant = {"rotation": 30, "ha": "right"} if crowded else {}
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
     ax.set_xticks(range(len(shown)), names, parse_math=False, **slant)
     whose = "its own class" if mean.shape[1] > 1 else shown_names(result.classes, [1])[0]
     ax.set_ylabel(f"predicted probability of {whose}", parse_math=False)

@@ -142,6 +142,18 @@ def test_covariates_are_unpenalised_and_make_a_baseline():
         lpdjax.fit_panel(X[:, :4], None, y, markers=panel.stability)
     with pytest.raises(ValueError, match="baseline has 'sex'"):
         lpdjax.nested_cv(X, None, y, baseline=["sex"])
+    with pytest.raises(TypeError, match="baseline names columns"):
+        lpdjax.nested_cv(X, None, y, baseline=alone)
+
+
+def test_a_file_is_read_like_a_panel(tmp_path):
+    X, y = study()
+    (2**X).rename_axis("id").to_csv(tmp_path / "all.csv")
+    (2 ** X[["m2"]]).rename_axis("id").to_csv(tmp_path / "assay.csv")
+    table = lpdjax.read_table(tmp_path / "all.csv", log=True)
+    panel = lpdjax.fit_panel(table, None, y, markers=["m2"])
+    new = lpdjax.read_table(tmp_path / "assay.csv", like=panel)
+    np.testing.assert_allclose(panel.predict(new), panel.predict(table), atol=1e-5)
 
 
 def test_an_empty_panel_is_an_answer(tmp_path):
