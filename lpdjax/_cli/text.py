@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from lpdjax._base.wording import counted, listing
 from lpdjax._cli.findings import Json
+from lpdjax._infer.flags import Flag
 from lpdjax._report.contents import alone
 from lpdjax._results.evaluation import in_words
+from lpdjax._results.intervals import NOTES
 
 _DISCOVERY = 0.05
 
@@ -136,30 +138,37 @@ def _intervals(found: Json) -> list[str]:
     def value(field: str, place: tuple[str, str], otherwise: float = 1) -> float:
         return otherwise if (own := at(field, *place)) is None else float(own)
 
+    def is_chosen(name: str, label: str) -> bool:
+        own = found["coef"].get(name)
+        return bool(own[label] if isinstance(own, dict) else own)
+
     places = [(name, label) for name in intervals["coef"] for label in labels]
     sure = {place for place in places if value("q_value", place) <= _DISCOVERY}
-    chosen = {*found["selected"], *(name for name, _ in sure)}
     shown = [
-        place for place in places if place[0] in chosen or "one class" in str(at("notes", *place))
+        place
+        for place in places
+        if place in sure or is_chosen(*place) or at("notes", *place) == NOTES[Flag.ONE_CLASS]
     ]
     name = intervals.get("ratio_name")
-    fields = ("coef", "lower", "upper") if name is None else ("ratio", "ratio_lower", "ratio_upper")
-    otherwise = dict(zip(fields, (math.nan, -math.inf, math.inf), strict=True))
-    rows = [
-        (
+    fields = ["coef", "lower", "upper"] if name is None else ["ratio", "ratio_lower", "ratio_upper"]
+
+    def row(place: tuple[str, str]) -> tuple[str, ...]:
+        figures = [f"{value(own, place, math.inf):.3g}" for own in (*fields, "p_value", "q_value")]
+        figures.append("" if name is None else intervals["unit"][place[0]])
+        return (
             f"{place[0]} ({place[1]})" if is_multinomial else place[0],
-            *(f"{value(field, place, default):.3g}" for field, default in otherwise.items()),
-            *(f"{value(field, place):.3g}" for field in ("p_value", "q_value")),
-            "" if name is None else intervals["unit"][place[0]],
+            # What the data cannot bound has no estimate either.
+            *([""] * len(figures) if at("se", *place) is None else figures),
             str(at("notes", *place) or ""),
         )
-        for place in sorted(shown, key=lambda place: value("p_value", place))
-    ]
+
+    rows = map(row, sorted(shown, key=lambda place: value("p_value", place)))
     against = f" against {found['classes'][0]!r}" if is_multinomial else ""
+    markers = {column for column, _ in sure} - {*found["kept"]}
     return [
         f"{(name or 'debiased coefficient').capitalize()}s{against} with "
         f"{100 * intervals['level']:g}% intervals, for the chosen columns and the "
-        f"{len({column for column, _ in sure}):,} with q at most {_DISCOVERY}",
+        f"{counted(len(markers), 'marker')} with q at most {_DISCOVERY}",
         "",
         *_table(("column", name or "debiased", "lower", "upper", "p", "q", "", ""), *rows),
     ]

@@ -196,22 +196,25 @@ def _of_intervals(contents: Contents, columns: np.ndarray) -> Iterator[Field]:
     if len(classes := _class_names(contents)) > 1:
         meaning += f"; each class against {classes[0]}"
 
+    cautions = _inferred(contents, "notes", "")
+    # What the data cannot bound has no estimate either, and a number would mislead.
+    is_bounded = np.isfinite(_inferred(contents, "se"))
+
     def cell(k: int, j: int) -> Cell:
+        if not is_bounded[k, j]:
+            return Cell(cautions[k, j])
         value, lower, upper = (end[k, j] for end in ends)
-        if np.isnan(value) or np.isinf(upper):  # an estimate with no bounds would mislead
-            return Cell("")
-        return Cell(f"{number(value)} ({number(lower)} to {number(upper)})", value)
+        interval = f"({number(lower)} to {number(upper)})".replace(" ", "\N{NO-BREAK SPACE}")
+        return Cell(f"{number(value)} {interval} {cautions[k, j]}".rstrip(), min(value, 1e308))
 
     level = f"{100 * float(intervals.level):g}%"
+    meaning += ". Words in its place say why it is not to be trusted"
     yield Field(f"{name.capitalize()}{suffix} ({level} interval)", meaning, cell)
     if intervals.ratio_name is not None:
         yield units
-    yield _numbers("p", "the p-value", _inferred(contents, "p_value"), digits=2)
-    yield _numbers("q", "the Benjamini-Hochberg q-value", _inferred(contents, "q_value"), digits=2)
-    cautions = _inferred(contents, "notes", "")
-    yield Field(
-        "Caution", "why its interval is not to be trusted", lambda k, j: Cell(cautions[k, j])
-    )
+    for heading, meaning in (("p", "the p-value"), ("q", "the Benjamini-Hochberg q-value")):
+        values = np.where(is_bounded, _inferred(contents, f"{heading}_value"), np.nan)
+        yield _numbers(heading, meaning, values, digits=2)
 
 
 def _units(contents: Contents, columns: np.ndarray) -> tuple[str, Field]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpdjax._base.provenance import design_columns, log2_columns
-from lpdjax._base.wording import labels, listing
+from lpdjax._base.wording import labels
 from lpdjax._report.cohort import Cohort, classes_of
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
@@ -30,7 +30,9 @@ class Evidence(NamedTuple):
 
 def alone(covariates: Sequence[Hashable]) -> str:
     """A baseline's name."""
-    return f"{listing(covariates) if len(covariates) < 4 else 'the covariates'} alone"
+    return (
+        f"{' and '.join(map(str, covariates)) if len(covariates) < 3 else 'the covariates'} alone"
+    )
 
 
 class Coefficients(NamedTuple):

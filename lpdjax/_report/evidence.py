@@ -93,7 +93,8 @@ def verdict(contents: Contents) -> list[str]:
         )
     if (gain := evaluation.gains.get(name)) is not None:
         if gain.lower > 0:
-            found.append(f"The markers improve on {best.baseline}.")
+            verb = "seem to improve" if evaluation.kind == "cross-validated" else "improve"
+            found.append(f"The markers {verb} on {best.baseline}.")
         elif gain.upper < 0:
             found.append(f"The markers do worse than {best.baseline}.")
         else:
@@ -115,7 +116,7 @@ def performance(contents: Contents) -> dict[str, Any] | None:
         "measures": [
             (
                 in_words(name),
-                _MEANINGS.get(name, ""),
+                _MEANINGS.get(name.partition("@")[0], ""),
                 measured(estimate),
                 measured(evaluation.gains[name], "+") if name in evaluation.gains else "",
             )
@@ -157,8 +158,9 @@ def _compared(contents: Contents, evidence: Evidence) -> tuple[str, str, str]:
 
 def _pictures(contents: Contents, evidence: Evidence) -> list[Picture]:
     evaluation, is_survival = evidence.evaluation, contents.family == "cox"
+    each = ", for each class against the rest" * (len(contents.classes) > 2)
     drawings = [
-        (plot.roc, "ROC curve of the held-out predictions."),
+        (plot.roc, f"ROC curve of the held-out predictions{each}."),
         (plot.calibration, "Calibration: what happened, against what was predicted."),
         (
             plot.net_benefit,

@@ -68,7 +68,7 @@ def test_the_most_honest_figure_leads(clinic, page_of):
         assert f"95% interval {auc.lower:.3f} to {auc.upper:.3f}; {best.kind}" in page.text
         assert ("gain over the baseline" in page.text) == (best is validation)
     text = page_of(cv, X=X, y=y, arguments=options).text
-    assert "so they are optimistic" in text and "The markers improve on male, age alone" in text
+    assert "so they are optimistic" in text and "The markers seem to improve on male and age alone" in text
 
 
 def test_covariates_stand_apart_and_each_ratio_has_its_unit(clinic, page_of):
