@@ -11,20 +11,20 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._fill.conditional import conditional_means
 from lpdjax._fill.distinct import choose_trial, merge_copies
 from lpdjax._fill.filler import Filler
 from lpdjax._fill.spectrum import Spectrum, decompose
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.scaling import Columns, describe, scaling_for
-from lpdjax._running.arrays import namespace
+from lpdjax._running.arrays import namespace, zeroed_unless
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.loops import fori_loop, while_loop
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import surely
 
-_TOLERANCE = 1e-2  # standard deviations; a fill's own error is seldom under ten times that
+# What a solve may leave undone, over the fill's own error. Its square is the error that it adds.
+_SLACK, _SLACK_BEFORE_LAST = 0.04, 0.15
 # A covariance seen in N rows is shrunk by N / (N + 25): a prior sd of 0.2 on correlations.
 _PRIOR_ROWS = 25
 _RIDGE_RATIO = 3.0
@@ -79,8 +79,8 @@ def calibrate(x: Array, weights: Array) -> Calibration:
     filler = filler_for(describe(x, weights), None, 0.0)
     missing, in_use = xp.isnan(x), (weights > 0)[:, None] & filler.scaling.live[None]
     observed, gaps = in_use & ~missing, in_use & missing
-    z = xp.where(observed, filler.scaling.apply(x), 0)
-    copy, shares = merge_copies(x, observed, weights)
+    z = filler.scaling.apply(x, weights > 0)
+    copy, shares = merge_copies(z, observed, weights)
     n = xp.sum(shares > 0, dtype=z.dtype)
     seen = matmul(shares, observed.astype(z.dtype))
     unseen = xp.where(filler.scaling.live, xp.maximum(1 - seen, 0), 0)
@@ -88,29 +88,35 @@ def calibrate(x: Array, weights: Array) -> Calibration:
     def clipped(rows: Array) -> Array:
         return xp.minimum(xp.maximum(rows, filler.low[None]), filler.high[None])
 
-    def fill(mean: Array, spectrum: Spectrum, ridge: Array, start: Array) -> _Round:
-        precision = spectrum.of_rows(copy).precision(ridge)
-        rows, converged = conditional_means(precision, start - mean[None], gaps, _TOLERANCE)
-        variance = divide(ridge, precision.diagonal) - ridge
-        return _Round(mean, spectrum, ridge, clipped(rows + mean[None]), variance, converged)
+    def fill(
+        mean: Array, spectrum: Spectrum, ridge: Array, start: Array, left: Array, is_own: bool
+    ) -> _Round:
+        """`start` is centred on `mean`, and `left` counts the rounds to come."""
+        slack = xp.sqrt(error) * xp.where(left > 0, _SLACK_BEFORE_LAST, _SLACK).astype(z.dtype)
+        rows, converged = spectrum.of_rows(copy).means(ridge, start, gaps, slack, is_own)
+        rows += mean[None]
+        variance = xp.zeros_like(mean) if spectrum.is_wide else spectrum.variances(ridge)
+        return _Round(mean, spectrum, ridge, clipped(rows), variance, converged)
 
-    def again(_: int, last: _Round) -> _Round:
+    def again(number: int, last: _Round) -> _Round:
         mean = matmul(shares, last.filled)
         # Fills vary less than data. As in EM, the rest is put back; a wide table's ridge dwarfs it.
         extra = xp.where(n > p, unseen * xp.clip(last.variance, 0, 1), 0)
-        spectrum = decompose(last.filled - mean[None], shares, extra)
+        centred = last.filled - mean[None]
+        spectrum = decompose(centred, shares, extra)
         # Filled rows are less noisy than boosted ones. A second search would see hidden entries
         # come back through the other rows' fills, and choose too small a ridge.
-        return fill(mean, spectrum, ridge / 2, last.filled)
+        return fill(mean, spectrum, ridge / 2, centred, n_rounds - 1 - number, is_own=True)
 
     # Boosted, the zeros do not dilute the covariances, but they do add to the variances.
     boost = (n + _PRIOR_ROWS) / (seen * n + _PRIOR_ROWS)
     zero, noise = xp.zeros_like(seen), xp.maximum(seen * boost**2 - 1, 0)
     spectrum = decompose(z * boost[None], shares, zero)
     ridge, error = _best_ridge(spectrum, z, observed, gaps, clipped)
-    first = fill(zero, spectrum, ridge, z)
+    n_rounds = _n_rounds(n, p, xp.mean(unseen), error)
+    first = fill(zero, spectrum, ridge, z, n_rounds - 1, is_own=False)
     first = first._replace(variance=first.variance - noise)
-    last = fori_loop(1, _n_rounds(n, p, xp.mean(unseen), error), again, first)
+    last = fori_loop(1, n_rounds, again, first)
 
     scaling = filler.scaling
     return Calibration(
@@ -121,9 +127,16 @@ def calibrate(x: Array, weights: Array) -> Calibration:
             covariance=last.spectrum.covariance(),
             ridge=last.ridge,
         ),
-        x=xp.where(missing, scaling.scale[None] * last.filled + scaling.center[None], x),
+        x=_with_fills(x, missing, scaling.scale[None] * last.filled + scaling.center[None]),
         converged=last.converged,
     )
+
+
+def _with_fills(x: Array, missing: Array, fills: Array) -> Array:
+    """`where(missing, fills, x)`, which on the host is three times as slow."""
+    fills = zeroed_unless(missing, fills)
+    fills += zeroed_unless(~missing, x.copy())
+    return fills
 
 
 def _best_ridge(
@@ -140,7 +153,7 @@ def _best_ridge(
     def lower(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         ridge, error, means, _ = state
         trial = ridge / _RIDGE_RATIO
-        means, _ = conditional_means(tested.precision(trial), means, unknown, _TOLERANCE)
+        means, _ = tested.means(trial, means, unknown, _SLACK * xp.sqrt(xp.minimum(error, 1)))
         # Capped at 3 sd, so that an outlier does not choose the ridge.
         trial_error = xp.sum(counts * xp.minimum((clipped(means) - truth) ** 2, 9))
         better = trial_error < xp.where(trial < _SMALL_RIDGE, _GAIN * error, error)

@@ -15,6 +15,7 @@ from lpdjax._running.linalg import divide, matmul
 _TEST_SHARE = 3  # at most one row in so many is a test row
 _FEWEST_TEST_ROWS, _TEST_CELLS = 60, 50_000
 _HIDDEN_AT_RANDOM = 0.1
+_GAP = 1e30  # no standardised value
 
 
 class Trial(NamedTuple):
@@ -22,15 +23,15 @@ class Trial(NamedTuple):
     hidden: Array  # (m, p), observed entries of those rows
 
 
-def merge_copies(x: Array, observed: Array, weights: Array) -> tuple[Array, Array]:
+def merge_copies(z: Array, observed: Array, weights: Array) -> tuple[Array, Array]:
     """For each row, the copy that stands for it; and the shares, which only those copies have."""
-    xp, n = namespace(x), len(x)
-    # One bit pattern for a gap, and one for zero.
-    bits = contiguous(xp.where(observed, xp.where(x == 0, 0, x), np.inf)).view(np.uint32)
+    xp, n = namespace(z), len(z)
+    # z is 0 in the gaps. The sum gives those one bit pattern, and zeros of either sign another.
+    bits = contiguous(z + (~observed).astype(z.dtype) * _GAP).view(np.uint32)
     salts = _scrambled(np.arange(3 * bits.shape[1], dtype=np.uint32)).reshape(3, 1, -1) | 1
     mixed = bits * salts[0]
-    mixed = mixed ^ (mixed >> 16)
-    first, second = (xp.sum(mixed * salt, axis=1, dtype=np.uint32) for salt in salts[1:])
+    mixed ^= mixed >> 16
+    first, second = (xp.einsum("ij,j->i", mixed, salt[0]) for salt in salts[1:])
     order = xp.lexsort((first, second)).astype(np.int32)
     differs = (xp.diff(first[order]) != 0) | (xp.diff(second[order]) != 0)
     run = xp.cumsum(xp.pad(differs, (1, 0)), dtype=np.int32)

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 from jax import Array
 
-from lpdjax._fill.conditional import Precision, row_dots
+from lpdjax._fill.conditional import Precision, conditional_means, row_dots
+from lpdjax._fill.wide import wide_means
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, eigh, matmul
+
+_TOLERANCE = 1e-2  # standard deviations; a fill's own error is seldom under ten times that
 
 
 class Spectrum(NamedTuple):
@@ -25,21 +28,33 @@ class Spectrum(NamedTuple):
     def of_rows(self, index: Array) -> "Spectrum":
         return self._replace(scores=self.scores[index], shares=self.shares[index])
 
-    def precision(self, ridge: Array) -> Precision:
+    @property
+    def is_wide(self) -> bool:
+        return len(self.axes) < self.axes.shape[1]
+
+    def means(
+        self, ridge: Array, start: Array, gaps: Array, slack: Array, is_own: bool = False
+    ) -> tuple[Array, Array]:
+        """Each row with its gaps solved for, from the other rows; and whether all converged.
+
+        A wide table's steps are dear, so its means may stop `slack` standard deviations short.
+        `is_own` says that `start` holds the very rows that were decomposed.
+        """
+        if self.is_wide:
+            roots = namespace(self).sqrt(self.shares)[:, None]
+            along = divide(self.scores * self.values[None], roots) if is_own else None
+            return wide_means(self.values, self.axes, self.scores, ridge, start, gaps, slack, along)
+        return conditional_means(self._precision(ridge), start, gaps, _TOLERANCE)
+
+    def variances(self, ridge: Array) -> Array:
+        """Of a tall table's values, each given all the rest of its row; shape (p,)."""
+        return divide(ridge, matmul(ridge / (self.values + ridge), self.axes * self.axes)) - ridge
+
+    def _precision(self, ridge: Array) -> Precision:
         """For each row, that of the other rows about their own mean (Sherman and Morrison)."""
         xp = namespace(self)
         inverse = 1 / (self.values + ridge)
         solved = self.scores * inverse[None]
-        if len(self.axes) < self.axes.shape[1]:
-            own = solved * xp.sqrt(divide(xp.ones_like(ridge), row_dots(solved, self.scores)))
-
-            def apply(vectors: Array) -> Array:
-                along = matmul(vectors, self.axes.T)
-                kept = own * row_dots(own, along) - along * inverse[None]
-                return matmul(kept, self.axes) + vectors
-
-            return Precision(apply, 1 - matmul(inverse, self.axes * self.axes))
-
         rest = 1 - self.shares[:, None]
         # Rounding could take the difference below the least that it can be.
         least = rest * divide(ridge * rest, ridge * rest + row_dots(self.scores, self.scores))
@@ -53,7 +68,7 @@ class Spectrum(NamedTuple):
 
     def covariance(self) -> Gram:
         xp = namespace(self)
-        if len(self.axes) < self.axes.shape[1]:
+        if self.is_wide:
             return FactoredGram(self.axes.T, extra=xp.zeros_like(self.axes[0]))
         factor = self.axes * xp.sqrt(self.values)[:, None]
         return DenseGram(matmul(factor.T, factor))
