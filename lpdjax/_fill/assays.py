@@ -37,17 +37,20 @@ def find_assays(gaps: np.ndarray) -> np.ndarray:
     if len(searched) < _FEWEST_COLUMNS:
         return assays
     table, found = gaps[:, searched].astype(np.float32), 0
-    explained = np.zeros(len(table), bool)
+    explained, row_counts, tried = np.zeros(len(table), bool), table.sum(axis=1), set()
     for core in _cores(table):
         if found == MOST_ASSAYS or assays[:, searched[core]].any(axis=0).all():
             continue
         start = table[:, core].all(axis=1)
+        if start.tobytes() in tried:
+            continue
+        tried.add(start.tobytes())
         # The start may hold a few rows that lack the core by chance.
         for agreement in (_NEARLY, 1.0):
             rows, columns = _grown(table, counts[searched], start, agreement)
             if (assays[:found, searched] == columns).all(axis=1).any():
                 break
-            if _is_assay(table, rows, columns, explained):
+            if _is_assay(table, row_counts, rows, columns, explained):
                 assays[found, searched[columns]] = True
                 explained, found = explained | rows, found + 1
                 break
@@ -76,34 +79,40 @@ def _grown(
     for lacking in (_NOT_RUN, 1.0):
         if (size := int(rows.sum())) < _FEWEST_ROWS:
             break
-        inside = table[rows].sum(axis=0)
+        inside = rows.astype(table.dtype) @ table
         elsewhere = (counts - inside) / max(len(table) - size, 1)
         # A sparse column is lacked by any few rows.
         columns = (inside == size) & (elsewhere < 0.01 ** (1 / size))
         columns |= (inside >= agreement * size) & (elsewhere < 0.5)
         if not columns.any():
             break
-        rows = table[:, columns].mean(axis=1) >= lacking
+        rows = table @ columns.astype(table.dtype) >= lacking * columns.sum()
     return rows, columns
 
 
 def _is_assay(
-    table: np.ndarray, rows: np.ndarray, columns: np.ndarray, explained: np.ndarray
+    table: np.ndarray,
+    row_counts: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    explained: np.ndarray,
 ) -> bool:
     """Whether the block has a sharp edge, and is far beyond what a search finds by chance."""
     (n, p), size, width = table.shape, int(rows.sum()), int(columns.sum())
     if width < _FEWEST_COLUMNS or size < _FEWEST_ROWS:
         return False
-    part = table[:, columns]
-    nearly = (part.sum(axis=1) >= min(_NEARLY * width, width - 2)) & ~rows & ~explained
+    lacked = table @ columns.astype(table.dtype)
+    nearly = (lacked >= min(_NEARLY * width, width - 2)) & ~rows & ~explained
+    if size < _SHARPNESS * nearly.sum():
+        return False
     # A poor sample lacks more of every column. The other columns tell how much more.
-    others = table.sum(axis=1) - part.sum(axis=1)
+    others = row_counts - lacked
     poorer = _odds(others[rows].sum(), size * (p - width))
     poorer /= _odds(others[~rows].sum(), (n - size) * (p - width))
-    odds = max(poorer, 1) * _odds(part.sum(axis=0), n)
+    odds = max(poorer, 1) * _odds(table[:, columns].sum(axis=0), n)
     surprise = size * np.log1p(1 / odds).sum()
     ways = _log_choose(n, size) + _log_choose(p, width)
-    return bool(size >= _SHARPNESS * nearly.sum() and surprise > 1.25 * ways)
+    return bool(surprise > 1.25 * ways)
 
 
 def _odds(gaps: np.ndarray, cells: int) -> np.ndarray:

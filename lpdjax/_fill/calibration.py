@@ -59,6 +59,14 @@ class _Round(NamedTuple):
     converged: Array
 
 
+class _Search(NamedTuple):
+    ridge: Array  # the best so far
+    error: Array
+    trial: Array  # the next to try
+    means: Array
+    go_on: Array
+
+
 @stage()
 def mean_filler(x: Array, weights: Array) -> Filler:
     return filler_for(describe(x, weights), None, 0.0)
@@ -142,7 +150,7 @@ def _with_fills(x: Array, missing: Array, fills: Array) -> Array:
 def _best_ridge(
     spectrum: Spectrum, z: Array, observed: Array, gaps: Array, clipped: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
-    """Lower the ridge until the hidden entries' mean squared error stops falling; returns both."""
+    """Move the ridge until the hidden entries' mean squared error stops falling; returns both."""
     xp = namespace(z)
     rows, hidden = choose_trial(z, observed, spectrum.shares)
     tested, truth, unknown = spectrum.of_rows(rows), z[rows], gaps[rows] | hidden
@@ -150,23 +158,33 @@ def _best_ridge(
     counts = divide(counts, xp.sum(counts))
     smallest = _RIDGE_RATIO * _SMALLEST_RIDGE * xp.maximum(spectrum.values[-1], 1)
 
-    def lower(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        ridge, error, means, _ = state
-        trial = ridge / _RIDGE_RATIO
-        means, _ = tested.means(trial, means, unknown, _SLACK * xp.sqrt(xp.minimum(error, 1)))
-        # Capped at 3 sd, so that an outlier does not choose the ridge.
-        trial_error = xp.sum(counts * xp.minimum((clipped(means) - truth) ** 2, 9))
-        better = trial_error < xp.where(trial < _SMALL_RIDGE, _GAIN * error, error)
-        go_on = better & (trial > smallest)
-        return xp.where(better, trial, ridge), xp.where(better, trial_error, error), means, go_on
-
-    # The best ridge is about p / n over the ratio of signal to noise, so this is ample.
+    # The best ridge is about p / n over the ratio of signal to noise, so the largest is ample.
     n = xp.maximum(xp.sum(spectrum.shares > 0, dtype=z.dtype), 1)
     n_live = xp.sum(xp.any(observed, axis=0), dtype=z.dtype)
-    start = _RIDGE_RATIO * xp.maximum(30 * n_live / n, 1)
-    first = start, xp.full_like(start, np.inf), xp.where(hidden, 0, truth), xp.asarray(True)
-    ridge, error, _, _ = while_loop(lambda state: state[3], lower, first)
-    return ridge, error
+    largest = xp.maximum(30 * n_live / n, 1)
+    usual = largest / _RIDGE_RATIO**2
+
+    def attempt(now: _Search) -> _Search:
+        slack = _SLACK * xp.sqrt(xp.minimum(now.error, 1))
+        means, _ = tested.means(now.trial, now.means, unknown, slack)
+        # Capped at 3 sd, so that an outlier does not choose the ridge.
+        error = xp.sum(counts * xp.minimum((clipped(means) - truth) ** 2, 9))
+        rising = now.trial > now.ridge
+        better = error < xp.where(
+            (now.trial < _SMALL_RIDGE) & ~rising, _GAIN * now.error, now.error
+        )
+        ridge = xp.where(better, now.trial, now.ridge)
+        # If the first step down is no gain, the search turns round.
+        turns = ~better & ~rising & (now.ridge == usual)
+        up = rising | turns
+        trial = xp.where(up, ridge * _RIDGE_RATIO, ridge / _RIDGE_RATIO)
+        go_on = (better | turns) & xp.where(up, trial < 2 * largest, ridge > smallest)
+        return _Search(ridge, xp.where(better, error, now.error), trial, means, go_on)
+
+    unscored, start = xp.full_like(usual, np.inf), xp.where(hidden, 0, truth)
+    first = _Search(usual * _RIDGE_RATIO, unscored, usual, start, xp.asarray(True))
+    last = while_loop(lambda now: now.go_on, attempt, first)
+    return last.ridge, last.error
 
 
 def _n_rounds(n: Array, p: int, missing: Array, error: Array) -> Array:

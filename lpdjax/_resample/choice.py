@@ -117,13 +117,17 @@ def choose_method(
     scores = xp.where(cut_short & (scores <= validated.curve.lowest[:, None]), np.inf, scores)
     index = xp.where(wins, finalist, favourite).astype(np.int32)
 
-    def is_close(folds: FoldScore | None) -> Array:
+    def deficit(folds: FoldScore | None) -> Array:
         if folds is None:
-            return xp.zeros(len(lowest), bool)
-        return map_rows(lambda pair: _is_close(pair, plan.folds.repeats), (folds, validated.folds))
+            return xp.full_like(lowest, np.inf)
+        return map_rows(lambda pair: _deficit(pair, plan.folds.repeats), (folds, validated.folds))
 
-    close = xp.stack([is_close(results[name].folds) for name in names], axis=1)
-    return Choice(validated, index, scores, cut_short, close & (positions != index[:, None]))
+    deficits = xp.stack([deficit(results[name].folds) for name in names], axis=1)
+    close, best = xp.isfinite(deficits) & (positions != index[:, None]), validated.curve.lowest
+    # A close rival that was dropped is scored by how far it trailed on the folds that it ran.
+    trailing = best[:, None] + xp.maximum(deficits, 1e-5 * xp.abs(best)[:, None])
+    scores = xp.where(close & ~xp.isfinite(scores), trailing, scores)
+    return Choice(validated, index, scores, cut_short, close)
 
 
 @stage()
@@ -213,8 +217,8 @@ def _compared(pair: tuple[FoldScore, FoldScore]) -> tuple[Array, Array]:
 
 
 @stage("repeats")
-def _is_close(pair: tuple[FoldScore, FoldScore], repeats: int) -> Array:
-    """Whether a rival trails the winner by under one paired standard error, on the folds it ran."""
+def _deficit(pair: tuple[FoldScore, FoldScore], repeats: int) -> Array:
+    """How far a rival trails the winner on the folds that it ran; infinite from one paired se."""
     xp, rival = namespace(pair), pair[0]
     ran = xp.isfinite(rival.deviance).any(axis=(1, 2)) & (rival.weight > 0)
     weight = xp.where(ran, rival.weight, 0)
@@ -224,4 +228,4 @@ def _is_close(pair: tuple[FoldScore, FoldScore], repeats: int) -> Array:
         return xp.where(ran, folds.deviance.reshape(len(ran), -1)[:, best], 0)
 
     behind, se = mean_and_se(at_best(rival) - at_best(pair[1]), weight, repeats)
-    return (behind < se) & (se > 0)
+    return xp.where((behind < se) & (se > 0), behind, np.inf)

@@ -52,7 +52,7 @@ class CVPath(Record, Tabular):
             the first that holds the row out, or -1.
         candidate_scores: Each method's best score, by name; `method` has the lowest. After
             "auto" it is the squared error or the deviance. For a method in `cut_short` it is from
-            a few lambdas, or infinite if the method was dropped.
+            a few lambdas and folds, or infinite if the method clearly lost.
         gamma: The relaxed lasso's chosen gamma, and None for any other penalty.
         scoring: As in `cv_path`.
         repeats: As in `cv_path`.

@@ -59,6 +59,7 @@ def test_a_toss_up_is_told_from_a_clear_choice():
     X, y = gappy(missing=0.05, noise=8)
     unclear = lpdjax.cv_path(X, None, y, method="auto", **SHORT)
     assert unclear.close_rivals and unclear.method not in unclear.close_rivals
+    assert all(np.isfinite(unclear.candidate_scores[name]) for name in unclear.close_rivals)
     assert "toss-up" in repr(unclear)
     X, y = gappy(missing=0)
     assert lpdjax.cv_path(X, None, y, method="auto", **SHORT).close_rivals == []
