@@ -46,11 +46,12 @@ def coverage(task: str, method: str) -> tuple[np.ndarray, np.ndarray, float]:
 def report(method: str = "auto") -> str:
     if not real_data.available():
         return real_data.UNAVAILABLE
-    rows = []
+    figures = {}
     with warnings.catch_warnings(action="ignore", category=lpdjax.DataWarning):
         for task in _TASKS:
             covered, widths, constant = coverage(task, method)
-            figures = [*covered, widths[-1] / widths[0], constant]
-            rows.append([task, *(f"{figure:.2f}" for figure in figures)])
+            figures[task] = [*covered, widths[-1] / widths[0], constant]
+    figures["Mean"] = np.mean(list(figures.values()), axis=0).tolist()
+    rows = [[task, *(f"{each:.2f}" for each in own)] for task, own in figures.items()]
     header = ["Table", *(f"{share:.0%} hidden" for share in _HIDDEN)]
     return markdown.table([*header, "Width at 70% over 0%", "At 70%, were it not wider"], rows)

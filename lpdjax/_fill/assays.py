@@ -16,7 +16,6 @@ MOST_ASSAYS = 6
 _FEWEST_COLUMNS, _FEWEST_ROWS = 5, 4
 _NOT_RUN, _NEARLY = 0.9, 0.8  # shares of an assay's columns
 _SHARPNESS = 5  # rows that lack all of it, for each that lacks nearly all
-_MOST_ROWS = 2000  # searched; they are spread over the table
 
 
 def not_run(gaps: Array, assays: Array) -> Array:
@@ -29,8 +28,6 @@ def not_run(gaps: Array, assays: Array) -> Array:
 def find_assays(gaps: np.ndarray) -> np.ndarray:
     """Each assay's columns, as flags of shape (MOST_ASSAYS, p). The unused rows are all false."""
     assays = np.zeros((MOST_ASSAYS, gaps.shape[1]), bool)
-    if len(gaps) > _MOST_ROWS:
-        gaps = gaps[np.random.default_rng(0).choice(len(gaps), _MOST_ROWS, replace=False)]
     gaps = gaps[~gaps.all(axis=1)]  # an empty row says nothing of which columns go together
     counts = gaps.sum(axis=0)
     searched = np.flatnonzero((counts >= _FEWEST_ROWS) & (counts < len(gaps)))

@@ -4,6 +4,8 @@ A gap cannot be one if its column is no measurement (an indicator, a few levels,
 its assay was not run on that row, or if its column never fell below a limit in the training rows.
 """
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
@@ -14,6 +16,7 @@ from lpdjax._running.record import Record
 from lpdjax._running.tracing import is_traced, surely
 
 _MOST_LEVELS = 10
+_MOST_ROWS = 2000  # that are searched for assays
 _CHANCE, _MANY = 1e-3, 5
 
 
@@ -34,8 +37,16 @@ def detection_limits(x: Array, weights: Array, covariates: Array | None = None) 
     """
     assays = np.zeros((MOST_ASSAYS, x.shape[1]), bool)
     if not is_traced((x, weights)):
-        assays = find_assays(np.isnan(x)[np.asarray(weights) > 0])
+        assays = find_assays(_gaps_of_distinct(np.asarray(x), np.asarray(weights) > 0))
     return _limits(x, weights, covariates, assays)  # type: ignore[arg-type]
+
+
+def _gaps_of_distinct(x: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Copies of one row lack the same columns, which is no sign of an assay."""
+    rows = np.flatnonzero(used)
+    if len(rows) > _MOST_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
+    return np.isnan(x[list({x[row].tobytes(): row for row in rows}.values())])
 
 
 @stage()
@@ -69,7 +80,9 @@ def absent_columns(gaps: Array, missing: Array, n_rows: Array) -> Array:
     return lacked & (((chance < _CHANCE) & (len(gaps) > 1)) | (many & (len(gaps) > 2)))
 
 
-def new_assays(gaps: np.ndarray, known: DetectionLimits | None) -> np.ndarray:
+def new_assays(x: np.ndarray, known: DetectionLimits | None) -> np.ndarray:
     """The gaps of new rows that belong to an assay which the training rows never lacked."""
-    gaps = gaps if known is None else gaps & ~not_run(gaps, known.assays)  # type: ignore[arg-type]
-    return np.asarray(not_run(gaps, find_assays(gaps)))  # type: ignore[arg-type]
+    gaps: Any = np.isnan(x)
+    assays: Any = find_assays(_gaps_of_distinct(x, np.ones(len(x), bool)))
+    cells = not_run(gaps, assays)
+    return np.asarray(cells if known is None else cells & ~not_run(gaps, known.assays))

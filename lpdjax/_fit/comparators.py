@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 from jax import Array
+from jax.typing import ArrayLike
 
 from lpdjax._fit.methods import Repair
 from lpdjax._moments.gram import DenseGram, Gram
@@ -67,11 +68,24 @@ class CoCo(_Projection):
         tol: Stop once the least possible distance is proved to be within this share of the
             distance reached.
         max_iter: The most ADMM steps. Reaching it gives the status `REPAIR_FAILED`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> path = lpdjax.fit_path(X, rng.random(X.shape) < 0.8, y, method=lpdjax.CoCo())
+        >>> int(np.argmax(path.coef[20]))
+        3
+
+    References:
+        Datta and Zou (2017). CoCoLasso for high-dimensional error-in-variables regression. Annals
+        of Statistics 45(6).
     """
 
-    eps: Any = None
-    tol: Any = 0.1
-    max_iter: Any = 2000
+    eps: ArrayLike | None = None
+    tol: ArrayLike = 0.1
+    max_iter: int | Array = 2000
 
     def _distance(self, observations: Observations) -> Distance:
         return MaxNorm()
@@ -87,11 +101,23 @@ class HM(_Projection):
         eps: As in `CoCo`.
         tol: Stop once no entry of ADMM's residual exceeds this share of the mean diagonal.
         max_iter: As in `CoCo`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> path = lpdjax.fit_path(X, rng.random(X.shape) < 0.8, y, method=lpdjax.HM())
+        >>> int(np.argmax(path.coef[20]))
+        3
+
+    References:
+        Takada, Fujisawa and Nishikawa (2019). HMLasso: lasso with high missing rate. IJCAI.
     """
 
-    eps: Any = None
-    tol: Any = 1e-4
-    max_iter: Any = 2000
+    eps: ArrayLike | None = None
+    tol: ArrayLike = 1e-4
+    max_iter: int | Array = 2000
 
     def _distance(self, observations: Observations) -> Distance:
         return WeightedFrobenius(observations.pair_shares())

@@ -123,8 +123,10 @@ def choose_method(
         return map_rows(lambda pair: _deficit(pair, plan.folds.repeats), (folds, validated.folds))
 
     deficits = xp.stack([deficit(results[name].folds) for name in names], axis=1)
-    close, best = xp.isfinite(deficits) & (positions != index[:, None]), validated.curve.lowest
-    # A close rival that was dropped is scored by how far it trailed on the folds that it ran.
+    screened = xp.stack([xp.isfinite(results[name].score) for name in names], axis=1)
+    close = screened & xp.isfinite(deficits) & (positions != index[:, None])
+    # A close rival always has a score: at worst, the winner's and how far it trailed.
+    best = validated.curve.lowest
     trailing = best[:, None] + xp.maximum(deficits, 1e-5 * xp.abs(best)[:, None])
     scores = xp.where(close & ~xp.isfinite(scores), trailing, scores)
     return Choice(validated, index, scores, cut_short, close)
@@ -169,9 +171,12 @@ def _screen(
         )
 
     early = scores_on(np.arange(first), entrants)
-    _, gain = map_rows(_compared, (early, index_leaves(standard, np.s_[:, :first])))
+    so_far = early, index_leaves(standard, np.s_[:, :first])
+    stays = map_rows(_compared, so_far)[1] > 0
+    if (repeats := plan.folds.repeats) > 1:  # steadiness was asked for, so only a clear loser goes
+        stays |= xp.isfinite(map_rows(lambda pair: _deficit(pair, repeats), so_far))
     late = (
-        scores_on(np.arange(first, count), gain > 0)
+        scores_on(np.arange(first, count), stays)
         if count > first
         else index_leaves(early, np.s_[:, :0])
     )

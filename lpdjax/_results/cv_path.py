@@ -52,7 +52,7 @@ class CVPath(Record, Tabular):
             the first that holds the row out, or -1.
         candidate_scores: Each method's best score, by name; `method` has the lowest. After
             "auto" it is the squared error or the deviance. For a method in `cut_short` it is from
-            a few lambdas and folds, or infinite if the method clearly lost.
+            a few lambdas, or infinite if the method was dropped.
         gamma: The relaxed lasso's chosen gamma, and None for any other penalty.
         scoring: As in `cv_path`.
         repeats: As in `cv_path`.
@@ -99,7 +99,8 @@ class CVPath(Record, Tabular):
         """The methods that the folds cannot tell from the chosen one; a list for each response.
 
         Each trails it by less than one standard error of their paired differences. If there is
-        any, the choice was a toss-up, and other folds may choose otherwise.
+        any, the choice was a toss-up, and other folds may choose otherwise. A method that was
+        dropped early is not judged; with repeats, only one that clearly trails is dropped.
         """
         return self._named(np.asarray(self._close))
 

@@ -263,7 +263,7 @@ class Path(Record, Tabular):
                     x = with_gaps(table, path._rule.offset, np.float64)
                     if last is None:
                         gaps = np.isnan(x)
-                        unmeasured = self._unmeasured(gaps, absent)
+                        unmeasured = self._unmeasured(x, absent)
                         origin, labels = offset_value(path._rule.offset), _row_labels(X_new)
                         training = self._training_columns(used)
                         notes += doubts_about(x + origin, unmeasured, absent, training, labels)
@@ -284,14 +284,14 @@ class Path(Record, Tabular):
             coef = coef[(*np.indices(np.shape(index)), np.asarray(index))]
         return (coef != 0).reshape(-1, coef.shape[-1]).any(axis=0)
 
-    def _unmeasured(self, gaps: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    def _unmeasured(self, x: np.ndarray, absent: np.ndarray) -> np.ndarray:
         """The gaps that the new table as a whole shows to be no low values."""
-        rule, n_rows = self._rule, np.min(np.asarray(self.n_rows))
+        gaps, rule, n_rows = np.isnan(x), self._rule, np.min(np.asarray(self.n_rows))
         missing = np.asarray(rule.missing).reshape(-1, len(absent)).max(axis=0)
         cells = gaps & (absent | absent_columns(gaps, missing, n_rows))[None]
         if np.asarray(rule.lowering).any() and gaps.any():
             known = self._filler((0,) * (self.lambdas.ndim - 1)).limits
-            cells |= new_assays(gaps, known)
+            cells |= new_assays(x, known)
         return cells
 
     def _training_columns(self, used: np.ndarray) -> TrainingColumns:

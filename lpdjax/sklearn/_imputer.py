@@ -153,7 +153,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
             absent = announced | absent_columns(
                 gaps, 1 - training.count / self._n_rows, self._n_rows
             )
-            unmeasured = gaps & absent[None] | new_assays(gaps, filler.limits)
+            unmeasured = gaps & absent[None] | new_assays(x, filler.limits)
             # Without a shift, it makes no difference why a value is missing.
             doubtful = unmeasured & training.lowered[None]
             values = x + offset_value(self._offset)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import lpdjax
 from benchmarks.accuracy import sharing
 from lpdjax._fill.calibration import calibrate
+from lpdjax._fill.spectrum import decompose
 from lpdjax._fit import imputation
 from tests import reference
 from tests.samples import N, P, gappy
@@ -54,8 +55,9 @@ def test_whole_weights_are_repeats_and_a_weight_of_0_hides_its_row(shape, method
     assert_allclose(weighted.predict(new), repeated.predict(new), atol=1e-3)
 
 
-def test_the_compiled_fill_is_numpys_in_each_lane():
-    X = gappy()[0].astype(np.float32)
+@pytest.mark.parametrize("p", [P, 90])
+def test_the_compiled_fill_is_numpys_in_each_lane(p):
+    X = gappy(p=p)[0].astype(np.float32)
     weights = np.stack([np.ones(N), np.arange(N) % 3]).astype(np.float32)
     lanes = jax.jit(jax.vmap(lambda own: calibrate(X, own).x))(weights)
     for lane, own in zip(np.asarray(lanes), weights, strict=True):
@@ -77,6 +79,21 @@ def test_the_error_is_near_that_of_the_true_covariance(n, p, blocks, excess):
         row[gap] = covariance[gap][:, ~gap] @ np.linalg.solve(covariance[~gap][:, ~gap], row[~gap])
     error = np.sum((filled(np.where(gaps, np.nan, X)) - X) ** 2)
     assert 1 < error / np.sum((best - X) ** 2) < excess
+
+
+def test_a_wide_tables_means_are_those_from_the_other_rows():
+    X, rng = factor_rows(30, 70)[0], np.random.default_rng(2)
+    gaps = rng.random(X.shape) < np.linspace(0, 0.8, 30)[:, None]
+    X -= X.mean(axis=0)
+    spectrum = decompose(X, np.full(30, 1 / 30), np.zeros(70))
+    for start, is_own in ((np.where(gaps, 0, X), False), (X, True)):
+        found, converged = spectrum.means(np.float64(0.5), start, gaps, np.float64(1e-7), is_own)
+        assert converged
+        for i, m in enumerate(gaps):
+            others = np.delete(X, i, axis=0)
+            C = np.cov(others.T, ddof=0) * 29 / 30 + 0.5 * np.eye(70)
+            expected = C[m][:, ~m] @ np.linalg.solve(C[~m][:, ~m], X[i, ~m])
+            assert_allclose(found[i, m], expected, atol=1e-5)
 
 
 def test_rows_without_a_response_teach_the_fill():
