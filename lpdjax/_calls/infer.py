@@ -13,6 +13,7 @@ from lpdjax._base.aliases import (
     ResponseLike,
     TableLike,
 )
+from lpdjax._base.doors import phrase, term
 from lpdjax._base.provenance import design_columns, log2_columns
 from lpdjax._fit.imputation import Censored, ConditionalFill
 from lpdjax._fit.methods import Method
@@ -142,11 +143,12 @@ def infer(
     data = one_response_of(arguments.read(X, mask, y), "infer")
     options = arguments.options_for(data)
     _check_method(options, is_eager(data.arrays) and is_eager((groups, options)))
-    check_enough_responses(data, FEWEST_ROWS, "infer")
+    purpose = phrase("infer", command="An interval")
+    check_enough_responses(data, FEWEST_ROWS, purpose)
     shape, names = data.x.values.shape, data.x.names
     request = _Request(
         data,
-        None if groups is None else read_groups(groups, data, _FEWEST_GROUPS, "infer"),
+        None if groups is None else read_groups(groups, data, _FEWEST_GROUPS, purpose),
         read_columns(columns, names, shape[1]),
         read_columns(
             [] if always is None else always, names, shape[1], "always", may_be_empty=True
@@ -159,7 +161,10 @@ def infer(
             and is_eager(rows)
             and not describe(*fetch((rows.y, rows.weights))).varies
         ):
-            raise ValueError("y is constant in the rows used, so there is nothing to explain.")
+            raise ValueError(
+                f"{term('y', first=True)} is constant in the rows used, so there is nothing to "
+                "explain."
+            )
         used: Estimates | Method = options.method
         if options.method.corrects_moments:
             used = _from_moments(rows, request, options, arguments)

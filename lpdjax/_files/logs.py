@@ -27,7 +27,7 @@ def logged(table: SampleTable, spared: Collection[str] = ()) -> SampleTable:
         note(
             f"The features look like logs already: their median is "
             f"{np.nanmedian(table.values[:, taken]):.3g}, and they have no long upper tail. Their "
-            f"log was taken as asked. If they are logs, leave out {option('log', True)}."
+            f"log was taken as asked. If they are logs, pass {option('log', False)}."
         )
     if (zero := (table.values == 0) & taken).any():
         where = [table.features[position] for position in np.flatnonzero(zero.any(axis=0))]
@@ -57,7 +57,7 @@ def looks_logged(values: np.ndarray) -> bool:
 def _no_log(table: SampleTable, negative: np.ndarray, n_taken: int) -> ValueError:
     row, column = np.argwhere(negative)[0]
     others = [table.features[j] for j in np.flatnonzero(negative.any(axis=0)) if j != column]
-    remedy = f"If the values are logs already, leave out {option('log', True)}."
+    remedy = f"If the values are logs already, pass {option('log', False)}."
     if table.format == "table" and 2 * (len(others) + 1) <= n_taken:
         also = f" The same holds for {listing(others, 4)}." if others else ""
         remedy = f"If it is no intensity, {setting_aside()}.{also} {remedy}"
