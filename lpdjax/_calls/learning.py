@@ -23,5 +23,5 @@ def _covariates(terms: NamesAndOffsets, options: FitOptions, p: int) -> Array:
     known = xp.asarray(design_columns(terms.recipe, terms.names) or np.zeros(p, bool))
     if (free := penalty._scaled(xp.ones(p, terms.offset.dtype))._unpenalised()) is None:
         return known
-    kept = xp.broadcast_to(free, (1, p))[0] != 0
+    kept = xp.broadcast_to(free, (1, p))[0].astype(bool)
     return known | (kept & ~kept.all())

@@ -31,7 +31,7 @@ def merge_copies(z: Array, observed: Array, weights: Array) -> tuple[Array, Arra
     salts = _scrambled(np.arange(3 * bits.shape[1], dtype=np.uint32)).reshape(3, 1, -1) | 1
     mixed = bits * salts[0]
     mixed ^= mixed >> 16
-    first, second = (xp.einsum("ij,j->i", mixed, salt[0]) for salt in salts[1:])
+    first, second = (xp.sum(mixed * salt, axis=1, dtype=np.uint32) for salt in salts[1:])
     order = xp.lexsort((first, second)).astype(np.int32)
     differs = (xp.diff(first[order]) != 0) | (xp.diff(second[order]) != 0)
     run = xp.cumsum(xp.pad(differs, (1, 0)), dtype=np.int32)

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 from jax import Array
-from jax.typing import ArrayLike
 
 from lpdjax._fit.methods import Repair
 from lpdjax._moments.gram import DenseGram, Gram
@@ -83,8 +82,8 @@ class CoCo(_Projection):
         of Statistics 45(6).
     """
 
-    eps: ArrayLike | None = None
-    tol: ArrayLike = 0.1
+    eps: float | Array | None = None
+    tol: float | Array = 0.1
     max_iter: int | Array = 2000
 
     def _distance(self, observations: Observations) -> Distance:
@@ -115,8 +114,8 @@ class HM(_Projection):
         Takada, Fujisawa and Nishikawa (2019). HMLasso: lasso with high missing rate. IJCAI.
     """
 
-    eps: ArrayLike | None = None
-    tol: ArrayLike = 1e-4
+    eps: float | Array | None = None
+    tol: float | Array = 1e-4
     max_iter: int | Array = 2000
 
     def _distance(self, observations: Observations) -> Distance:

@@ -185,7 +185,7 @@ class Censored(ConditionalFill):
         True
     """
 
-    shift: ArrayLike = 1.0
+    shift: float | Array = 1.0
     refill: bool = static(default=False)
 
     def __post_init__(self) -> None:
@@ -201,7 +201,7 @@ class Censored(ConditionalFill):
 
     def _fill(self, rows: Rows) -> Calibration:
         fill: Calibration = _with_limits(with_calibration(rows), None).calibration
-        return fill._replace(filler=fill.filler.lowered(self.shift))  # type: ignore[arg-type]
+        return fill._replace(filler=fill.filler.lowered(self.shift))
 
     def _enters(self, contest: Contest) -> ArrayLike:
         enters = self._filler(contest.rows).lowering.any()

@@ -233,10 +233,10 @@ class LPD(Repair):
     """
 
     norm: str = static(default="spectral")
-    eps: ArrayLike | None = None
-    mu: ArrayLike | None = None
-    mu_factor: ArrayLike = 1.0
-    min_prob: ArrayLike | None = None
+    eps: float | Array | None = None
+    mu: float | Array | None = None
+    mu_factor: float | Array = 1.0
+    min_prob: float | Array | None = None
 
     def __post_init__(self) -> None:
         check_choice("norm", self.norm, NORMS)
