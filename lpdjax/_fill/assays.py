@@ -38,7 +38,7 @@ def find_assays(gaps: np.ndarray) -> np.ndarray:
     for core in _cores(table):
         if found == MOST_ASSAYS or assays[:, searched[core]].any(axis=0).all():
             continue
-        start = table[:, core].all(axis=1)
+        start = np.asarray(table[:, core].all(axis=1))
         if start.tobytes() in tried:
             continue
         tried.add(start.tobytes())

@@ -59,7 +59,7 @@ class _Round(NamedTuple):
     converged: Array
 
 
-class _Search(NamedTuple):
+class _RidgeSearch(NamedTuple):
     ridge: Array  # the best so far
     error: Array
     trial: Array  # the next to try
@@ -164,7 +164,7 @@ def _best_ridge(
     largest = xp.maximum(30 * n_live / n, 1)
     usual = largest / _RIDGE_RATIO**2
 
-    def attempt(now: _Search) -> _Search:
+    def attempt(now: _RidgeSearch) -> _RidgeSearch:
         slack = _SLACK * xp.sqrt(xp.minimum(now.error, 1))
         means, _ = tested.means(now.trial, now.means, unknown, slack)
         # Capped at 3 sd, so that an outlier does not choose the ridge.
@@ -179,10 +179,10 @@ def _best_ridge(
         up = rising | turns
         trial = xp.where(up, ridge * _RIDGE_RATIO, ridge / _RIDGE_RATIO)
         go_on = (better | turns) & xp.where(up, trial < 2 * largest, ridge > smallest)
-        return _Search(ridge, xp.where(better, error, now.error), trial, means, go_on)
+        return _RidgeSearch(ridge, xp.where(better, error, now.error), trial, means, go_on)
 
     unscored, start = xp.full_like(usual, np.inf), xp.where(hidden, 0, truth)
-    first = _Search(usual * _RIDGE_RATIO, unscored, usual, start, xp.asarray(True))
+    first = _RidgeSearch(usual * _RIDGE_RATIO, unscored, usual, start, xp.asarray(True))
     last = while_loop(lambda now: now.go_on, attempt, first)
     return last.ridge, last.error
 

@@ -120,7 +120,7 @@ def _descend(rows: _Rows, axes: Array, diagonal: Array, steps: Array) -> tuple[A
     )
     if few and steps < _MAX_STEPS and (left := np.flatnonzero(rows.active)).size:
         means, converged = _descend(index_leaves(rows, left), axes, diagonal, steps)
-        rows.means[left] = means  # type: ignore[index]
+        rows.means[left] = means
         return rows.means, converged
     return rows.means, ~xp.any(rows.active) & xp.all(xp.isfinite(rows.size))
 

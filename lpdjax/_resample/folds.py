@@ -70,7 +70,7 @@ class Folds(Record):
 class FoldPlan(Record):
     folds: Folds
     scoring: str = static()  # "corrected", "prediction", or one of the family's
-    fold: Array | None = None
+    fold: Any = None  # the index of the one in hand
     keeps_errors: bool = static(default=False)  # for a numeric response's prediction intervals
 
 

@@ -1,5 +1,7 @@
 """Reading the rows that a model is to predict, and filling their gaps."""
 
+from typing import Any
+
 import numpy as np
 
 from lpdjax._base.aliases import MaskLike, TableLike
@@ -47,7 +49,7 @@ def filled_rows(x: np.ndarray, filler: Filler, unmeasured: np.ndarray | None = N
     filler, gaps = _for_host(filler), np.isnan(x)
     blocks = [filler.expected(part) for part in _in_blocks(x.astype(filler.low.dtype))]
     _warn_unless(all(converged for _, converged in blocks))
-    filled = np.where(gaps, np.concatenate([filled for filled, _ in blocks]), x)
+    filled: Any = np.where(gaps, np.concatenate([filled for filled, _ in blocks]), x)
     return np.asarray(filler.lower(gaps if unmeasured is None else gaps & ~unmeasured, filled))
 
 
@@ -70,7 +72,7 @@ def _for_host(filler: Filler) -> Filler:
     return cast_floats(fetch(filler), np.float64 if small else filler.low.dtype)
 
 
-def _in_blocks(rows: np.ndarray) -> list[np.ndarray]:
+def _in_blocks(rows: np.ndarray) -> list[Any]:
     return np.array_split(rows, max(1, -(-len(rows) // _MOST_ROWS)))
 
 

@@ -254,7 +254,8 @@ class Path(Record, Tabular):
 
         if not is_eager((self, table.values, table.observed, offset, index)):
             return _traced_over(len(batch), traced, self, index)
-        each, key = [], None
+        each: list[np.ndarray] = []
+        key: object = None
         with executing([X_new]):
             for position in np.ndindex(batch):
                 path, last = self._member(position), key
@@ -311,7 +312,8 @@ class Path(Record, Tabular):
             for each in (self._rule.lowering, self._rule.missing)
         )
         count = np.min(np.asarray(self.n_rows)) * (1 - missing)
-        return TrainingColumns(used, lowering > 0, *known, count, self.names)
+        low, high = known
+        return TrainingColumns(used, lowering > 0, low, high, count, self.names)
 
     def _only(self, at: Any) -> "Path":
         """Enough of the path to predict at one lambda."""

@@ -18,7 +18,7 @@ class TrainingColumns(NamedTuple):
     lowered: np.ndarray  # a gap is read as a low value
     low: np.ndarray
     high: np.ndarray
-    count: np.ndarray  # of observed values
+    n_observed: np.ndarray
     names: Names
 
 
@@ -66,7 +66,7 @@ def doubts_about(
 def _off_scale(x: np.ndarray, columns: np.ndarray, training: TrainingColumns) -> str:
     values, low, high = x[:, columns], training.low[columns], training.high[columns]
     seen = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
-    count = np.clip(training.count[columns], 1, _ROWS_IN_A_RANGE)
+    count = np.clip(training.n_observed[columns], 1, _ROWS_IN_A_RANGE)
     beyond = np.maximum(low - values, values - high) / (high - low)  # in widths of the range
     # A few new values, or a range from a few old ones, need a wider margin.
     margin = np.maximum(0.25, 1.5 / seen) + 8 / count

@@ -151,7 +151,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
             x = with_gaps(table, self._offset, np.float64)
             gaps, filler, training = np.isnan(x), self._filler, self._training
             absent = announced | absent_columns(
-                gaps, 1 - training.count / self._n_rows, self._n_rows
+                gaps, 1 - training.n_observed / self._n_rows, self._n_rows
             )
             unmeasured = gaps & absent[None] | new_assays(x, filler.limits)
             # Without a shift, it makes no difference why a value is missing.
