@@ -33,7 +33,7 @@ _TERMS: dict[Door, dict[str, str]] = {
         "y": "the response",
         "key": "--seed",
         **{name: f"--{name}" for name in ("event", "family", "folds", "groups", "method")},
-        **{name: f"--{name}" for name in ("penalty", "repeats")},
+        **{name: f"--{name}" for name in ("penalty", "repeats", "times")},
     },
 }
 

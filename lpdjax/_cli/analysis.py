@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ from lpdjax._files.notes import note
 from lpdjax._input.arguments import PENALTIES
 from lpdjax._report.contents import Evidence, alone
 from lpdjax._report.page import refitted_folds
+from lpdjax._solve.penalty import Penalty
+
+Options = dict[str, Any]  # keyword arguments
 
 _REPEATS, _QUICK_CELLS = 3, 500_000  # the table's cells, times its folds and its classes
 _FILLS = ("calibrated", "censored", "censored2")
@@ -37,76 +41,132 @@ class Analysis(NamedTuple):
 
 
 def analyse(study: Study, arguments: argparse.Namespace) -> Analysis:
-    rows, kept = study.training, study.kept
-    data = rows.X, None, rows.response.y
-    shared = {"family": rows.response.family, "groups": rows.groups, "key": arguments.seed}
-    choice = {"folds": arguments.folds, "repeats": arguments.repeats or _repeats(rows, arguments)}
-    options = {**shared, "method": arguments.method, "penalty": _penalty(arguments.penalty, study)}
-    if rows.response.family == "gaussian":
-        options["scoring"] = "prediction"  # the paper's corrected score is no error rate
-    cv = lpdjax.cv_path(*data, **options, **choice)
+    X, y = study.training.X, study.training.response.y
+    options = _options(study, arguments)
+    cv = lpdjax.cv_path(X, None, y, **options)
     if not (np.asarray(cv.converged) & np.isfinite(cv.score))[int(cv.index_min)]:
         raise ValueError(
             f"The fit did not converge at any lambda. Look for extreme values, or {for_float64()}."
         )
-    chosen = {**shared, "method": cv.method}
-    # A ridge selects every column, and a relaxed lasso selects as the lasso does.
-    selecting = "lasso" if arguments.penalty in ("ridge", "relaxedlasso") else arguments.penalty
-    selector = {"penalty": _penalty(selecting, study)}
+    shared: Options = {name: options[name] for name in ("family", "groups")} | {"method": cv.method}
     stability = panel = intervals = None
     if arguments.stability or arguments.panel:
+        selecting: Options = {"cutoff": 0.75, "pfer": 1, "penalty": _selector(study, arguments)}
         with _step("--panel" if arguments.panel else "--stability"):
-            stability = lpdjax.stability_selection(*data, cutoff=0.75, pfer=1, **chosen, **selector)
+            stability = lpdjax.stability_selection(
+                X, None, y, arguments.seed, **selecting, **shared
+            )
     if arguments.panel:
         with _step("--panel"):
-            panel = lpdjax.fit_panel(*data, keep=kept, markers=stability, **chosen, **choice)
+            panel = _refitted(study, cv, options, stability or [])
     if arguments.intervals:
+        own: Options = shared | {"method": cv.method if cv.method in _FILLS else None}
         with _step("--intervals"):
-            intervals = lpdjax.infer(
-                *data,
-                family=rows.response.family,
-                method=cv.method if cv.method in _FILLS else None,
-                always=kept or None,
-                groups=rows.groups,
-            )
+            intervals = lpdjax.infer(X, None, y, always=study.kept or None, **own)
 
-    evidence, scoring = [], {"baseline": kept or None, "times": arguments.times or None}
-    if (test := study.test) is not None:
+    evidence: list[Evidence] = []
+    times = arguments.times or None
+    if study.test is not None:
         with _step("--test-where"):
-            plain = None
-            if kept:
-                plain = lpdjax.fit_panel(*data, keep=kept, markers=[], **chosen, **choice)
-            for model in [cv] if panel is None else [panel, cv]:
-                own = scoring | {"baseline": plain, "groups": test.groups}
-                found = lpdjax.evaluate(model, test.X, None, test.response.y, **own)
-                evidence.append(Evidence(found, model is not cv, alone(kept)))
+            evidence += _validated(study, study.test, cv, panel, options, times)
     if arguments.nested:
-        inner = {f"inner_{name}": value for name, value in choice.items()}
-        own = options | (selector if arguments.panel else {}) | inner | scoring
-        with _step("--nested, which fits without each fold in turn"):
-            found = lpdjax.nested_cv(*data, panel=arguments.panel, folds=arguments.folds, **own)
-        evidence.append(Evidence(found, arguments.panel, alone(kept)))
+        with _step("--nested"):
+            evidence.append(_nested(study, arguments, options))
     if not evidence and arguments.report is not None:
-        evidence = refitted_folds(cv, *data, options | choice, kept, scoring["times"])
-    if panel is not None and panel.model is not None and not any(e.of_panel for e in evidence):
-        note(
-            "These rows chose the panel's markers, so they cannot also score it. For its "
-            "performance, pass --nested or --test-where."
-        )
-    if panel is not None and panel.markers and arguments.normalize:
-        note("With --normalize, a new sample needs more than the panel's features, for its median.")
+        evidence = refitted_folds(cv, X, None, y, options, study.kept, times)
+    if panel is not None and panel.markers:
+        if not any(each.of_panel for each in evidence):
+            note(
+                "These rows chose the panel's markers, so they cannot also score it. For its "
+                "performance, pass --nested or --test-where."
+            )
+        if arguments.normalize:
+            note("With --normalize, a new sample's median needs more than the panel's features.")
     return Analysis(cv, stability, panel, intervals, evidence)
+
+
+def _options(study: Study, arguments: argparse.Namespace) -> Options:
+    """Those of `cv_path`."""
+    rows = study.training
+    return {
+        "family": rows.response.family,
+        "groups": rows.groups,
+        "key": arguments.seed,
+        "folds": arguments.folds,
+        "repeats": arguments.repeats or _repeats(rows, arguments),
+        "method": arguments.method,
+        "penalty": _penalty(arguments.penalty, study),
+        # The paper's corrected score, which a repair has by default, is no error rate.
+        "scoring": "prediction" if rows.response.family == "gaussian" else None,
+    }
+
+
+def _refitted(
+    study: Study, cv: lpdjax.CVPath, options: Options, markers: lpdjax.Stability | list[str]
+) -> lpdjax.Panel:
+    own = {name: options[name] for name in ("family", "groups", "key", "folds", "repeats")}
+    X, y = study.training.X, study.training.response.y
+    return lpdjax.fit_panel(X, None, y, keep=study.kept, markers=markers, method=cv.method, **own)
+
+
+def _validated(
+    study: Study,
+    test: Rows,
+    cv: lpdjax.CVPath,
+    panel: lpdjax.Panel | None,
+    options: Options,
+    times: list[float] | None,
+) -> Iterator[Evidence]:
+    plain = _refitted(study, cv, options, []) if study.kept else None
+    for model in (panel, cv):
+        if model is not None:
+            found = lpdjax.evaluate(
+                model,
+                test.X,
+                None,
+                test.response.y,
+                baseline=plain,
+                groups=test.groups,
+                times=times,
+            )
+            yield Evidence(found, model is panel, alone(study.kept))
+
+
+def _nested(study: Study, arguments: argparse.Namespace, options: Options) -> Evidence:
+    rows = study.training
+    left = _n_units(rows) - math.ceil(_n_units(rows) / arguments.folds)  # without one fold
+    own: Options = options | {
+        "repeats": 1,
+        "inner_folds": max(2, min(arguments.folds, left)),
+        "inner_repeats": options["repeats"],
+        "penalty": _selector(study, arguments) if arguments.panel else options["penalty"],
+        "baseline": study.kept or None,
+        "times": arguments.times or None,
+    }
+    found = lpdjax.nested_cv(rows.X, None, rows.response.y, panel=arguments.panel, **own)
+    return Evidence(found, arguments.panel, alone(study.kept))
+
+
+def _selector(study: Study, arguments: argparse.Namespace) -> Penalty | str:
+    """A ridge selects every column, and a relaxed lasso selects as the lasso does."""
+    name = "lasso" if arguments.penalty in ("ridge", "relaxedlasso") else arguments.penalty
+    return _penalty(name, study)
 
 
 def _repeats(rows: Rows, arguments: argparse.Namespace) -> int:
     """By the table's size and never by the clock, so that a command repeats its result."""
     n, outputs = int(rows.response.observed.sum()), max(1, len(rows.response.classes) - 1)
-    units = n if rows.groups is None else len(set(rows.groups[rows.response.observed]))
     is_quick = n * rows.X.shape[1] * outputs * arguments.folds <= _QUICK_CELLS
-    return _REPEATS if is_quick and arguments.folds < units else 1
+    return _REPEATS if is_quick and arguments.folds < _n_units(rows) else 1
 
 
-def _penalty(name: str, study: Study) -> Any:
+def _n_units(rows: Rows) -> int:
+    """The rows or the groups that folds are made of."""
+    observed = rows.response.observed
+    return int(observed.sum()) if rows.groups is None else len(set(rows.groups[observed]))
+
+
+def _penalty(name: str, study: Study) -> Penalty | str:
     if not study.kept:
         return name
     is_kept = study.training.X.columns.isin(study.kept)
@@ -119,4 +179,4 @@ def _step(flag: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"In {flag}: {error}") from error
+        raise ValueError(f"In {flag}: {error} The rest can run without that flag.") from error

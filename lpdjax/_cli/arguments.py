@@ -40,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "choose columns by cross-validation, and report the held-out error")
     fit.add_argument("table", metavar="TABLE", help=_TABLE)
-    add = fit.add_argument_group("the model").add_argument
+    add: Add = fit.add_argument_group("the model").add_argument
     _outcome_flags(add)
     _model_flags(add)
     _choice_flags(fit.add_argument_group("cross-validation").add_argument)

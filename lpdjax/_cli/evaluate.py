@@ -7,25 +7,21 @@ import numpy as np
 import pandas as pd
 
 import lpdjax
-from lpdjax._cli.findings import measures
+from lpdjax._cli.findings import Json, measures
 from lpdjax._cli.models import load_model, rows_for
 from lpdjax._cli.response import response_like
 from lpdjax._cli.study import outcome, outcome_columns, roles, rows_of, source
 from lpdjax._cli.text import measures_table
 from lpdjax._files.lookup import Lookup
+from lpdjax._files.names import folded
 from lpdjax._files.notes import naming, note
 from lpdjax._report.cohort import classes_of
 
 
 def run(arguments: argparse.Namespace) -> str:
-    model = load_model(arguments.model)
-    baseline = None if arguments.baseline is None else load_model(arguments.baseline)
-    apart, path = [*outcome(arguments), *roles(arguments)], getattr(model, "path", model)
-    if path.lambdas.ndim > 1 or path._outcome.strata is not None:
-        raise ValueError(
-            f"{arguments.model} has many responses or strata, which the command cannot pass. "
-            "Score it with lpdjax.evaluate in Python."
-        )
+    model = _scorable(arguments.model, arguments)
+    baseline = None if arguments.baseline is None else _scorable(arguments.baseline, arguments)
+    apart = [*outcome(arguments), *roles(arguments)]
     X, table, *_ = rows_for(model, arguments.model, arguments, apart)
     if baseline is not None:
         X = _with_columns(X, rows_for(baseline, arguments.baseline, arguments, apart).X, arguments)
@@ -47,7 +43,7 @@ def run(arguments: argparse.Namespace) -> str:
         )
     for sentence in evaluation.notes:
         note(sentence)
-    found = {
+    found: Json = {
         "response": response.name,
         "family": response.family,
         **({"classes": classes} if (classes := classes_of(model)) else {}),
@@ -59,6 +55,22 @@ def run(arguments: argparse.Namespace) -> str:
         return json.dumps(found, indent=2, allow_nan=False)
     title = f"{response.name}: {arguments.model} on {evaluation.n_rows:,} rows"
     return "\n".join(measures_table(title, found["validation"], arguments.baseline))
+
+
+def _scorable(file: str, arguments: argparse.Namespace) -> lpdjax.CVPath | lpdjax.Path:
+    model = load_model(file)
+    path = model if isinstance(model, lpdjax.Path) else model.path
+    if path.lambdas.ndim > 1 or path._outcome.strata is not None:
+        raise ValueError(
+            f"{file} has many responses or strata, which the command cannot pass. Score it with "
+            "lpdjax.evaluate in Python."
+        )
+    predictors = {folded(str(name)) for name in path.names or ()}
+    if clash := [name for name in outcome(arguments) if folded(name) in predictors]:
+        raise ValueError(
+            f"{clash[0]!r} is a predictor of {file}. Name the column that it predicts."
+        )
+    return model
 
 
 def _with_columns(

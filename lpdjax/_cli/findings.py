@@ -111,7 +111,7 @@ def _evaluations(analysis: Analysis, of_panel: bool) -> Json:
 
 def _intervals(intervals: lpdjax.Intervals, names: list[str]) -> Json:
     """A multinomial has a value for each class but the first."""
-    classes = [] if np.ndim(intervals.coef) == 1 else list(map(str, intervals.classes[1:]))
+    classes = [] if np.ndim(intervals.coef) == 1 else list(map(str, (intervals.classes or ())[1:]))
 
     def by_column(rows: list[list[Any]]) -> Json:
         if not classes:
@@ -124,7 +124,7 @@ def _intervals(intervals: lpdjax.Intervals, names: list[str]) -> Json:
         found[field] = by_column([_finite(row) for row in np.atleast_2d(getattr(intervals, field))])
     if intervals.ratio_name is not None:
         found["ratio_name"] = intervals.ratio_name
-        found["unit"] = dict(zip(names, map(str, intervals.units), strict=True))
+        found["unit"] = dict(zip(names, intervals.units or (), strict=True))
     notes = by_column([list(map(str, row)) for row in np.atleast_2d(intervals.notes)])
     found["notes"] = {n: own for n, own in notes.items() if any(own.values() if classes else own)}
     return found

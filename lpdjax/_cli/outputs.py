@@ -60,10 +60,11 @@ def _is_model(file: Path) -> bool:
 
 
 def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> None:
-    if arguments.save is not None and analysis.final is None:
-        note(f"The panel is empty, so there is no model, and {arguments.save} was not written.")
-    elif arguments.save is not None:
-        lpdjax.save(analysis.final, arguments.save)
+    if arguments.save is not None:
+        if analysis.final is None:
+            note(f"The panel is empty, so there is no model, and {arguments.save} was not written.")
+        else:
+            lpdjax.save(analysis.final, arguments.save)
     if arguments.plots is not None:
         _write_plots(arguments.plots, study, analysis)
     if arguments.report is not None:
@@ -111,10 +112,10 @@ def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:
         "cv.png": lambda ax: plot.cv(analysis.cv, ax),
         "gaps.png": lambda ax: plot.gaps(X, ax=ax),
     }
-    if analysis.stability is not None:
-        drawings["stability.png"] = lambda ax: plot.frequencies(analysis.stability, ax)
-    if analysis.intervals is not None:
-        drawings["intervals.png"] = lambda ax: plot.intervals(analysis.intervals, ax)
+    if (stability := analysis.stability) is not None:
+        drawings["stability.png"] = lambda ax: plot.frequencies(stability, ax)
+    if (intervals := analysis.intervals) is not None:
+        drawings["intervals.png"] = lambda ax: plot.intervals(intervals, ax)
     for name, draw in drawings.items():
         figure = Figure((8, 5.5), layout="constrained")
         draw(figure.add_subplot())

@@ -22,7 +22,7 @@ def run(arguments: argparse.Namespace) -> str:
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():
         raise ValueError(
             f"{arguments.table}: The prediction for {X.index.name} {X.index[wrong][0]} overflows. "
-            "Check its values."
+            "Check that its values have the units of the table that was fitted."
         )
     index = X.index.map(_inert).rename(_inert(X.index.name))
     if batch:

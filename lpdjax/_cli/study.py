@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -110,7 +110,7 @@ def _steps(lookup: Lookup, arguments: argparse.Namespace) -> Steps:
     if arguments.test_where and lookup.one(arguments.test_where[0]).name in targets:
         raise ValueError("--test-where names the response. Name a column that gives the cohort.")
     unused = [*dropped, *(lookup.one(name).name for name in roles(arguments))]
-    categories = True if arguments.categories == [] else named
+    categories: list[str] | Literal[True] = True if arguments.categories == [] else named
     return Steps(targets, unused, keep, categories, arguments.min_observed, arguments.normalize)
 
 

@@ -40,13 +40,13 @@ def cohort_of(
         family = "multinomial" if classes else model.family
     data = read_data(X, mask, y, weights, family, wanted=names)
     x = with_gaps(data.x, np.zeros((2, data.x.values.shape[1])))
-    values, event = np.asarray(data.y.values, float)[:, 0], data.annotations.event
+    values, event = np.asarray(data.y.values, float)[:, 0], None
     used = ~np.isnan(values) & (data.weights > 0)
     values = values[used]
     if classes:
         values = _renumbered(values, data.outcome.classes or (), classes)
-    elif event is not None:
-        event = np.asarray(event)[used] > 0
+    elif data.annotations.event is not None:
+        event = np.asarray(data.annotations.event)[used] > 0
 
     def labels(given: Any, what: str) -> np.ndarray | None:
         if given is None:

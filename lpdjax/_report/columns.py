@@ -150,9 +150,9 @@ def _class_names(contents: Contents) -> list[str]:
     """One for each row of coefficients."""
     if contents.model is not None:
         return list(map(str, contents.classes)) if len(contents.fitted.coef) > 1 else [""]
-    intervals = contents.intervals
-    is_multinomial = intervals is not None and np.ndim(intervals.coef) > 1
-    return list(map(str, intervals.classes)) if is_multinomial else [""]
+    if (intervals := contents.intervals) is None or np.ndim(intervals.coef) == 1:
+        return [""]
+    return list(map(str, intervals.classes or range(len(intervals.coef) + 1)))
 
 
 def _fields(contents: Contents, columns: np.ndarray, model: Coefficients | None) -> Iterator[Field]:

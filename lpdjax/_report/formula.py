@@ -22,7 +22,7 @@ def formula(contents: Contents) -> Formula | None:
     if contents.final is None:
         return None
     coef, intercept = contents.refitted
-    if (count := np.count_nonzero(coef)) > _MOST_TERMS:
+    if (count := int(np.count_nonzero(coef))) > _MOST_TERMS:
         return Formula([], "", [f"It has {counted(count, 'term')}. The saved model holds them."])
     names = ["score"] if len(coef) == 1 else [f"score({label})" for label in contents.classes]
     has_intercept = contents.family != "cox"
@@ -30,7 +30,7 @@ def formula(contents: Contents) -> Formula | None:
         (name, _terms(contents, own, start if has_intercept else None))
         for name, own, start in zip(names, coef, intercept, strict=True)
     ]
-    return Formula(scores, _link(contents), _remarks(contents, coef.any(axis=0)))
+    return Formula(scores, _link(contents), _remarks(contents, np.any(coef, axis=0)))
 
 
 def _terms(contents: Contents, coef: np.ndarray, intercept: float | None) -> list[str]:

@@ -167,7 +167,7 @@ def _with_panel(contents: Contents, panel: lpdjax.Panel | None) -> Contents:
 def _evidence(
     contents: Contents, given: lpdjax.Evaluation | Sequence[lpdjax.Evaluation]
 ) -> list[Evidence]:
-    evaluations = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    evaluations = given if isinstance(given, Sequence) else [] if given is None else [given]
     for each in evaluations:
         if not isinstance(each, lpdjax.Evaluation) or contents.model is None:
             raise TypeError(

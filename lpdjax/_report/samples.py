@@ -174,8 +174,8 @@ def _coloured(
 def _shaded(ax: Axes, scores: np.ndarray, source: np.ndarray, y: np.ndarray, name: str) -> None:
     low, high = np.percentile(y, (2, 98))
     for place, shape in enumerate(_COHORT_SHAPES):
-        own = source == place
-        dots = ax.scatter(*scores[own].T, 20, y[own], marker=shape, vmin=low, vmax=high, lw=0)
+        first, second = scores[own := source == place].T
+        dots = ax.scatter(first, second, 20, y[own], marker=shape, vmin=low, vmax=high, lw=0)
     ax.figure.colorbar(dots, ax=ax).set_label(name, parse_math=False)
 
 

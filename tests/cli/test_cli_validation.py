@@ -148,6 +148,12 @@ def test_intervals_and_validation_in_other_families(command, response, heading, 
     assert ("auc@1" in again["validation"]) == (measure == "concordance")
 
 
+def test_nested_folds_make_do_with_the_groups_that_are_left(study, command):
+    study[1].assign(site=np.arange(160) % 4).to_csv("design.csv")
+    found = command(f"fit table.csv --response state {QUICK} --folds 4 --groups site --nested --json")
+    assert found["nested"]["auc"] == found["nested_validation"]["auc"]["value"] > 0.8
+
+
 def test_evaluate_takes_a_baseline_and_refuses_what_it_cannot_score(study, run, command):
     X, design = study
     whole = X.join(design["age"])
@@ -166,6 +172,7 @@ def test_evaluate_takes_a_baseline_and_refuses_what_it_cannot_score(study, run, 
     ]:
         code, out, err = run(*line, *flags.split())
         assert (code, out, err.count("\n")) == (1, "", 1) and "new.csv: " in err and cause in err
+    assert "is a predictor of full.lpd" in run(*line, "age")[2]
 
 
 @pytest.mark.parametrize(
