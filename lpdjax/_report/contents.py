@@ -97,7 +97,9 @@ class Contents:
 
     def class_name(self, label: Any) -> str:
         """A bare 1 says nothing."""
-        return label if isinstance(label, str) else f"{self.response or 'class'} = {label}"
+        if isinstance(label, str):
+            return label
+        return f"{self.response or 'class'} = {str(label).removesuffix('.0')}"
 
     @property
     def position(self) -> int:

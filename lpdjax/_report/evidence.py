@@ -91,7 +91,7 @@ def verdict(contents: Contents) -> list[str]:
             "these rows chose its markers: that takes a validation cohort or nested "
             "cross-validation."
         )
-    if (gain := evaluation.gains.get(name)) is not None:
+    if (gain := evaluation.gains.get(name)) is not None and any(gain):  # else it has no marker
         if gain.lower > 0:
             verb = "seem to improve" if evaluation.kind == "cross-validated" else "improve"
             found.append(f"The markers {verb} on {best.baseline}.")
