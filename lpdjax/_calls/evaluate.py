@@ -10,7 +10,13 @@ from lpdjax._base.doors import term
 from lpdjax._base.warning import ConvergenceWarning, warn
 from lpdjax._base.wording import listing
 from lpdjax._calls.judging import Point, beside_outcomes, forecast, judged
-from lpdjax._input.cohort import Cohort, check_concrete, check_level, read_cohort, read_times
+from lpdjax._input.cohort import (
+    CohortOutcomes,
+    check_concrete,
+    check_level,
+    read_cohort,
+    read_times,
+)
 from lpdjax._input.data import one_response_of, read_data
 from lpdjax._input.frames import as_frame, column_names, index_of, is_frame_or_series
 from lpdjax._input.labels import read_labels
@@ -171,7 +177,7 @@ def _predictions(
     point: Point,
     X: TableLike,
     mask: MaskLike,
-    cohort: Cohort,
+    cohort: CohortOutcomes,
     times: tuple[float, ...],
 ) -> Predictions:
     rows, terms, p = cohort.used, point.path._outcome, point.path.coef.shape[-1]
@@ -203,7 +209,7 @@ def _read_rows(
     weights: NumbersLike | None,
     groups: GroupsLike | None,
     offset: NumbersLike | None,
-) -> Cohort:
+) -> CohortOutcomes:
     """Each model reads its own columns, so here X gives only the number and labels of the rows."""
     y = as_frame(y)
     index = index_of(X)

@@ -8,7 +8,7 @@ import numpy as np
 from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import listing
-from lpdjax._input.cohort import Cohort
+from lpdjax._input.cohort import CohortOutcomes
 from lpdjax._measures.catalogue import measure_of
 from lpdjax._measures.jackknife import estimate, gain, replicates
 from lpdjax._measures.predictions import Predictions
@@ -37,7 +37,7 @@ def forecast(
     point: Point,
     X: TableLike,
     mask: MaskLike,
-    cohort: Cohort,
+    cohort: CohortOutcomes,
     rows: np.ndarray,
     times: Sequence[float],
 ) -> Forecast:
@@ -64,7 +64,7 @@ def forecast(
 
 
 def beside_outcomes(
-    found: Forecast, cohort: Cohort, rows: np.ndarray, fold: int, with_offset: bool = True
+    found: Forecast, cohort: CohortOutcomes, rows: np.ndarray, fold: int, with_offset: bool = True
 ) -> Predictions:
     offset = cohort.offset[rows] * with_offset
     if not np.isfinite(found.link).all():
@@ -86,7 +86,7 @@ def beside_outcomes(
 
 def judged(
     kind: Kind,
-    cohort: Cohort,
+    cohort: CohortOutcomes,
     held: Predictions,
     baseline: Predictions | None,
     times: tuple[float, ...],

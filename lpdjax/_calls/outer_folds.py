@@ -14,7 +14,7 @@ from lpdjax._base.aliases import FoldsLike, GroupsLike
 from lpdjax._base.warning import ConvergenceWarning, warn
 from lpdjax._calls.judging import Forecast, Point, beside_outcomes, forecast, judged
 from lpdjax._input.arguments import Arguments, progress_bar
-from lpdjax._input.cohort import Cohort
+from lpdjax._input.cohort import CohortOutcomes
 from lpdjax._input.data import Data
 from lpdjax._input.resampling import read_folds
 from lpdjax._input.tables import Table
@@ -70,7 +70,7 @@ def outer_splits(
     key: int | Array | None,
     groups: GroupsLike | None,
     data: Data,
-    cohort: Cohort,
+    cohort: CohortOutcomes,
 ) -> list[Split]:
     """The folds that `cv_path` would draw."""
     plan, family = read_folds(folds, key, groups, data, repeats), data.outcome.family
@@ -89,7 +89,7 @@ def over_splits(
     splits: Sequence[Split],
     data: Data,
     arguments: Arguments,
-    cohort: Cohort,
+    cohort: CohortOutcomes,
     times: tuple[float, ...],
     level: float,
 ) -> Evaluation:

@@ -10,7 +10,7 @@ import numpy as np
 
 import lpdjax
 from lpdjax._base.doors import for_float64
-from lpdjax._cli.study import Rows, Study
+from lpdjax._cli.study import CohortArguments, StudyData
 from lpdjax._files.notes import note
 from lpdjax._input.arguments import PENALTIES
 from lpdjax._report.contents import Evidence, alone
@@ -40,7 +40,7 @@ class Analysis(NamedTuple):
         return next((each.evaluation for each in own), None)
 
 
-def analyse(study: Study, arguments: argparse.Namespace) -> Analysis:
+def analyse(study: StudyData, arguments: argparse.Namespace) -> Analysis:
     X, y = study.training.X, study.training.response.y
     options = _options(study, arguments)
     cv = lpdjax.cv_path(X, None, y, **options)
@@ -85,7 +85,7 @@ def analyse(study: Study, arguments: argparse.Namespace) -> Analysis:
     return Analysis(cv, stability, panel, intervals, evidence)
 
 
-def _options(study: Study, arguments: argparse.Namespace) -> Options:
+def _options(study: StudyData, arguments: argparse.Namespace) -> Options:
     """Those of `cv_path`."""
     rows = study.training
     return {
@@ -102,7 +102,7 @@ def _options(study: Study, arguments: argparse.Namespace) -> Options:
 
 
 def _refitted(
-    study: Study, cv: lpdjax.CVPath, options: Options, markers: lpdjax.Stability | list[str]
+    study: StudyData, cv: lpdjax.CVPath, options: Options, markers: lpdjax.Stability | list[str]
 ) -> lpdjax.Panel:
     own = {name: options[name] for name in ("family", "groups", "key", "folds", "repeats")}
     X, y = study.training.X, study.training.response.y
@@ -110,8 +110,8 @@ def _refitted(
 
 
 def _validated(
-    study: Study,
-    test: Rows,
+    study: StudyData,
+    test: CohortArguments,
     cv: lpdjax.CVPath,
     panel: lpdjax.Panel | None,
     options: Options,
@@ -132,7 +132,7 @@ def _validated(
             yield Evidence(found, model is panel, alone(study.kept))
 
 
-def _nested(study: Study, arguments: argparse.Namespace, options: Options) -> Evidence:
+def _nested(study: StudyData, arguments: argparse.Namespace, options: Options) -> Evidence:
     rows = study.training
     left = _n_units(rows) - math.ceil(_n_units(rows) / arguments.folds)  # without one fold
     own: Options = options | {
@@ -147,26 +147,26 @@ def _nested(study: Study, arguments: argparse.Namespace, options: Options) -> Ev
     return Evidence(found, arguments.panel, alone(study.kept))
 
 
-def _selector(study: Study, arguments: argparse.Namespace) -> Penalty | str:
+def _selector(study: StudyData, arguments: argparse.Namespace) -> Penalty | str:
     """A ridge selects every column, and a relaxed lasso selects as the lasso does."""
     name = "lasso" if arguments.penalty in ("ridge", "relaxedlasso") else arguments.penalty
     return _penalty(name, study)
 
 
-def _repeats(rows: Rows, arguments: argparse.Namespace) -> int:
+def _repeats(rows: CohortArguments, arguments: argparse.Namespace) -> int:
     """By the table's size and never by the clock, so that a command repeats its result."""
     n, outputs = int(rows.response.observed.sum()), max(1, len(rows.response.classes) - 1)
     is_quick = n * rows.X.shape[1] * outputs * arguments.folds <= _QUICK_CELLS
     return _REPEATS if is_quick and arguments.folds < _n_units(rows) else 1
 
 
-def _n_units(rows: Rows) -> int:
+def _n_units(rows: CohortArguments) -> int:
     """The rows or the groups that folds are made of."""
     observed = rows.response.observed
     return int(observed.sum()) if rows.groups is None else len(set(rows.groups[observed]))
 
 
-def _penalty(name: str, study: Study) -> Penalty | str:
+def _penalty(name: str, study: StudyData) -> Penalty | str:
     if not study.kept:
         return name
     is_kept = study.training.X.columns.isin(study.kept)

@@ -7,7 +7,7 @@ import numpy as np
 
 import lpdjax
 from lpdjax._cli.analysis import Analysis
-from lpdjax._cli.study import Rows, Study
+from lpdjax._cli.study import CohortArguments, StudyData
 from lpdjax._report.cohort import classes_of
 
 Json = dict[str, Any]
@@ -16,7 +16,7 @@ _INTERVAL = ("coef", "se", "lower", "upper", "p_value", "q_value")
 _RATIO = ("ratio", "ratio_lower", "ratio_upper")
 
 
-def findings(study: Study, analysis: Analysis, seed: int) -> Json:
+def findings(study: StudyData, analysis: Analysis, seed: int) -> Json:
     """With a panel, the model's keys are the panel's, and the first fit is under "all_columns"."""
     cv, rows, panel = analysis.cv, study.training, analysis.panel
     response, names = rows.response, list(rows.X.columns)
@@ -66,7 +66,7 @@ def measures(evaluation: lpdjax.Evaluation) -> Json:
     return found
 
 
-def _model(model: lpdjax.CVPath | None, rows: Rows) -> Json:
+def _model(model: lpdjax.CVPath | None, rows: CohortArguments) -> Json:
     if model is None:
         return {"intercept": None, "coef": {}, "selected": [], "effect": {}, "lambda": None}
     names, classes = list(model.path.names or ()), classes_of(model)
@@ -88,7 +88,7 @@ def _model(model: lpdjax.CVPath | None, rows: Rows) -> Json:
     }
 
 
-def _error(cv: lpdjax.CVPath, rows: Rows) -> Json:
+def _error(cv: lpdjax.CVPath, rows: CohortArguments) -> Json:
     error, se = (float(np.asarray(values)[int(cv.index_min)]) for values in (cv.score, cv.se))
     if rows.response.family != "gaussian":
         return {"deviance": error, "deviance_se": se}

@@ -4,7 +4,7 @@ import argparse
 import json
 
 from lpdjax._cli.outputs import check_outputs, write_outputs
-from lpdjax._cli.study import Study, read_study, source
+from lpdjax._cli.study import StudyData, read_study, source
 from lpdjax._files.notes import naming
 
 
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> str:
     return json.dumps(found, indent=2, allow_nan=False) if arguments.json else as_text(found)
 
 
-def _check_choices(study: Study, arguments: argparse.Namespace) -> None:
+def _check_choices(study: StudyData, arguments: argparse.Namespace) -> None:
     n_free = study.training.X.shape[1] - len(study.kept)
     if not n_free:
         raise ValueError("--keep names every column, which leaves none to choose among.")

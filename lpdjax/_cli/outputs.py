@@ -11,7 +11,7 @@ import lpdjax
 from lpdjax._base.extras import require
 from lpdjax._base.warning import each_once
 from lpdjax._base.writing import check_replaces, replacing
-from lpdjax._cli.study import Rows, Study
+from lpdjax._cli.study import CohortArguments, StudyData
 from lpdjax._files.notes import note
 from lpdjax._report.writing import check_report, write_report
 
@@ -59,7 +59,7 @@ def _is_model(file: Path) -> bool:
         return False
 
 
-def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> None:
+def write_outputs(arguments: argparse.Namespace, study: StudyData, analysis: "Analysis") -> None:
     if arguments.save is not None:
         if analysis.final is None:
             note(f"The panel is empty, so there is no model, and {arguments.save} was not written.")
@@ -71,11 +71,11 @@ def write_outputs(arguments: argparse.Namespace, study: Study, analysis: "Analys
         write_report(_contents(arguments, study, analysis), arguments.report)
 
 
-def _contents(arguments: argparse.Namespace, study: Study, analysis: "Analysis") -> "Contents":
+def _contents(arguments: argparse.Namespace, study: StudyData, analysis: "Analysis") -> "Contents":
     from lpdjax._report.cohort import Cohort, cohort_of
     from lpdjax._report.contents import Contents
 
-    def cohort(rows: Rows) -> Cohort:
+    def cohort(rows: CohortArguments) -> Cohort:
         given = {"batch": rows.batch, "groups": rows.groups}
         return cohort_of(rows.X, None, rows.response.y, analysis.cv, None, **given)
 
@@ -100,7 +100,7 @@ def _contents(arguments: argparse.Namespace, study: Study, analysis: "Analysis")
     )
 
 
-def _write_plots(folder: str, study: Study, analysis: "Analysis") -> None:
+def _write_plots(folder: str, study: StudyData, analysis: "Analysis") -> None:
     from matplotlib.figure import Figure
 
     from lpdjax import plot

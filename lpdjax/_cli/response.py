@@ -12,7 +12,7 @@ from lpdjax._files.notes import note
 from lpdjax._files.table import Annotation
 
 
-class Response(NamedTuple):
+class ResponseColumn(NamedTuple):
     name: str
     family: str
     y: Any  # a Series; for survival, the times and the events
@@ -23,14 +23,14 @@ class Response(NamedTuple):
         return sorted(set(self.y.dropna())) if self.family in ("binomial", "multinomial") else []
 
 
-def response_of(column: Annotation, event: Annotation | None, family: str | None) -> Response:
+def response_of(column: Annotation, event: Annotation | None, family: str | None) -> ResponseColumn:
     if (family == "cox") != (event is not None) and family is not None:
         raise ValueError("Survival needs --event NAME, and no other --family takes it.")
     if event is not None:
         times, events = column.numbers(), _events(event)
         observed = ~np.isnan(times + events)
         y = pd.Series(times, name=column.name), pd.Series(events, name=event.name)
-        return Response(column.name, "cox", y, observed)
+        return ResponseColumn(column.name, "cox", y, observed)
     is_words = column.values is None and not (column.n_numbers or column.broken)
     if family in ("binomial", "multinomial") or (family is None and is_words):
         return _classes(column, family)
@@ -38,14 +38,14 @@ def response_of(column: Annotation, event: Annotation | None, family: str | None
     observed = ~np.isnan(values)
     if family is None and set(values[observed]) == {0, 1}:
         note(f"{column.name!r} is fitted as a number. For two classes, pass --family binomial.")
-    return Response(
+    return ResponseColumn(
         column.name, family or "gaussian", pd.Series(values, name=column.name), observed
     )
 
 
 def response_like(
     column: Annotation, event: Annotation | None, family: str, classes: Sequence[Hashable]
-) -> Response:
+) -> ResponseColumn:
     """The response of new rows, in the terms of a model of this family and these classes."""
     if (family == "cox") != (event is not None):
         remedy = "Pass --event NAME" if event is None else "Leave out --event"
@@ -61,7 +61,9 @@ def response_like(
             f"In the rows to score, {column.name!r} holds {listing(strange)}, and the model's "
             f"classes are {listing(classes)}. Spell them alike, or pass those to leave out to --na."
         )
-    return Response(column.name, family, pd.Series(y, name=column.name, dtype=object), pd.notna(y))
+    return ResponseColumn(
+        column.name, family, pd.Series(y, name=column.name, dtype=object), pd.notna(y)
+    )
 
 
 def _events(event: Annotation) -> np.ndarray:
@@ -79,7 +81,7 @@ def _events(event: Annotation) -> np.ndarray:
     return event.values
 
 
-def _classes(column: Annotation, family: str | None) -> Response:
+def _classes(column: Annotation, family: str | None) -> ResponseColumn:
     y = pd.Series(column.labels() if column.values is None else column.values, name=column.name)
     if column.values is not None and (y.dropna() % 1 == 0).all() and not y.abs().max() > 2**53:
         y = y.astype("Int64")  # so that a class is called 1, and not 1.0
@@ -101,6 +103,6 @@ def _classes(column: Annotation, family: str | None) -> Response:
     spellings = [folded(str(label)) for label in classes]
     if alike := [c for c, own in zip(classes, spellings, strict=True) if spellings.count(own) > 1]:
         note(f"{listing(alike)} differ only in case or spaces, and are taken as different classes.")
-    return Response(
+    return ResponseColumn(
         column.name, family or ("multinomial", "binomial")[len(classes) == 2], y, observed
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lpdjax._base.wording import counted, listing
-from lpdjax._cli.response import Response, response_like, response_of
+from lpdjax._cli.response import ResponseColumn, response_like, response_of
 from lpdjax._files.loading import ReadOptions, Wanted, read
 from lpdjax._files.lookup import Lookup
 from lpdjax._files.notes import naming, note
@@ -20,18 +20,18 @@ from lpdjax._files.table import Annotation, SampleTable
 _BATCH = re.compile(r"(batch|plate|site|centre|center)([ _.]?(id|name|no|number))?", re.IGNORECASE)
 
 
-class Rows(NamedTuple):
+class CohortArguments(NamedTuple):
     """A cohort, as the arguments of a call."""
 
     X: pd.DataFrame
-    response: Response
+    response: ResponseColumn
     groups: np.ndarray | None
     batch: np.ndarray | None = None
 
 
-class Study(NamedTuple):
-    training: Rows
-    test: Rows | None  # the rows of --test-where
+class StudyData(NamedTuple):
+    training: CohortArguments
+    test: CohortArguments | None  # the rows of --test-where
     kept: list[str]  # the unpenalised columns of X
     batch: str | None
 
@@ -64,7 +64,7 @@ def outcome(arguments: argparse.Namespace) -> list[str]:
     return [name for name in (arguments.response, arguments.event) if name is not None]
 
 
-def read_study(arguments: argparse.Namespace) -> Study:
+def read_study(arguments: argparse.Namespace) -> StudyData:
     lists = [*arguments.keep, *(arguments.categories or ())]
     lists += [part for name in lists for part in name.split(",")]
     apart = [*outcome(arguments)[1:], *roles(arguments), *lists]
@@ -74,7 +74,7 @@ def read_study(arguments: argparse.Namespace) -> Study:
         return _study(table, arguments)
 
 
-def _study(table: SampleTable, arguments: argparse.Namespace) -> Study:
+def _study(table: SampleTable, arguments: argparse.Namespace) -> StudyData:
     lookup = Lookup(table)
     steps, is_test = _steps(lookup, arguments), np.zeros(len(table.samples), bool)
     if arguments.test_where and (is_test := lookup.rows_where(*arguments.test_where)).all():
@@ -87,7 +87,7 @@ def _study(table: SampleTable, arguments: argparse.Namespace) -> Study:
     if not X.shape[1]:
         raise ValueError("It has no column of numbers besides the response.")
 
-    def rows(own: np.ndarray, response: Response) -> Rows:
+    def rows(own: np.ndarray, response: ResponseColumn) -> CohortArguments:
         labels = None if batch is None else batch.levels()[own]
         return rows_of(X, table, arguments, own, response)._replace(batch=labels)
 
@@ -96,7 +96,7 @@ def _study(table: SampleTable, arguments: argparse.Namespace) -> Study:
         columns = outcome_columns(table, arguments, is_test)
         test = rows(is_test, response_like(*columns, response.family, response.classes))
         _note_shared_groups(training, test, arguments.groups)
-    return Study(training, test, list(kept), None if batch is None else batch.name)
+    return StudyData(training, test, list(kept), None if batch is None else batch.name)
 
 
 def _steps(lookup: Lookup, arguments: argparse.Namespace) -> Steps:
@@ -132,8 +132,8 @@ def rows_of(
     table: SampleTable,
     arguments: argparse.Namespace,
     rows: np.ndarray,
-    response: Response,
-) -> Rows:
+    response: ResponseColumn,
+) -> CohortArguments:
     """Labelled as the table labels them, so that a warning names a row that the user can find."""
     if arguments.times and response.family != "cox":
         raise ValueError("--times is for survival. Leave it out, or pass --event NAME.")
@@ -151,10 +151,10 @@ def rows_of(
                 "Give each a group."
             )
         groups = np.where(absent, "", labels).astype(str)
-    return Rows(X, response, groups)
+    return CohortArguments(X, response, groups)
 
 
-def _note_shared_groups(training: Rows, test: Rows, name: str | None) -> None:
+def _note_shared_groups(training: CohortArguments, test: CohortArguments, name: str | None) -> None:
     if training.groups is None or test.groups is None:
         return
     own = training.groups[training.response.observed], test.groups[test.response.observed]

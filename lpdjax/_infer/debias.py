@@ -17,7 +17,7 @@ from lpdjax._infer.flags import Estimates, Flag
 from lpdjax._infer.moment_flags import flags_of
 from lpdjax._infer.nodewise import directions
 from lpdjax._infer.pilot import Pilot
-from lpdjax._infer.sample import Grams, Sample
+from lpdjax._infer.sample import Grams, StandardisedSample
 from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import add_at, index_leaves, namespace, take
 from lpdjax._running.executor import stage
@@ -37,7 +37,7 @@ class _Grouped(Record):
 
 
 class _Shared(Record):
-    sample: Sample
+    sample: StandardisedSample
     grams: Grams
     pilot: Pilot
     grouped: _Grouped | None
@@ -47,7 +47,7 @@ class _Shared(Record):
 
 
 def debias(
-    sample: Sample,
+    sample: StandardisedSample,
     grams: Grams,
     pilot: Pilot,
     columns: np.ndarray,
@@ -77,7 +77,7 @@ def _batch(shared: _Shared, index: Array) -> Estimates:
 
 
 @stage()
-def _nodewise_lambda(sample: Sample) -> Array:
+def _nodewise_lambda(sample: StandardisedSample) -> Array:
     xp, live = namespace(sample.z), sample.scaling.live
     count = xp.maximum(xp.sum(live, dtype=sample.z.dtype), 2)
     share = xp.sum(xp.where(live, sample.shares, 0)) / count
@@ -85,7 +85,7 @@ def _nodewise_lambda(sample: Sample) -> Array:
 
 
 @stage()
-def _leveraged(sample: Sample, pilot: Pilot) -> Array:
+def _leveraged(sample: StandardisedSample, pilot: Pilot) -> Array:
     """The influence, enlarged by what the pilot took from each residual, as in HC2."""
     xp, z = namespace(sample.z), take(sample.z, pilot.support, axis=1)
     z = divide(z, xp.sqrt(take(sample.shares, pilot.support))[None])
@@ -94,7 +94,7 @@ def _leveraged(sample: Sample, pilot: Pilot) -> Array:
 
 
 @stage()
-def _grouped(sample: Sample, pilot: Pilot, clusters: Clusters) -> _Grouped:
+def _grouped(sample: StandardisedSample, pilot: Pilot, clusters: Clusters) -> _Grouped:
     """The leverage is that of least squares on the support, with zeros in its gaps."""
     xp, roots = namespace(sample.z), namespace(sample.z).sqrt(sample.weights)[:, None]
     z = xp.where(pilot.kept[None], take(sample.z, pilot.support, axis=1), 0)
@@ -105,7 +105,7 @@ def _grouped(sample: Sample, pilot: Pilot, clusters: Clusters) -> _Grouped:
 
 
 def _errors(
-    sample: Sample, pilot: Pilot, grouped: _Grouped | None, direction: Array
+    sample: StandardisedSample, pilot: Pilot, grouped: _Grouped | None, direction: Array
 ) -> tuple[Array, Array]:
     """The standard error of each direction's slope, and its degrees of freedom."""
     xp, parts = namespace(sample.z), matmul(pilot.influence, direction.T)
@@ -120,7 +120,7 @@ def _errors(
 
 @stage()
 def _estimates(
-    sample: Sample,
+    sample: StandardisedSample,
     gram: Gram,
     pilot: Pilot,
     grouped: _Grouped | None,

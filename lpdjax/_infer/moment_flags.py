@@ -5,7 +5,7 @@ from jax import Array
 
 from lpdjax._infer.flags import COPY, FEWEST_DEGREES, PARTNERS, Flag, explained_by_partners
 from lpdjax._infer.pilot import Pilot
-from lpdjax._infer.sample import Sample
+from lpdjax._infer.sample import StandardisedSample
 from lpdjax._moments.gram import Gram
 from lpdjax._running.arrays import add_at, largest_in_rows, namespace, put, take
 from lpdjax._running.linalg import divide, matmul
@@ -16,7 +16,7 @@ _MOST_LEAK = 0.8  # of another column's coefficient, that may show in a near cop
 
 
 def flags_of(
-    sample: Sample,
+    sample: StandardisedSample,
     gram: Gram,
     pilot: Pilot,
     columns: Array,
@@ -40,7 +40,7 @@ def flags_of(
     return xp.where(take(sample.scaling.live, columns), flag, Flag.UNSEEN.value).astype(np.int32)
 
 
-def _explained(sample: Sample, gram: Gram, columns: Array, direction: Array) -> Array:
+def _explained(sample: StandardisedSample, gram: Gram, columns: Array, direction: Array) -> Array:
     """The most of each column's variance that its first few partners explain."""
     xp = namespace(direction)
     if direction.shape[1] == 1:

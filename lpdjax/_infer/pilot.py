@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._infer.sample import Grams, Sample, influence
+from lpdjax._infer.sample import Grams, StandardisedSample, influence
 from lpdjax._running.arrays import largest_positions, namespace, put, take
 from lpdjax._running.executor import on_host, stage
 from lpdjax._running.linalg import eigh, matmul
@@ -39,7 +39,9 @@ class Pilot(Record):
     status: Array
 
 
-def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping, always: np.ndarray) -> Pilot:
+def fit_pilot(
+    sample: StandardisedSample, grams: Grams, stopping: Stopping, always: np.ndarray
+) -> Pilot:
     """The columns at `always` are unpenalised, and in the support."""
     n, p = sample.z.shape
     loss, everything = Quadratic(grams.definite, sample.rho[None]), _affords_all(sample, grams)
@@ -64,7 +66,7 @@ def fit_pilot(sample: Sample, grams: Grams, stopping: Stopping, always: np.ndarr
 
 
 @stage()
-def _affords_all(sample: Sample, grams: Grams) -> Array:
+def _affords_all(sample: StandardisedSample, grams: Grams) -> Array:
     """Whether A is known well enough to invert, so that no sparsity need be assumed."""
     xp, live = namespace(sample.z), sample.scaling.live
     rows = sample.n_effective * xp.min(xp.where(live, sample.shares, 1))
@@ -74,7 +76,7 @@ def _affords_all(sample: Sample, grams: Grams) -> Array:
 
 
 @stage()
-def _noise_level(sample: Sample, influence: Array) -> Array:
+def _noise_level(sample: StandardisedSample, influence: Array) -> Array:
     """Shape (1,): the lambda that the noise in a typical column's slope seldom reaches."""
     xp, live = namespace(influence), sample.scaling.live
     sizes = xp.sqrt(xp.sum(sample.by_group(influence) ** 2, axis=0))
@@ -86,7 +88,7 @@ def _noise_level(sample: Sample, influence: Array) -> Array:
 
 @stage("capacity")
 def _refit(
-    sample: Sample,
+    sample: StandardisedSample,
     grams: Grams,
     lasso: Array,
     status: Array,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpdjax._infer.sample import Grams, Sample
+from lpdjax._infer.sample import Grams, StandardisedSample
 from lpdjax._running.linalg import divide
 
 _FALSE_ALARMS = 1e-3  # the chance that one test speaks although the gaps are random
@@ -39,7 +39,7 @@ def bar(n_tests: int) -> float:
     return -statistics.NormalDist().inv_cdf(_FALSE_ALARMS / 2 / max(n_tests, 1))
 
 
-def gap_evidence(sample: Sample, grams: Grams) -> GapEvidence:
+def gap_evidence(sample: StandardisedSample, grams: Grams) -> GapEvidence:
     used, weights = sample.weights > 0, sample.weights[:, None]
     n_gaps = used.sum() - sample.observed.sum(axis=0)
     gappy = np.flatnonzero(sample.scaling.live & (n_gaps > 0))
@@ -59,7 +59,7 @@ def gap_evidence(sample: Sample, grams: Grams) -> GapEvidence:
     return GapEvidence(float(_score(sample, pooled)[0]), against_y)
 
 
-def _score(sample: Sample, terms: Any) -> Any:
+def _score(sample: StandardisedSample, terms: Any) -> Any:
     """Each column's sum over its standard error, were its mean 0."""
     sums = sample.by_group(terms)
     return divide(sums.sum(axis=0), np.sqrt(np.sum(sums**2, axis=0)))

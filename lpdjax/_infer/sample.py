@@ -16,7 +16,7 @@ from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import Record
 
 
-class Sample(Record):
+class StandardisedSample(Record):
     """The columns and y, centred and scaled, with 0 wherever they are not read."""
 
     z: Array  # (n, p)
@@ -56,7 +56,7 @@ class Grams(Record):
     shrinkage: Shrinkage
 
 
-def sample_of(rows: Rows, groups: Array | None) -> tuple[Sample, Grams]:
+def sample_of(rows: Rows, groups: Array | None) -> tuple[StandardisedSample, Grams]:
     """From rows with one response, and weight 0 where it is missing."""
     sample = _standardised(rows, groups)
     covariance = rows.covariance(Averaging(), sample.scaling)
@@ -65,7 +65,7 @@ def sample_of(rows: Rows, groups: Array | None) -> tuple[Sample, Grams]:
 
 
 @stage()
-def _standardised(rows: Rows, groups: Array | None) -> Sample:
+def _standardised(rows: Rows, groups: Array | None) -> StandardisedSample:
     xp, used = namespace(rows.x), rows.weights > 0
     # Under jit nothing can be raised: NaN takes a negative weight to the status.
     weights = xp.where(xp.all(rows.weights >= 0), rows.weights / xp.sum(rows.weights), np.nan)
@@ -82,7 +82,9 @@ def _standardised(rows: Rows, groups: Array | None) -> Sample:
     scaling = scaling._replace(scale=scaling.scale / spread, live=live)
     z, y = scaling.apply(rows.x, used), y_scaling.apply(rows.y, used)[:, 0]
     rho = divide(matmul(weights * y, z), shares)
-    return Sample(z, observed, y, weights, groups, shares, spread, rho, scaling, y_scaling.scale[0])
+    return StandardisedSample(
+        z, observed, y, weights, groups, shares, spread, rho, scaling, y_scaling.scale[0]
+    )
 
 
 def mean_of(values: Array, flags: Array) -> Array:
@@ -90,7 +92,7 @@ def mean_of(values: Array, flags: Array) -> Array:
     return divide(xp.sum(xp.where(flags, values, 0)), xp.sum(flags, dtype=values.dtype))
 
 
-def influence(sample: Sample, support: Array, coef: Array, gram_rows: Array) -> Array:
+def influence(sample: StandardisedSample, support: Array, coef: Array, gram_rows: Array) -> Array:
     """Shape (n, p): each row's part in the error of `rho - A b`, before its weight.
 
     b is `coef` on the `support`, whose rows of A are `gram_rows`. Every moment is a mean over its

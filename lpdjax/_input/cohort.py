@@ -19,7 +19,7 @@ from lpdjax._solve.families.gaussian import Gaussian
 _FEWEST_ROWS, _FEWEST_GROUPS = 10, 4
 
 
-class Cohort(NamedTuple):
+class CohortOutcomes(NamedTuple):
     """One entry for each row of X."""
 
     terms: OutcomeTerms
@@ -45,7 +45,7 @@ def check_concrete(function: str, *arguments: object) -> None:
 
 def read_cohort(
     data: Data, terms: OutcomeTerms, offset: NumbersLike | None, groups: GroupsLike | None
-) -> Cohort:
+) -> CohortOutcomes:
     """`data` has one response, and `terms` say what its codes stand for."""
     y, n, width = np.array(data.y.values[:, 0], float), len(data.weights), terms.family._n_outputs
     weights = np.where(np.isnan(y), 0, np.asarray(data.weights, float))
@@ -61,14 +61,14 @@ def read_cohort(
     given = data.annotations
     event = None if given.event is None else np.asarray(given.event, float)
     strata = np.zeros(n, np.int32) if given.strata is None else np.asarray(given.strata)
-    cohort = Cohort(
+    cohort = CohortOutcomes(
         terms, y, weights, offsets, event, strata, np.arange(n) if codes is None else codes
     )
     _check_enough(cohort, "row" if codes is None else "group")
     return cohort
 
 
-def _check_enough(cohort: Cohort, unit: str) -> None:
+def _check_enough(cohort: CohortOutcomes, unit: str) -> None:
     y, classes = cohort.y, cohort.terms.classes
     if (count := len(cohort.used)) < _FEWEST_ROWS:
         weighted = phrase(" and a positive weight", command="")
@@ -103,7 +103,7 @@ def _check_enough(cohort: Cohort, unit: str) -> None:
         )
 
 
-def read_times(times: ArrayLike | None, cohort: Cohort) -> tuple[float, ...]:
+def read_times(times: ArrayLike | None, cohort: CohortOutcomes) -> tuple[float, ...]:
     """By default, for survival, about the median time of the events."""
     if cohort.event is None:
         if times is not None:

@@ -31,7 +31,7 @@ _CAUSES = {
 }
 
 
-class Design(NamedTuple):
+class SeparationProblem(NamedTuple):
     """One response's rows, and what may move in a search for an infinite coefficient."""
 
     x: np.ndarray  # (n, p), filled
@@ -87,7 +87,7 @@ class Design(NamedTuple):
 
 def design_of(
     x: Array, outcome: Outcome, family: Family, intercept: bool, penalty: Penalty | None = None
-) -> Design:
+) -> SeparationProblem:
     """From filled rows. The `penalty` gives the bounds."""
     x, outcome = fetch((x, outcome))
     used, p = np.asarray(outcome.weights) > 0, x.shape[1]
@@ -96,7 +96,9 @@ def design_of(
     rise, fall = (np.ones(p, bool) if end is None else np.isinf(end[0]) for end in (upper, lower))
     # Cox's orders compare rows, so an intercept changes none of them.
     orders = orders_of(family, index_leaves(outcome, used))
-    return Design(np.asarray(x)[used], orders, intercept or not family._has_intercept, rise, fall)
+    return SeparationProblem(
+        np.asarray(x)[used], orders, intercept or not family._has_intercept, rise, fall
+    )
 
 
 def warn_of_separation(
@@ -194,7 +196,7 @@ def _unshrunk(path: UnscaledPath, penalty: Penalty, gamma: Array | None) -> np.n
 
 
 def _warn_of_first_point(
-    design: Design,
+    design: SeparationProblem,
     free: np.ndarray,
     coef: np.ndarray,
     path: UnscaledPath,

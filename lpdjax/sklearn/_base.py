@@ -35,7 +35,7 @@ _NAMED: dict[str, Any] = {"method": METHODS, "penalty": PENALTIES, "family": FAM
 _MOST_CELLS_IN_FLOAT64 = 10_000
 
 
-class ConvergenceWarning(warning.ConvergenceWarning, exceptions.ConvergenceWarning):
+class EstimatorConvergenceWarning(warning.ConvergenceWarning, exceptions.ConvergenceWarning):
     """What the estimators raise, so that either library's filter matches it."""
 
 
@@ -123,7 +123,7 @@ class GapAwareEstimator(BaseEstimator):
 
     @contextlib.contextmanager
     def _fitting(self) -> Iterator[None]:
-        token = warning.convergence_category.set(ConvergenceWarning)
+        token = warning.convergence_category.set(EstimatorConvergenceWarning)
         try:
             with jax.enable_x64(self._x64), through("estimator"):
                 yield
