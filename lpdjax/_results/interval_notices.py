@@ -6,6 +6,7 @@ from lpdjax._base.doors import phrase, setting
 from lpdjax._base.warning import DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._infer.filled.estimates import Filled
+from lpdjax._infer.filled.refit import Refit
 from lpdjax._infer.filled.selection import EVENTS_TO_A_COLUMN
 from lpdjax._infer.flags import Flag
 from lpdjax._infer.pilot import Pilot
@@ -17,6 +18,7 @@ from lpdjax._results.notices import warn_of_status
 
 # Beyond these, simulated 95% intervals covered about 90%.
 _HEAVY_LIFT, _ENOUGH_GROUPS = 1, 20
+_SKEWED = 1.5  # a normal column that has lost its lower half has 1
 _ENOUGH_EVENTS = 20  # to adjust for four columns
 _REMEDIES = {
     Flag.COLLINEAR: " Keep one of each set of near copies.",
@@ -86,6 +88,13 @@ def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
             f"column, and {_ENOUGH_EVENTS} in all, so they may cover too seldom.",
             DataWarning,
         )
+    if (skewed := _skewed(found.refit)).size:
+        warn(
+            f"The gaps of {listing(labels(names, skewed))} are not random, and their values are "
+            "too skewed to be filled well. The intervals of the columns most like them may "
+            "cover too seldom, and q-values may be too small. Take logs of skewed columns.",
+            DataWarning,
+        )
     if parts := [
         f"{listing(labels(names, np.flatnonzero(study.only_class == code)))} (only in {label})"
         for code, label in enumerate(classes or ())
@@ -97,6 +106,14 @@ def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
             "that with an indicator of detection, after ruling out a batch effect.",
             DataWarning,
         )
+
+
+def _skewed(refit: Refit) -> np.ndarray:
+    """The signals whose fills are extrapolated, if their values are too skewed for that."""
+    values = refit.study.columns(refit.extrapolated)
+    values -= np.nanmean(values, axis=1, keepdims=True)
+    skewness = np.nanmean(values**3, axis=1) / np.nanmean(values**2, axis=1) ** 1.5
+    return refit.extrapolated[np.abs(skewness) > _SKEWED]
 
 
 def _warn_of_dense_signal(wanted: int, kept: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpdjax._fit.fit import predictors_of
 from lpdjax._fit.options import FitOptions
+from lpdjax._infer.filled.evidence import Evidence, evidence_of
 from lpdjax._infer.filled.judge import Judged, judge
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import Refit, refit
@@ -55,13 +56,14 @@ def estimate(
         nearest = neighbours.of(columns[live])
     fitted = refit(study, selection, neighbours)
     # 3. Judge each column on the rows in which it was seen.
-    judged = judge(fitted, columns[live], nearest)
+    evidence = evidence_of(fitted, neighbours)
+    judged = judge(fitted, evidence, columns[live], nearest)
 
     shape = study.model.n_outputs, len(columns)
     coef, se, df = np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
     unseen = np.where(study.only_class[columns] >= 0, Flag.ONE_CLASS, Flag.UNSEEN)
     flag = np.array(np.broadcast_to(unseen, shape), np.int32)
-    flag[:, live] = _flags(fitted, columns[live], nearest, judged, neighbours)
+    flag[:, live] = _flags(fitted, evidence, columns[live], nearest, judged, neighbours)
     sound = flag[:, live] == Flag.NONE
     coef[:, live] = np.where(sound, judged.coef, 0)
     se[:, live], df[:, live] = np.where(sound, judged.se, np.inf), np.fmax(judged.df, 1)
@@ -77,10 +79,15 @@ def estimate(
 
 
 def _flags(
-    fitted: Refit, columns: np.ndarray, nearest: np.ndarray, judged: Judged, neighbours: Neighbours
+    fitted: Refit,
+    evidence: Evidence,
+    columns: np.ndarray,
+    nearest: np.ndarray,
+    judged: Judged,
+    neighbours: Neighbours,
 ) -> np.ndarray:
     study, model, s = fitted.study, fitted.study.model, len(fitted.support)
-    seen = study.seen[columns]
+    seen = evidence.rows[columns]
     width = s + np.sum((nearest >= 0) & ~np.isin(nearest, fitted.support), axis=1)
     few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, s)
     few_events |= model.total_events() < max(_FEWEST_EVENTS, _EVENTS_TO_A_COLUMN * s)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpdjax._infer.clusters import CR2, clusters_of, cr2_of, effective_rows, orthonormal_basis
+from lpdjax._infer.filled.evidence import Evidence
 from lpdjax._infer.filled.newton import (
     Design,
     contrast_precision,
@@ -36,7 +37,7 @@ class _Leverage(NamedTuple):
     cr2: CR2 | None
 
 
-def judge(refit: Refit, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
+def judge(refit: Refit, evidence: Evidence, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
     """`neighbours` has a row for each of the `columns`, padded with -1."""
     study, base, leverage = refit.study, refit.design, _leverage(refit)
     (s, n), outputs = base.columns.shape, study.model.n_outputs
@@ -49,7 +50,7 @@ def judge(refit: Refit, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
     widths, targets = np.sum(added >= 0, axis=1), np.where(place[columns] >= 0, place[columns], s)
 
     found = np.empty((len(Judged._fields), outputs, len(columns)))
-    alike = (widths == 0) & study.seen[columns].all(axis=1)  # these share one design
+    alike = (widths == 0) & evidence.rows[columns].all(axis=1)  # these share one design
     size = max(_BATCH_CELLS // (n * outputs**2), 64)
     for batch in np.split(np.flatnonzero(alike), range(size, alike.sum(), size)):
         if len(batch):
@@ -64,7 +65,7 @@ def judge(refit: Refit, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
         stacked[:, s:][own < 0] = 0
         design = Design(stacked, np.concatenate([base.prior, np.zeros(width)]))
-        weights = refit.weights_of(columns[batch])
+        weights = evidence.weights_of(columns[batch])
         found[..., batch] = _one_step(refit, leverage, design, weights, targets[batch, None])
     return Judged(*found)
 

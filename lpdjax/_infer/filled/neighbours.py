@@ -19,12 +19,13 @@ class Neighbours:
         z *= np.sqrt(weights)
         self._z = divide(z, np.linalg.norm(z, axis=1, keepdims=True))
         self._matrix: np.ndarray | None = None
-        self._chance = np.log(max(study.live.sum(), 2)) / weights.sum()
+        self._chance = np.log(max(study.live.sum(), 2)) / np.maximum(study.seen @ weights, 1)
 
     def of(self, columns: np.ndarray, least_gain: float = 1.2) -> np.ndarray:
         """Shape (k, MOST_NEIGHBOURS), in the order of their choice, and then -1.
 
-        Each explains at least `least_gain * log(p) / n` of the variance that is left.
+        Each explains at least `least_gain * log(p) / n` of the variance that is left, for the n rows
+        in which the column was seen.
         """
         p = len(self._z)
         if self._matrix is None and p <= min(_LARGEST_MATRIX, 10 * len(columns)):
@@ -32,17 +33,18 @@ class Neighbours:
         found = np.full((len(columns), MOST_NEIGHBOURS), -1)
         size = max(_BATCH_CELLS // p, 8 if self._matrix is not None else 64)
         for at in range(0, len(columns), size):
-            self._choose(columns[at : at + size], found[at : at + size], least_gain * self._chance)
+            self._choose(columns[at : at + size], found[at : at + size], least_gain)
         return found
 
-    def _correlations(self, columns: np.ndarray) -> np.ndarray:
+    def correlations(self, columns: np.ndarray) -> np.ndarray:
         return self._z[columns] @ self._z.T if self._matrix is None else self._matrix[columns]
 
-    def _choose(self, columns: np.ndarray, found: np.ndarray, least: float) -> None:
+    def _choose(self, columns: np.ndarray, found: np.ndarray, least_gain: float) -> None:
         """A Cholesky factorisation for each column, which pivots on the best next predictor."""
-        each, cross = np.arange(len(columns)), self._correlations(columns)
+        each, cross = np.arange(len(columns)), self.correlations(columns)
         factor = np.empty((len(columns), MOST_NEIGHBOURS, cross.shape[1]), np.float32)
         left, going = np.ones_like(cross), np.ones(len(columns), bool)
+        least = least_gain * self._chance[columns]
         for step in range(MOST_NEIGHBOURS):
             gains = cross * cross
             gains /= left
@@ -52,7 +54,7 @@ class Neighbours:
             if not going.any():
                 return
             found[going, step] = best[going]
-            row = self._correlations(best)
+            row = self.correlations(best)
             if step:
                 row -= (factor[each, :step, best][:, None] @ factor[:, :step])[:, 0]
             scale = going / np.sqrt(left[each, best])

@@ -18,13 +18,12 @@ from lpdjax._infer.filled.refill import Refill, refill
 from lpdjax._infer.filled.scores import Classes
 from lpdjax._infer.filled.selection import Selection
 from lpdjax._infer.filled.study import Study
-from lpdjax._running.linalg import divide
 
 _ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 25
 _WIDEST = 200
 _CLEAR_GAIN = 2.0  # a neighbour by chance would add only noise to a fill
 _TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
-_NOT_RANDOM, _FOLLOWS_Y = 3.0, 4.0  # normal scores
+NOT_RANDOM = 3.0  # a normal score
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
 # Squared normal scores of a coefficient, in the rows that lack its column.
 _WORTH_REFILLING, _WORTH_STAND_INS = 3.0, 25.0
@@ -38,26 +37,8 @@ class Refit(NamedTuple):
     fit: Fit
     diverging: np.ndarray  # (K, s): the coefficients that have no finite estimate
     perfect: np.ndarray  # (K,): a linear predictor that separates all the rows
-    against_y: float  # a normal score, unless the gaps depend on the response itself
-
-    @property
-    def gaps_follow_y(self) -> bool:
-        return abs(self.against_y) > _FOLLOWS_Y
-
-    def weights_of(self, columns: np.ndarray) -> np.ndarray:
-        """Shape (k, n): the rows on which each column is judged.
-
-        If the gaps depend on the response, those rows are selected on it, which biases any effect
-        but an odds ratio. So each then stands for the rows of like outcome that were not seen.
-        """
-        model, seen = self.study.model, self.study.seen[columns]
-        weights = seen * model.weights
-        if self.gaps_follow_y and (own := np.isin(columns, self.support)).any():
-            members = self.study.kinds()
-            overall = weights[own].sum(axis=1, keepdims=True) / model.weights.sum()
-            chances = (weights[own] @ members.T + overall) / (members @ model.weights + 1)
-            weights[own] *= (overall / chances) @ members
-        return weights
+    strength: np.ndarray  # (s,): each coefficient's squared normal score, were its column unrelated
+    extrapolated: np.ndarray  # the signals whose gaps are not random
 
 
 def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
@@ -65,11 +46,11 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
     design, variance = design_of(model, study.z[support]), np.zeros_like(model.weights)
     found = fit(model, design, selection.coef, variance, tolerance=1)
     # The columns whose gaps hide enough of the response for an error in their fills to matter.
-    places = model.has_intercept + np.arange(len(support))
+    own = model.has_intercept + np.arange(len(support))
     hidden = unit_information(found.scores, ~study.seen[support] * model.weights).max(axis=1)
-    hidden *= np.diag(_mean_square(found.coef[:, places]))
+    hidden *= np.diag(_mean_square(found.coef[:, own]))
     matters = hidden > _WORTH_REFILLING
-    signals, places = support[matters], places[matters]
+    signals, places, extrapolated = support[matters], own[matters], support[:0]
 
     if len(signals):
         block = _block(study, signals, hidden[matters] > _WORTH_STAND_INS, neighbours)
@@ -78,7 +59,9 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
         law = refill(study.z[block] + lowered, gaps, model.weights, len(signals))
         study = study._replace(z=study.z.copy())
         study.z[block] = law.values - lowered
-        terms = _terms(study, signals, law, found.coef[:, places], found)
+        follows = np.abs(study.dependence(gaps[: len(signals)] * 1.0, law.guesses)) > NOT_RANDOM
+        extrapolated = signals[follows]
+        terms = _terms(study, signals, follows, law, found.coef[:, places], found)
         design = design_of(model, study.z[support], terms)
         found = found._replace(coef=np.pad(found.coef, ((0, 0), (0, len(terms)))))
         for tolerance in _TOLERANCES:
@@ -87,23 +70,9 @@ def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
     else:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
     endless, perfect = diverging(model, design, found, variance)
-    endless = endless[:, int(model.has_intercept) :][:, : len(support)]
-    return Refit(study, support, design, found, endless, perfect, _against_y(study, support, found))
-
-
-def _against_y(study: Study, support: np.ndarray, found: Fit) -> float:
-    """Whether rows with many gaps have other residuals. It is moot for classes, and under a limit.
-
-    A signal's own gaps follow y under a detection limit too, so only other columns can tell.
-    """
-    others = study.live & ~np.isin(np.arange(len(study.live)), support)
-    if isinstance(study.model, Classes) or study.lowering.any() or not others.any():
-        return 0.0
-    counts, weights = (~study.seen[others]).sum(axis=0), study.model.weights
-    parts = ((counts - np.average(counts, weights=weights)) * weights * found.scores.residual).T
-    if study.clusters is not None:
-        parts = study.clusters.sums(parts)
-    return float(divide(parts.sum(), np.linalg.norm(parts)))
+    strength = unit_information(found.scores, model.weights).max()
+    strength *= np.diag(_mean_square(found.coef[:, own]))
+    return Refit(study, support, design, found, endless[:, own], perfect, strength, extrapolated)
 
 
 def _block(
@@ -131,7 +100,12 @@ def _mean_square(coef: np.ndarray) -> np.ndarray:
 
 
 def _terms(
-    study: Study, signals: np.ndarray, law: Refill, coef: np.ndarray, first: Fit
+    study: Study,
+    signals: np.ndarray,
+    follows: np.ndarray,
+    law: Refill,
+    coef: np.ndarray,
+    first: Fit,
 ) -> np.ndarray:
     """Columns that let the response correct the level and the slope of a signal's fills.
 
@@ -141,8 +115,7 @@ def _terms(
     Odds ratios are safe either way.
     """
     model, gaps = study.model, (~study.seen[signals]).astype(float)
-    doubted = (study.lowering[signals] > 0) | isinstance(model, Classes)
-    doubted |= np.abs(study.dependence(gaps, law.guesses)) > _NOT_RANDOM
+    doubted = follows | (study.lowering[signals] > 0) | isinstance(model, Classes)
     fills = law.guesses - (np.vecdot(gaps, law.guesses) / gaps.sum(axis=1))[:, None]
     sizes = np.sqrt(np.diag(_mean_square(coef)))[:, None]
     terms = np.concatenate([(gaps * sizes * each)[doubted] for each in (1, _SLOPE_ERROR * fills)])
