@@ -120,7 +120,7 @@ def test_the_second_fill_is_the_conditional_mean_of_the_normal_law():
     x, covariance = chain(rng, 4000, 4, 0.8), 0.8 ** np.abs(np.arange(4)[:, None] - np.arange(4))
     gaps = rng.random(x.shape) < 0.3
     gaps[:, 3], gaps[:, 1] = False, x[:, 3] > 0.3
-    law, b = refill(np.where(gaps, 0, x).T, gaps.T, np.ones(4000), 2), np.array([1, -2, 0, 0])
+    law, b = refill(np.where(gaps, 0, x).T, gaps.T, np.ones(4000), 2, np.abs(np.arange(4)[:, None] - np.arange(4)) == 1), np.array([1, -2, 0, 0])
     variance = law.variance(np.outer(b[:2], b[:2]))
     for i in range(30):
         m, o = gaps[i], ~gaps[i]

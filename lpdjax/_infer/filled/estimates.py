@@ -21,6 +21,7 @@ from lpdjax._solve.status import Status
 _FEWEST_EVENTS, _FEWEST_SEEN_EVENTS = 10, 5
 _EVENTS_TO_A_COLUMN = 2
 _SPARE_ROWS = 5  # beyond the columns that an estimate adjusts for
+_CLEAR, _STEADY = 2.5, 5  # a normal score, and the degrees of freedom to believe it
 _SUSPECT = 0.2  # a column with less of its information left may be a copy, but for its fills
 _BATCH_CELLS = 200_000
 
@@ -54,7 +55,7 @@ def estimate(
         nearest = np.empty((live.sum(), 0), int)
     else:
         nearest = neighbours.of(columns[live])
-    fitted = refit(study, selection, neighbours)
+    fitted = _second_look(refit(study, selection.support, selection.coef, neighbours), neighbours)
     # 3. Judge each column on the rows in which it was seen.
     evidence = evidence_of(fitted, neighbours)
     judged = judge(fitted, evidence, columns[live], nearest)
@@ -76,6 +77,21 @@ def estimate(
     unit = y_scale / np.asarray(predictors.scaling.scale, float)[columns]
     statuses = np.where(np.isnan(coef + se), Status.INVALID_INPUT, status).astype(np.int32)
     return Filled(Estimates(coef * unit, se * unit, df, flag, statuses), selection, fitted)  # type: ignore[arg-type]
+
+
+def _second_look(fitted: Refit, neighbours: Neighbours) -> Refit:
+    """The refit, with the signals that a poor first fill hid behind their neighbours."""
+    if not len(columns := fitted.overlooked):
+        return fitted
+    judged = judge(fitted, evidence_of(fitted, neighbours), columns, neighbours.of(columns))
+    scores = np.max(np.abs(judged.coef) / judged.se * (judged.df > _STEADY), axis=0)
+    clear = columns[np.argsort(-scores, kind="stable")[: np.sum(scores > _CLEAR)]]
+    if not len(clear := clear[: 1 + len(fitted.support) // 3]):
+        return fitted
+    added = np.setdiff1d(clear, fitted.support)
+    start = fitted.fit.coef[:, : fitted.study.model.has_intercept + len(fitted.support)]
+    start = np.pad(start, ((0, 0), (0, len(added))))
+    return refit(fitted.study, np.concatenate([fitted.support, added]), start, neighbours)
 
 
 def _flags(

@@ -34,6 +34,7 @@ class Judged(NamedTuple):
 class _Leverage(NamedTuple):
     roots: np.ndarray  # (K, K, n): Cholesky factors of the rows' weighted curvatures
     restored: np.ndarray  # (K, n): what the refit took from each weighted residual
+    fill_errors: np.ndarray  # (e, K n): their pull on the weighted residuals
     cr2: CR2 | None
 
 
@@ -90,20 +91,26 @@ def _one_step(
     own = refit.study.model.weights
     counted = np.repeat(weights / own, wanted.shape[1], axis=0)
     directions = scores.centred(directions.reshape(k, -1, n), weights).reshape(-1, outputs, n)
-    restored = np.einsum("kan,an->kn", directions, leverage.restored)
-    parts = parts.reshape(-1, n) + counted * restored
+    counted_directions = (directions * counted[:, None]).reshape(len(counted), -1)
+    restored = (counted_directions * leverage.restored.ravel()).reshape(-1, outputs, n)
+    parts = parts.reshape(-1, n) + restored.sum(axis=1)
+    # The model's variance has the priors' part already.
+    of_priors = np.vecdot(rows @ np.kron(contrast_precision(outputs), np.diag(design.prior)), rows)
     whitened = np.einsum("kan,abn->kbn", directions, leverage.roots)
     if leverage.cr2 is None:
         loads = np.einsum("kbn,kbn,kn->kn", whitened, whitened, counted)
         shares = loads * counted * own  # of the variance, if the model is right
         # In small samples the sandwich is too often small. The model's variance is its floor.
         unequal = divide(shares.sum(axis=1), loads.sum(axis=1))
-        variance = np.maximum(np.vecdot(parts, parts), model_variance.ravel() * unequal)
+        variance = np.maximum(
+            np.vecdot(parts, parts) + of_priors.ravel(), model_variance.ravel() * unequal
+        )
         df = effective_rows(shares.T)  # type: ignore[arg-type]
     else:
         assert refit.study.clusters is not None
-        variance = np.sum(refit.study.clusters.sums(parts.T) ** 2, axis=0)
+        variance = np.sum(refit.study.clusters.sums(parts.T) ** 2, axis=0) + of_priors.ravel()
         df = leverage.cr2.degrees((whitened * counted[:, None]).reshape(len(parts), -1).T)
+    variance += np.sum((counted_directions @ leverage.fill_errors.T) ** 2, axis=1)
     own_share = 1 / (model_variance * np.tile(unit_information(scores, weights), targets.shape[1]))
     figures = estimate, np.sqrt(variance), df, own_share
     return np.array([np.reshape(figure, (-1, outputs)).T for figure in figures])
@@ -123,10 +130,14 @@ def _leverage(refit: Refit) -> _Leverage:
     prior = np.kron(np.linalg.cholesky(contrast_precision(outputs)).T, np.diag(design.prior**0.5))
     rows = np.concatenate([rows, prior])
     basis = orthonormal_basis(rows)[: outputs * n] if len(columns) else np.zeros((outputs * n, 1))  # type: ignore[arg-type]
+    errors = np.einsum("abn,ebn->ean", scores.curvature * weights, refit.fill_errors)
+    errors = errors.reshape(-1, outputs * n)
     if study.clusters is None:
         taken = np.vecdot(basis, basis).reshape(outputs, n).mean(axis=0)
-        return _Leverage(roots, residual * (1 / np.sqrt(np.maximum(1 - taken, 0.05)) - 1), None)
+        return _Leverage(
+            roots, residual * (1 / np.sqrt(np.maximum(1 - taken, 0.05)) - 1), errors, None
+        )
     cr2 = cr2_of(clusters_of(np.tile(study.clusters.codes, outputs)), basis)  # type: ignore[arg-type]
     whitened = np.linalg.solve(roots.transpose(2, 0, 1), residual.T[:, :, None])[:, :, 0].T
     restored = cr2.restored(whitened.reshape(-1, 1)).reshape(outputs, n)
-    return _Leverage(roots, np.einsum("abn,bn->an", roots, restored), cr2)
+    return _Leverage(roots, np.einsum("abn,bn->an", roots, restored), errors, cr2)

@@ -6,6 +6,9 @@ from lpdjax._infer.filled.study import Study
 from lpdjax._running.linalg import divide
 
 MOST_NEIGHBOURS = 10
+_LEAST_GAIN = 1.2
+_CLEAR_GAIN = 2.0  # a neighbour by chance would add only noise to a fill
+_CLEAR_SCORE = 4.0  # a normal score
 _EXPLAINED = 1e-4  # a column with so little variance left is a copy of those chosen
 _BATCH_CELLS, _LARGEST_MATRIX = 60_000, 8000
 
@@ -18,14 +21,15 @@ class Neighbours:
         z -= (z @ (weights / weights.sum()).astype(np.float32))[:, None]
         z *= np.sqrt(weights)
         self._z = divide(z, np.linalg.norm(z, axis=1, keepdims=True))
+        self._seen, self._roots = study.seen, np.sqrt(weights).astype(np.float32)
         self._matrix: np.ndarray | None = None
         self._chance = np.log(max(study.live.sum(), 2)) / np.maximum(study.seen @ weights, 1)
 
-    def of(self, columns: np.ndarray, least_gain: float = 1.2) -> np.ndarray:
+    def of(self, columns: np.ndarray, least_gain: float = _LEAST_GAIN) -> np.ndarray:
         """Shape (k, MOST_NEIGHBOURS), in the order of their choice, and then -1.
 
-        Each explains at least `least_gain * log(p) / n` of the variance that is left, for the n rows
-        in which the column was seen.
+        Each explains at least `least_gain * log(p) / n` of the variance that is left, for the n
+        rows in which the column was seen.
         """
         p = len(self._z)
         if self._matrix is None and p <= min(_LARGEST_MATRIX, 10 * len(columns)):
@@ -35,6 +39,27 @@ class Neighbours:
         for at in range(0, len(columns), size):
             self._choose(columns[at : at + size], found[at : at + size], least_gain)
         return found
+
+    def for_filling(self, columns: np.ndarray) -> np.ndarray:
+        """The clear neighbours, and what a first fill may hide where the gaps are not random.
+
+        That is the two columns most like each in the rows where it was seen, and the one that
+        its gaps follow most. A row may repeat a column, and has -1 for none.
+        """
+        seen, each = self._seen[columns] * self._roots, np.arange(len(columns))
+
+        def most_like(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+            values = values - rows * divide(np.vecdot(values, rows), np.vecdot(rows, rows))[:, None]
+            values = divide(values, np.linalg.norm(values, axis=1, keepdims=True))
+            scores = np.abs(values @ self._z.T) * np.linalg.norm(self._roots)
+            scores[each, columns] = 0
+            best = np.argsort(-scores, axis=1, kind="stable")[:, :count]
+            return np.where(scores[each[:, None], best] > _CLEAR_SCORE, best, -1)
+
+        alike = most_like(self._z[columns] * (seen > 0), seen, 2)
+        followed = most_like(self._roots - seen, self._roots[None], 1)
+        chosen = self.of(columns, _CLEAR_GAIN)
+        return np.hstack([alike, chosen[:, :2], followed, chosen[:, 2:]])
 
     def correlations(self, columns: np.ndarray) -> np.ndarray:
         return self._z[columns] @ self._z.T if self._matrix is None else self._matrix[columns]

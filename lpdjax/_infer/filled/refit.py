@@ -18,15 +18,15 @@ from lpdjax._infer.filled.refill import Refill, refill
 from lpdjax._infer.filled.scores import Classes
 from lpdjax._infer.filled.selection import Selection
 from lpdjax._infer.filled.study import Study
+from lpdjax._running.linalg import divide
 
-_ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 25
+_ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 12
 _WIDEST = 200
-_CLEAR_GAIN = 2.0  # a neighbour by chance would add only noise to a fill
 _TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
 NOT_RANDOM = 3.0  # a normal score
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
-# Squared normal scores of a coefficient, in the rows that lack its column.
-_WORTH_REFILLING, _WORTH_STAND_INS = 3.0, 25.0
+_SIGNAL, _STRONG = 8.0, 25.0  # strengths
+_NEAREST = 4
 _WORTH_A_TERM = 4.0  # information, against the prior's 1
 
 
@@ -39,46 +39,52 @@ class Refit(NamedTuple):
     perfect: np.ndarray  # (K,): a linear predictor that separates all the rows
     strength: np.ndarray  # (s,): each coefficient's squared normal score, were its column unrelated
     extrapolated: np.ndarray  # the signals whose gaps are not random
+    overlooked: np.ndarray  # the columns with gaps that were filled again, but not as signals
+    fill_errors: np.ndarray  # (e, K, n): independent errors of one sd in the linear predictors
 
 
-def refit(study: Study, selection: Selection, neighbours: Neighbours) -> Refit:
-    model, support = study.model, selection.support
-    design, variance = design_of(model, study.z[support]), np.zeros_like(model.weights)
-    found = fit(model, design, selection.coef, variance, tolerance=1)
-    # The columns whose gaps hide enough of the response for an error in their fills to matter.
+def refit(study: Study, support: np.ndarray, start: np.ndarray, neighbours: Neighbours) -> Refit:
+    model = study.model
     own = model.has_intercept + np.arange(len(support))
-    hidden = unit_information(found.scores, ~study.seen[support] * model.weights).max(axis=1)
-    hidden *= np.diag(_mean_square(found.coef[:, own]))
-    matters = hidden > _WORTH_REFILLING
-    signals, places, extrapolated = support[matters], own[matters], support[:0]
+    design, variance = design_of(model, study.z[support]), np.zeros_like(model.weights)
+    found = fit(model, design, start, variance, tolerance=1)
+    strength = _strength(study, found, own)
+    signals, places = support[strength > _SIGNAL], own[strength > _SIGNAL]
+    extrapolated, errors = support[:0], np.zeros((0, *found.scores.residual.shape))
 
-    if len(signals):
-        block = _block(study, signals, hidden[matters] > _WORTH_STAND_INS, neighbours)
-        gaps = ~study.seen[block]
+    block, linked = _block(study, signals, strength[strength > _SIGNAL], neighbours)
+    if (gaps := ~study.seen[block]).any():
         lowered = gaps * study.lowering[block, None]
-        law = refill(study.z[block] + lowered, gaps, model.weights, len(signals))
+        law = refill(study.z[block] + lowered, gaps, model.weights, len(signals), linked)
         study = study._replace(z=study.z.copy())
         study.z[block] = law.values - lowered
         follows = np.abs(study.dependence(gaps[: len(signals)] * 1.0, law.guesses)) > NOT_RANDOM
-        extrapolated = signals[follows]
         terms = _terms(study, signals, follows, law, found.coef[:, places], found)
-        design = design_of(model, study.z[support], terms)
+        design, extrapolated = design_of(model, study.z[support], terms), signals[follows]
         found = found._replace(coef=np.pad(found.coef, ((0, 0), (0, len(terms)))))
         for tolerance in _TOLERANCES:
             variance = law.variance(_mean_square(found.coef[:, places]))
             found = fit(model, design, found.coef, variance, found.scores, tolerance)
+        errors = _fill_errors(study, signals, [block[own] for own in linked[: len(signals)]], found.coef[:, places])
     else:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
+    overlooked = block[len(signals) :][gaps[len(signals) :].any(axis=1)]
     endless, perfect = diverging(model, design, found, variance)
-    strength = unit_information(found.scores, model.weights).max()
-    strength *= np.diag(_mean_square(found.coef[:, own]))
-    return Refit(study, support, design, found, endless[:, own], perfect, strength, extrapolated)
+    strength = _strength(study, found, own)
+    return Refit(
+        study, support, design, found, endless[:, own], perfect, strength, extrapolated, overlooked, errors
+    )
+
+
+def _strength(study: Study, found: Fit, places: np.ndarray) -> np.ndarray:
+    information = unit_information(found.scores, study.model.weights).max()
+    return information * np.diag(_mean_square(found.coef[:, places]))
 
 
 def _block(
-    study: Study, signals: np.ndarray, strong: np.ndarray, neighbours: Neighbours
-) -> np.ndarray:
-    """The signals, their neighbours, and the nearest of those's, as far as the rows allow."""
+    study: Study, signals: np.ndarray, strength: np.ndarray, neighbours: Neighbours
+) -> tuple[np.ndarray, np.ndarray]:
+    """The signals and the columns that fill them, as far as the rows allow; and their links."""
     n = study.model.weights.sum()
 
     def extended(block: np.ndarray, candidates: np.ndarray, room: float) -> np.ndarray:
@@ -86,12 +92,36 @@ def _block(
         distinct = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
         return distinct[: max(len(block), int(min(room, _WIDEST)))]
 
-    nearest = neighbours.of(signals, _CLEAR_GAIN)
+    nearest = neighbours.for_filling(signals)
     block = extended(signals, nearest, n / _ROWS_TO_A_NEIGHBOUR)
-    # Where a strong signal's nearest neighbour is missing too, the next one along has to stand in.
-    ring = nearest[strong, :2][nearest[strong, :2] >= 0]
-    ring = ring[~study.seen[ring].all(axis=1)]
-    return extended(block, neighbours.of(ring, _CLEAR_GAIN)[:, :2], n / _ROWS_TO_A_STAND_IN)
+    # A strong signal's nearest neighbour may be missing too, or be the true signal.
+    ring = nearest[strength > _STRONG, :_NEAREST]
+    ring = np.setdiff1d(ring[(ring >= 0) & ~study.seen[ring].all(axis=2)], signals)
+    block = extended(block, neighbours.for_filling(ring)[:, :_NEAREST], n / _ROWS_TO_A_STAND_IN)
+    nearest = np.concatenate([nearest, neighbours.for_filling(block[len(signals) :])])
+    linked = np.any(nearest[:, :, None] == block, axis=1)
+    complete = study.seen[block].all(axis=1)
+    linked |= linked.T | (complete[:, None] & complete)
+    return block, linked & ~np.eye(len(block), dtype=bool)
+
+
+def _fill_errors(
+    study: Study, signals: np.ndarray, fillers: list[np.ndarray], coef: np.ndarray
+) -> np.ndarray:
+    """The sampling error of each signal's regression on its neighbours, as it falls on its gaps.
+
+    It does not average out over the rows, and is large where the fills are extrapolated.
+    """
+    errors = []
+    for signal, own, effect in zip(signals, fillers, coef.T, strict=True):
+        seen, x = study.seen[signal], np.vstack([np.ones_like(study.z[0]), study.z[own]])
+        weighted = x * (seen * study.model.weights)
+        whitened = np.linalg.inv(np.linalg.cholesky(weighted @ x.T + np.eye(len(x)))) @ x
+        weights = weighted[0]
+        left = study.z[signal] - (whitened @ (weights * study.z[signal])) @ whitened
+        sd = np.sqrt(weights @ left**2 / max(weights.sum() - len(x), 1))
+        errors.append((whitened * (sd * ~seen))[:, None] * effect[:, None])
+    return np.concatenate(errors)
 
 
 def _mean_square(coef: np.ndarray) -> np.ndarray:
@@ -116,7 +146,7 @@ def _terms(
     """
     model, gaps = study.model, (~study.seen[signals]).astype(float)
     doubted = follows | (study.lowering[signals] > 0) | isinstance(model, Classes)
-    fills = law.guesses - (np.vecdot(gaps, law.guesses) / gaps.sum(axis=1))[:, None]
+    fills = law.guesses - divide(np.vecdot(gaps, law.guesses), gaps.sum(axis=1))[:, None]
     sizes = np.sqrt(np.diag(_mean_square(coef)))[:, None]
     terms = np.concatenate([(gaps * sizes * each)[doubted] for each in (1, _SLOPE_ERROR * fills)])
     information = unit_information(first.scores, terms**2 * model.weights).max(axis=1)
