@@ -19,7 +19,7 @@ from lpdjax._solve.penalty import Penalty
 
 Options = dict[str, Any]  # keyword arguments
 
-_REPEATS, _QUICK_CELLS = 3, 500_000  # the table's cells, times its folds and its classes
+_REPEATS, _QUICK_CELLS = 3, 2_000_000  # the table's cells, times its folds and its classes
 _FILLS = ("calibrated", "censored", "censored2")
 
 
