@@ -1,5 +1,6 @@
 """One spelling for what NumPy and JAX write differently. No function changes its argument."""
 
+import math
 from typing import Any
 
 import jax
@@ -7,17 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from lpdjax._running.tracing import holds_jax
+
 _STRIP = 128  # rows
 
 
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is one of JAX's, and otherwise `numpy`."""
-    for tree in trees:
-        if type(tree) is not np.ndarray and any(
-            isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)
-        ):
-            return jnp
-    return np
+    return jnp if holds_jax(trees) else np
 
 
 def cast_floats(tree: Any, dtype: Any) -> Any:
@@ -73,6 +71,8 @@ def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
 
 
 def take(array: Array, index: Array, axis: int = 0) -> Array:
+    if type(array) is np.ndarray and type(index) is np.ndarray:
+        return array.take(index, axis, mode="clip")
     return namespace(array, index).take(array, index, axis=axis, mode="clip")
 
 
@@ -138,8 +138,8 @@ def by_segment(reduction: str, values: Array, segments: Array, count: int) -> Ar
     if (xp := namespace(values, segments)) is jnp:
         return getattr(jax.ops, f"segment_{reduction}")(values, segments, count)
     if reduction == "sum":
-        width = int(np.prod(values.shape[1:]))
-        cells = (segments[:, None] * width + np.arange(width)).ravel()
+        width = math.prod(values.shape[1:])
+        cells = segments if width == 1 else (segments[:, None] * width + np.arange(width)).ravel()
         sums = xp.bincount(cells, values.ravel(), count * width)
         return sums.reshape(count, *values.shape[1:]).astype(values.dtype)
     result = xp.zeros((count, *values.shape[1:]), values.dtype)

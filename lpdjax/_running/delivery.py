@@ -29,11 +29,11 @@ def deliver(result: Any, dtype: Any = None, single: bool = False) -> Any:
     if is_forked():  # JAX's threads did not come along
         return jax.tree.unflatten(structure, leaves)
 
-    def place(leaf: Any) -> Any:
-        kept = is_traced(leaf) or jax.dtypes.canonicalize_dtype(leaf.dtype) != leaf.dtype
-        return leaf if kept else jax.device_put(leaf)
+    def stays(leaf: Any) -> bool:
+        return is_traced(leaf) or jax.dtypes.canonicalize_dtype(leaf.dtype) != leaf.dtype
 
-    return jax.tree.unflatten(structure, map(place, leaves))
+    placed = iter(jax.device_put([leaf for leaf in leaves if not stays(leaf)]))  # quicker at once
+    return jax.tree.unflatten(structure, [leaf if stays(leaf) else next(placed) for leaf in leaves])
 
 
 def narrowed(leaf: Any) -> Any:

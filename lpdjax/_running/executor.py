@@ -17,7 +17,7 @@ import numpy as np
 
 from lpdjax._running.mesh import without_ambient_mesh
 from lpdjax._running.threads import blas_threads_shared, cpu_count
-from lpdjax._running.tracing import fetch, is_eager, is_transformed
+from lpdjax._running.tracing import fetch, holds_jax, is_eager, is_transformed
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -136,23 +136,24 @@ def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
             if is_transformed():
                 return nested(*args, **kwargs)
-            arguments = dict(zip(names, args, strict=False), **kwargs)
             if (compiles := _compiles.get()) is None:
-                if not is_eager(arguments):
+                if not is_eager((args, kwargs)):
                     return nested(*args, **kwargs)
-                with executing(arguments):
+                with executing([*args, *kwargs.values()]):
                     return call(*args, **kwargs)
+            if not compiles and not holds_jax((*args, *kwargs.values())):
+                with np.errstate(all="ignore"):  # as in XLA, where an unused branch is silent
+                    return function(*args, **kwargs)
+            arguments = dict(zip(names, args, strict=False), **kwargs)
             fixed = {name: arguments.pop(name) for name in static_names if name in arguments}
-            leaves = jax.tree.leaves(arguments)
-            if compiles:
-                wide = any(getattr(leaf, "dtype", None) == np.float64 for leaf in leaves)
-                with jax.enable_x64(True) if wide else contextlib.nullcontext():
-                    result = outermost()(**arguments, **fixed)
-                return fetch(result) if on_cpu() and fixed.get("mesh") is None else result
-            if any(type(leaf) is not np.ndarray and isinstance(leaf, jax.Array) for leaf in leaves):
-                arguments = fetch(arguments)
-            with np.errstate(all="ignore"):  # as in XLA, the unused branch of a `where` is silent
-                return function(**arguments, **fixed)  # type: ignore[arg-type, call-arg]
+            if not compiles:
+                with np.errstate(all="ignore"):
+                    return function(**fetch(arguments), **fixed)  # type: ignore[arg-type, call-arg]
+            dtypes = (getattr(leaf, "dtype", None) for leaf in jax.tree.leaves(arguments))
+            wide = any(dtype == np.float64 for dtype in dtypes)
+            with jax.enable_x64(True) if wide else contextlib.nullcontext():
+                result = outermost()(**arguments, **fixed)
+            return fetch(result) if on_cpu() and fixed.get("mesh") is None else result
 
         return call
 

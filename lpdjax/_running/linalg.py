@@ -86,9 +86,10 @@ def sum_of_squares(matrix: Array, unit: Array) -> Array:
 
 def divide(numerator: Array, denominator: Array) -> Array:
     """The quotient, or 0 where the denominator is 0."""
-    xp, empty = namespace(numerator, denominator), denominator == 0
-    if xp is np and not np.any(empty):
+    xp = namespace(numerator, denominator)
+    if xp is np and np.count_nonzero(denominator) == np.size(denominator):
         return numerator / denominator
+    empty = denominator == 0
     return xp.where(empty, 0, numerator / xp.where(empty, 1, denominator))
 
 

@@ -56,7 +56,7 @@ class Record:
 
     def _replace(self, **changes: Any) -> Self:
         record = object.__new__(type(self))
-        record.__dict__.update(fields_of(self), **changes)
+        record.__dict__.update(self.__dict__, **changes)
         return record
 
 

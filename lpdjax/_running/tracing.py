@@ -1,15 +1,19 @@
 """Whether values can be read. The other layers ask only through these few functions."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
+from lpdjax._running.record import Record
+
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_ON_HOST = {np.ndarray, type(None), bool, int, float, str, *np.sctypeDict.values()}
 
 with jax.core.eval_context():
     _NO_TRANSFORMATION = get_opaque_trace_state()
@@ -20,8 +24,24 @@ def is_transformed() -> bool:
     return get_opaque_trace_state() != _NO_TRANSFORMATION
 
 
+def holds_jax(trees: Iterable[Any]) -> bool:
+    """Whether any leaf is one of JAX's arrays. A fit asks a thousand times, so it must be quick."""
+    for tree in trees:
+        if type(tree) in _ON_HOST:
+            continue
+        if isinstance(tree, tuple | Record):
+            found = holds_jax(tree if isinstance(tree, tuple) else vars(tree).values())
+        else:
+            found = any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
+        if found:
+            return True
+    return False
+
+
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being transformed, so that its value cannot be read."""
+    if not holds_jax((tree,)):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
@@ -32,6 +52,8 @@ def is_eager(tree: Any = None) -> bool:
 
 def surely(flag: Any) -> bool:
     """Whether a flag is known to hold everywhere. It lets concrete work take a short cut."""
+    if type(flag) is np.bool_:
+        return bool(flag)
     return not isinstance(flag, jax.core.Tracer) and bool(np.asarray(flag).all())
 
 
@@ -47,6 +69,8 @@ def if_concrete(function: Callable[P, R]) -> Callable[P, R | None]:
 
 def fetch(tree: Any) -> Any:
     """Concrete leaves as NumPy arrays, on which arithmetic and indexing compile nothing."""
+    if type(tree) is np.ndarray:
+        return tree
     return jax.tree.map(
         lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), tree
     )

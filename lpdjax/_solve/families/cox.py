@@ -10,6 +10,7 @@ from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import static
+from lpdjax._running.tracing import surely
 from lpdjax._solve.families.baseline import Baseline
 from lpdjax._solve.families.family import Family, Outcome, gram_of
 from lpdjax._solve.families.risk_sets import LOG_ZERO, RiskSets, risk_sets
@@ -23,7 +24,6 @@ class _Hazards(NamedTuple):
     log_risk: Array  # with the row's weight
     log_so_far: Array
     log_at_risk: Array  # the denominator of an event's term in the partial likelihood
-    log_jump: Array  # of the baseline hazard
 
 
 class Cox(Family):
@@ -55,81 +55,75 @@ class Cox(Family):
         return (outcome.y >= 0) & coded
 
     def _prepare(self, outcome: Outcome) -> RiskSets:
-        return risk_sets(outcome)
+        return risk_sets(outcome, efron=self.ties == "efron")
 
     def _native_rows(self, outcome: RiskSets) -> tuple[Any, dict[str, Any]]:
-        sets, (weights, gone) = outcome, self._tied(outcome)
+        sets, n_used = outcome, np.count_nonzero(outcome.weights)
         fields = {name: getattr(sets, name) for name in ("stratum_first", "tie_first", "tie_last")}
         fields |= {"y": sets.weights * sets.event, "weight": sets.weights}
-        fields |= {"tied_weight": weights[:, 0], "tied_share": gone[:, 0]}
-        n_used = np.count_nonzero(sets.weights)
+        fields |= {"tied_weight": sets.tied_weights[:, 0], "tied_share": sets.gone[:, 0]}
         return sets.order[:n_used], {name: values[:n_used] for name, values in fields.items()}
 
     def _baseline(self, eta: Array, outcome: Outcome) -> Baseline:
         """Breslow's estimate for `eta` (L, n), with Efron's correction if the fit has it."""
-        sets = risk_sets(outcome.cleaned())
-        log_hazard = sets.log_sum_from_here(self._hazards(eta[:, None], sets).log_jump)
+        sets = self._prepare(outcome.cleaned())
+        log_hazard = sets.log_sum_from_here(_log_jumps(_hazards(eta[:, None], sets), sets))
         return Baseline(sets.times[::-1], sets.strata[::-1], log_hazard[::-1].T)
-
-    def _tied(self, sets: RiskSets) -> tuple[Array, Array]:
-        """Shapes (n, 1): each event's weight, and the share of its tie that has left before it."""
-        xp, dtype = namespace(sets), sets.weights.dtype
-        weights = xp.where(sets.event, sets.weights, 0)[:, None]
-        if self.ties == "breslow":
-            return weights, xp.zeros_like(weights)
-        size = (sets.tie_last - sets.tie_first + 1).astype(dtype)[:, None]
-        rank = (xp.arange(len(size), dtype=np.int32) - sets.tie_first).astype(dtype)[:, None]
-        return sets.sum_over_ties(weights) / size, xp.where(sets.event[:, None], rank / size, 0)
-
-    def _hazards(self, eta: Array, sets: RiskSets) -> _Hazards:
-        xp, used = namespace(eta), sets.weights[:, None] > 0
-        eta = xp.where(used, take(eta[:, 0].T, sets.order), 0)
-        log_risk = eta + xp.log(xp.where(used, sets.weights[:, None], 1))
-        log_so_far = sets.log_sum_so_far(log_risk)
-        whole = take(log_so_far, sets.tie_last)
-        leads = (sets.tie_first == sets.stratum_first)[:, None]
-        survivors = xp.exp(xp.where(leads, LOG_ZERO, take(log_so_far, sets.tie_first - 1)) - whole)
-        weights, gone = self._tied(sets)
-        log_at_risk = whole + xp.log(1 - gone + gone * survivors)
-        log_weights = xp.log(xp.where(weights > 0, weights, 1))
-        log_jump = xp.where(weights > 0, log_weights - log_at_risk, LOG_ZERO)
-        return _Hazards(eta, log_risk, log_so_far, log_at_risk, log_jump)
-
-    def _expected(self, hazards: _Hazards, sets: RiskSets) -> Array:
-        """Each row's expected number of events, times its weight."""
-        xp = namespace(hazards)
-        log_hazard = take(sets.log_sum_from_here(hazards.log_jump), sets.tie_first)
-        expected = xp.exp(hazards.log_risk + log_hazard)
-        if self.ties == "breslow":
-            return expected
-        # Under Efron's rule a tied event is spared a part of its own time's hazard.
-        whole = take(hazards.log_so_far, sets.tie_last)
-        spared = sets.sum_over_ties(self._tied(sets)[1] * xp.exp(hazards.log_jump + whole))
-        return expected - xp.exp(hazards.log_risk - whole) * spared
 
     def _derivatives(self, eta: Array, outcome: RiskSets, intercept: bool) -> tuple[Array, Array]:
         xp, sets = namespace(eta), outcome
-        expected = self._expected(self._hazards(eta, sets), sets)
+        expected = _expected(_hazards(eta, sets), sets)
         slopes = expected - xp.where(sets.event, sets.weights, 0)[:, None]
         return take(slopes, sets.position).T[:, None], take(expected, sets.position).T[:, None]
 
     def _summed_deviance(self, eta: Array, outcome: RiskSets) -> Array:
         xp, sets = namespace(eta), outcome
-        hazards, (weights, gone) = self._hazards(eta, sets), self._tied(sets)
-        own = xp.where(sets.event, sets.weights, 0)[:, None]
+        hazards, own = _hazards(eta, sets), xp.where(sets.event, sets.weights, 0)[:, None]
         # At best, the tied events hold all the risk of their time, in equal measure.
-        least = xp.log(xp.where(own > 0, sets.sum_over_ties(own) * (1 - gone), 1))
-        terms = weights * (hazards.log_at_risk - least) - own * hazards.eta
+        least = xp.log(xp.where(own > 0, sets.sum_over_ties(own) * (1 - sets.gone), 1))
+        terms = sets.tied_weights * (hazards.log_at_risk - least) - own * hazards.eta
         return 2 * matmul(xp.ones_like(sets.weights), terms)
 
     def _hessian(self, eta: Array, outcome: RiskSets, linear: LinearMap, intercept: bool) -> Gram:
         # The covariances of nested risk sets are sums of one set of squares (Welford 1962): each
         # row's distance from the mean of those before it. So nothing cancels.
         xp, sets = namespace(eta), outcome
-        hazards, z = self._hazards(eta, sets), take(linear.z, sets.order)
+        hazards, z = _hazards(eta, sets), take(linear.z, sets.order)
         before = xp.arange(len(z), dtype=np.int32) - 1
         means = sets.mean_so_far(z, xp.exp(hazards.log_risk - hazards.log_so_far))
         earlier = xp.exp(take(hazards.log_so_far, before) - hazards.log_so_far)
         earlier = xp.where((before >= sets.stratum_first)[:, None], earlier, 0)
-        curvatures = xp.maximum(self._expected(hazards, sets), 0) * earlier
+        curvatures = xp.maximum(_expected(hazards, sets), 0) * earlier
         return gram_of((z - take(means, before)) * xp.sqrt(curvatures))
+
+
+def _hazards(eta: Array, sets: RiskSets) -> _Hazards:
+    xp, used = namespace(eta), sets.weights[:, None] > 0
+    eta = xp.where(used, take(eta[:, 0].T, sets.order), 0)
+    log_risk = eta + xp.log(xp.where(used, sets.weights[:, None], 1))
+    log_so_far = sets.log_sum_so_far(log_risk)
+    log_at_risk = take(log_so_far, sets.tie_last)
+    if not surely(sets.gone == 0):
+        leads = (sets.tie_first == sets.stratum_first)[:, None]
+        before = take(log_so_far, sets.tie_first - 1) + xp.where(leads, LOG_ZERO, 0 * sets.gone)
+        log_at_risk += xp.log(1 - sets.gone + sets.gone * xp.exp(before - log_at_risk))
+    return _Hazards(eta, log_risk, log_so_far, log_at_risk)
+
+
+def _log_jumps(hazards: _Hazards, sets: RiskSets) -> Array:
+    """Of the baseline hazard."""
+    xp, jumps = namespace(hazards.eta), sets.tied_weights > 0
+    log_weights = xp.log(xp.where(jumps, sets.tied_weights, 1))
+    return xp.where(jumps, log_weights - hazards.log_at_risk, LOG_ZERO)
+
+
+def _expected(hazards: _Hazards, sets: RiskSets) -> Array:
+    """Each row's expected number of events, times its weight."""
+    xp, log_jumps = namespace(hazards.eta), _log_jumps(hazards, sets)
+    expected = xp.exp(hazards.log_risk + take(sets.log_sum_from_here(log_jumps), sets.tie_first))
+    if surely(sets.gone == 0):
+        return expected
+    # Under Efron's rule a tied event is spared a part of its own time's hazard.
+    whole = take(hazards.log_so_far, sets.tie_last)
+    spared = sets.sum_over_ties(sets.gone * xp.exp(log_jumps + whole))
+    return expected - xp.exp(hazards.log_risk - whole) * spared

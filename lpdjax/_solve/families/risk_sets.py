@@ -1,5 +1,7 @@
 """Survival times, ordered so that each risk set is a run of rows from its stratum's first."""
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
@@ -9,6 +11,7 @@ from lpdjax._running.record import Record
 from lpdjax._solve.families.family import Outcome
 
 LOG_ZERO = -1e30  # finite, so that differences and derivatives stay numbers
+_LARGEST_LOG = 60.0
 _FEW_STRATA = 30  # so that NumPy is quicker with a plain pass over each
 
 
@@ -28,6 +31,8 @@ class RiskSets(Record):
     stratum_last: Array
     tie_first: Array
     tie_last: Array
+    tied_weights: Array  # (n, 1): of each event's term in the partial likelihood
+    gone: Array  # (n, 1): the share of its tie that has left before it
 
     def sum_over_ties(self, values: Array) -> Array:
         return take(by_segment("sum", values, self.tie_first, len(values)), self.tie_first)
@@ -53,7 +58,7 @@ class RiskSets(Record):
         return fori_loop(0, n_doublings(len(values)), double, (shares * values, 1 - shares))[0]
 
 
-def risk_sets(outcome: Outcome) -> RiskSets:
+def risk_sets(outcome: Outcome, efron: bool = False) -> RiskSets:
     """For an outcome that has been cleaned."""
     xp, n = namespace(outcome), len(outcome.y)
     strata = xp.zeros(n, np.int32) if outcome.strata is None else outcome.strata
@@ -66,9 +71,14 @@ def risk_sets(outcome: Outcome) -> RiskSets:
     new_tie = new_stratum | (times[1:] != times[:-1]) | (event[1:] != event[:-1])
     position = put(xp.zeros_like(order), order, xp.arange(n, dtype=np.int32))
     weights = outcome.weights[order]
-    return RiskSets(
-        order, position, times, strata, weights, event, *_ends(new_stratum), *_ends(new_tie)
-    )
+    ends, own = (*_ends(new_stratum), *_ends(new_tie)), xp.where(event, weights, 0)[:, None]
+    sets = RiskSets(order, position, times, strata, weights, event, *ends, own, xp.zeros_like(own))
+    if not efron:
+        return sets
+    size = (sets.tie_last - sets.tie_first + 1).astype(own.dtype)[:, None]
+    rank = (xp.arange(n, dtype=np.int32) - sets.tie_first).astype(own.dtype)[:, None]
+    gone = xp.where(event[:, None], rank / size, 0)
+    return sets._replace(tied_weights=sets.sum_over_ties(own) / size, gone=gone)
 
 
 def n_doublings(n: int) -> int:
@@ -89,8 +99,8 @@ def _running_log_sum(logs: Array, first: Array) -> Array:
     xp = namespace(logs)
     here = xp.arange(len(logs), dtype=np.int32)
     if xp is np and len(starts := np.flatnonzero(first == here)) <= _FEW_STRATA:
-        sums = [np.logaddexp.accumulate(run, dtype=float) for run in np.split(logs, starts[1:])]
-        return xp.concatenate(sums, dtype=logs.dtype)
+        runs = zip(starts, [*starts[1:], len(logs)], strict=True)
+        return xp.concatenate([_plain_log_sum(logs[a:b]) for a, b in runs], dtype=logs.dtype)
 
     def double(level: Array, logs: Array) -> Array:
         back = here - (1 << xp.int32(level))
@@ -100,3 +110,12 @@ def _running_log_sum(logs: Array, first: Array) -> Array:
         return top + xp.log(xp.exp(logs - top) + xp.exp(earlier - top))
 
     return fori_loop(0, n_doublings(len(logs)), double, logs)
+
+
+def _plain_log_sum(logs: Any) -> Any:
+    """With one exponential and one logarithm for each entry, where no sum can overflow."""
+    if not (logs.max() < _LARGEST_LOG and ((logs > -_LARGEST_LOG) | (logs == LOG_ZERO)).all()):
+        return np.logaddexp.accumulate(logs, dtype=float)
+    sums = np.exp(logs).cumsum(axis=0, dtype=float).astype(logs.dtype)
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(sums), LOG_ZERO)
