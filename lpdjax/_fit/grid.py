@@ -23,12 +23,13 @@ def lambdas_for(
     solver's units, or None where the penalty treats all columns alike.
     """
     xp, dtype = namespace(gradient), gradient.dtype
-    if grid.lambdas is not None:
-        return xp.asarray(grid.lambdas, dtype)
     top = penalty._lambda_max(gradient)
     # No lambda zeroes a ridge, and its useful ones go by the curvature, not by the gradient.
-    ridge = penalty._l1_ratio() == 0
-    top = xp.where(ridge, _RIDGE_TOP * _mean_curvature(spread, dtype) * gradient.shape[1], top)
+    ridge, trace = penalty._l1_ratio() == 0, gradient.shape[1]
+    if ridge is not False:
+        top = xp.where(
+            ridge, _RIDGE_TOP * trace * (1 if spread is None else (spread**2).mean()), top
+        )
     # When nothing can enter, as for a constant response, any grid gives the same path.
     top = xp.where(top > 0, top, 1)
     if grid.min_ratio is not None:
@@ -38,15 +39,9 @@ def lambdas_for(
         if spread is not None:
             lead = divide(top, _ordinary_lambda_max(gradient, penalty, spread))
             ratio = ratio / xp.where(lead > _FAR_AHEAD, lead, 1)
-        ratio = xp.where(
-            ridge, xp.where(tall, 1e-4, 1e-2) / (_RIDGE_TOP * gradient.shape[1]), ratio
-        )
-        ratio = ratio.astype(dtype)
+        if ridge is not False:
+            ratio = xp.where(ridge, xp.where(tall, 1e-4, 1e-2) / (_RIDGE_TOP * trace), ratio)
     return top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)
-
-
-def _mean_curvature(spread: Array | None, dtype: np.dtype) -> Array:
-    return np.ones((), dtype) if spread is None else (spread * spread).mean()  # type: ignore[return-value]
 
 
 def _ordinary_lambda_max(gradient: Array, penalty: Penalty, spread: Array) -> Array:

@@ -2,9 +2,9 @@
 
 from jax import Array
 
-from lpdjax._fit.fit import outcome_of
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
+from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._fit.units import UnscaledPath
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Scaling

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from lpdjax._fit.methods import Method
 from lpdjax._moments.observations import Averaging
@@ -18,8 +19,8 @@ class Grid(Record):
     """The lambdas, or how to lay them out. Either array may have a leading axis over responses."""
 
     length: int = static()
-    min_ratio: Any = None  # () or (q,)
-    lambdas: Any = None  # (L,) or (q, L)
+    min_ratio: Array | None = None  # () or (q,)
+    lambdas: Array | None = None  # (L,) or (q, L)
     may_saturate: bool = static(default=True)  # the user named no lambdas, so may not need them all
     tall_from: int = static(default=1)  # with more rows to a column, a default grid goes deeper
 
@@ -38,6 +39,7 @@ class FitOptions(Record):
     stopping: Stopping
     grid: Grid
     drop_missing_y: bool = static()
+    wants_intercepts: bool = static(default=True)  # a replicate is read for its coefficients alone
 
     @property
     def quadratic(self) -> bool:

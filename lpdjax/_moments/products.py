@@ -1,16 +1,20 @@
 """The dense Gram matrix: products of columns, each divided by its pair's count."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jax import Array
 
+from lpdjax._native.layout import PairCounts
+from lpdjax._native.loading import run
 from lpdjax._running.arrays import namespace, window, write_window
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import scan
 
 # A tile's products and counts stay in cache until they are divided.
 _TILE = 640
+_FEW_COLUMNS = 128  # a product then counts the pairs sooner than their bits could be packed
 
 # (first row, first column, size) -> that square tile of a p x p matrix.
 Tiles = Callable[[Array | int, Array | int, int], Array]
@@ -25,6 +29,8 @@ def pair_count_tiles(observed: Array, weights: Array, binary_weights: bool) -> T
     """Tiles of the total weight of the rows where two columns are both observed."""
     xp = namespace(observed)
     n, p = observed.shape
+    if xp is np and p > _FEW_COLUMNS and len(levels := np.unique(weights)) <= 1 + n // 32:
+        return _native_counts(observed, weights, levels[levels != 0])
     if not binary_weights or p <= _TILE or xp is np:
         ones = observed.astype(weights.dtype)
         return product_tiles(ones * weights[:, None], ones)
@@ -36,6 +42,26 @@ def pair_count_tiles(observed: Array, weights: Array, binary_weights: bool) -> T
     def tile(j: Array | int, k: Array | int, size: int) -> Array:
         both = window(words, j, size, 1)[:, :, None] & window(words, k, size, 1)[:, None, :]
         return xp.sum(xp.bitwise_count(both), axis=0, dtype=np.uint32).astype(weights.dtype)
+
+    return tile
+
+
+def _native_counts(observed: Any, weights: Any, levels: Any) -> Tiles:
+    """The rows of each weight, 64 to a word."""
+    blocks, own = [np.zeros((0, observed.shape[1]), np.uint64)], [levels[:0]]
+    for level in levels:
+        rows = observed[weights == level]
+        bits = np.zeros((rows.shape[1], len(rows) + -len(rows) % 64), bool)
+        bits[:, : len(rows)] = rows.T
+        blocks.append(np.packbits(bits, axis=1).view(np.uint64).T)
+        own.append(np.full(len(blocks[-1]), level))
+    words, word_weights = np.concatenate(blocks), np.concatenate(own)
+
+    def tile(j: Any, k: Any, size: int) -> Any:
+        counts = np.zeros((size, size), weights.dtype)
+        left, right = (np.ascontiguousarray(words[:, at : at + size]) for at in (j, k))
+        run(PairCounts(counts, left, right, word_weights))
+        return counts
 
     return tile
 
@@ -59,9 +85,11 @@ def independent_tiles(shares: Array, total: Array) -> Tiles:
 def quotient(products: Tiles, counts: Tiles, floor: Array, p: int) -> Array:
     """The symmetric matrix `products / max(counts, floor)`."""
     xp = namespace(floor)
+    least = xp.maximum(floor, np.finfo(floor.dtype).tiny)
 
     def tile(j: Array | int, k: Array | int, size: int) -> Array:
-        return divide(products(j, k, size), xp.maximum(counts(j, k, size), floor))
+        # A pair that is never seen has a product of 0, which any divisor but 0 leaves so.
+        return products(j, k, size) / xp.maximum(counts(j, k, size), least)
 
     return symmetric(tile, p, floor)
 

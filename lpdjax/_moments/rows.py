@@ -17,10 +17,6 @@ from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_eager
 
-# Below this many multiplications, leaving rows out saves less than compiling for a new shape costs.
-_WORTH_COMPILING_A_SHAPE = 2e9
-_WORTH_COMPACTING = 1e7
-
 
 class Annotations(Record):
     """What some families know of each row beside y."""
@@ -95,20 +91,11 @@ def is_factored(averaging: Averaging, n: int, p: int) -> bool:
 
 
 def compacted(x: Array, weights: Array) -> tuple[Array, Array]:
-    """Without most of the rows of weight 0, where that is known and pays."""
-    n, p = x.shape
-    large = n * p * p >= _WORTH_COMPILING_A_SHAPE
-    worth = large or (n * p * p >= _WORTH_COMPACTING and on_host())
-    if not worth or not is_eager((x, weights)):
+    """Without the rows of weight 0, where shapes are free."""
+    if not (on_host() and is_eager((x, weights))):
         return x, weights
-    unused = np.asarray(weights) == 0
-    # Whole tenths or quarters of the rows, so that folds and replicates share a few shapes.
-    step = -(-n // (10 if large else 4))
-    size = max(1, -(-(n - int(unused.sum())) // step)) * step
-    if size >= n:
-        return x, weights
-    index = np.argsort(unused, kind="stable")[:size]
-    return x[index], weights[index]
+    used = np.flatnonzero(weights)
+    return (x[used], weights[used]) if 0 < len(used) < len(x) else (x, weights)
 
 
 @stage()

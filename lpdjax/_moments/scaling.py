@@ -1,11 +1,16 @@
 """Centring and scaling columns by their observed entries."""
 
+from typing import Any
+
 import numpy as np
 from jax import Array
 
+from lpdjax._native.layout import ColumnSums
+from lpdjax._native.loading import run
 from lpdjax._running.arrays import column_range, namespace, stop_gradient, zeroed_unless
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record
+from lpdjax._running.tracing import surely
 
 
 class Columns(Record):
@@ -36,9 +41,9 @@ class Scaling(Record):
 
     def apply(self, x: Array, used: Array | None = None) -> Array:
         """Standardise rows whose gaps are NaN, leaving zeros there and in rows not `used`."""
-        xp = namespace(x, self.center)
-        read = ~xp.isnan(x) & self.live[None]
-        read = read if used is None else read & used[:, None]
+        read = x == x
+        read = read if surely(self.live) else read & self.live[None]
+        read = read if used is None or surely(used) else read & used[:, None]
         # Zeroing before the product keeps a gap's NaN out of any gradient.
         deviations = zeroed_unless(read, x - self.center[None])
         deviations *= (1 / self.scale)[None]
@@ -47,7 +52,9 @@ class Scaling(Record):
 
 def describe(x: Array, weights: Array) -> Columns:
     """Statistics of x, shape (n, p) with NaN in its gaps, over the rows of positive weight."""
-    xp = namespace(x)
+    xp = namespace(x, weights)
+    if xp is np and x.dtype == np.float32:  # whose squares cannot overflow or cancel in float64
+        return _described_natively(x, weights)
     observed = ~xp.isnan(x) & (weights > 0)[:, None]
     count = matmul(weights, observed.astype(x.dtype))
     # The range cancels from the mean and the sd.
@@ -62,6 +69,16 @@ def describe(x: Array, weights: Array) -> Columns:
     squares *= squares
     sd = width * square_root(divide(matmul(weights, squares), count))
     return Columns(count, origin + width * unit_mean, sd, low, high)
+
+
+def _described_natively(x: Any, weights: Any) -> Columns:
+    ends, sums = np.full((2, x.shape[1]), np.inf, x.dtype), np.zeros((3, x.shape[1]))
+    ends[1] = -np.inf
+    run(ColumnSums(np.ascontiguousarray(x), np.ascontiguousarray(weights, x.dtype), ends, sums))
+    low, high = np.where(sums[0] > 0, ends, 0)
+    mean, square = divide(sums[1:], sums[:1])
+    sd = np.sqrt(np.maximum(square - mean * mean, 0))
+    return Columns(*(each.astype(x.dtype) for each in (sums[0], low + mean, sd)), low, high)
 
 
 def scaling_for(columns: Columns, center: bool, standardize: bool) -> Scaling:

@@ -82,6 +82,7 @@ class RunningSums(Observations):
         factor = xp.where(scaling.live, 1 / scaling.scale, 0)
         products = self._shifted(both.center - self.center).products.value[:p, :p]
         products = (products + products.T) / 2 * factor[:, None] * factor[None]
+        products = xp.where(counts > 0, products, 0)  # the shift leaves rounding behind
         divisors = averaging.expected_counts(xp.diagonal(counts), total) or matrix_tiles(counts)
         gram = DenseGram(quotient(matrix_tiles(products), divisors, averaging.floor(total), p))
         has_gaps = xp.any((xp.diagonal(counts) < total) & scaling.live)

@@ -1,1 +1,1 @@
-"""The host's inner solver: plain loops, which Numba compiles to machine code."""
+"""The host's inner loops: plain Python, which Numba compiles to machine code."""

@@ -1,11 +1,11 @@
-"""The process that compiles a native function for `loading`."""
+"""The process that compiles the native functions for `loading`."""
 
 import ctypes
 import gc
-import pickle
 import sys
 
 import llvmlite.binding as llvm
+import numpy as np
 
 from lpdjax._native.loading import MARK
 
@@ -18,4 +18,4 @@ if __name__ == "__main__":
     gc.disable()
     from lpdjax._native.compiling import object_code
 
-    sys.stdout.buffer.write(MARK + object_code(*pickle.load(sys.stdin.buffer)))
+    sys.stdout.buffer.write(MARK + object_code(np.dtype(sys.argv[1])))

@@ -1,32 +1,34 @@
-"""Compile a function of arrays, to machine code that runs without Numba."""
+"""Compile the native functions, to machine code that runs without Numba."""
 
 import importlib
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from llvmlite.binding.newpassmanagers import NewPassManager
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
-from lpdjax._native.loading import Fields, host_machine
+from lpdjax._native.layout import FUNCTIONS, fields
+from lpdjax._native.loading import host_machine
 
-_IN_EVERY_PROCESS = ("llvm.", "exp", "log", "sqrt", "erf", "memcpy", "memmove", "memset")
+_IN_EVERY_PROCESS = ("llvm.", "exp", "sqrt", "memcpy", "memmove", "memset")
 
 
 class _Listed(types.Type):
     """A named tuple of arrays, as a pointer to a list: each one's address, then its shape.
 
-    Numba would pass its own tuple as a hundred arguments, and take minutes to compile the calls.
+    Numba would pass its own tuple as a hundred arguments, and take far longer to compile the calls.
     """
 
-    def __init__(self, fields: Fields) -> None:
+    def __init__(self, arrays: type, real: np.dtype) -> None:
         self.fields, at = {}, 0
-        for name, dtype, ndim in fields:
+        for name, dtype, ndim in fields(arrays, real):
             kind = types.Array(numba.from_dtype(dtype), ndim, "C")
             self.fields[name], at = (kind, dtype.itemsize, at), at + 1 + ndim
-        super().__init__(f"Listed{abs(hash(fields))}")
+        super().__init__(f"{arrays.__name__}_{real}")
 
 
 register_model(_Listed)(models.OpaqueModel)
@@ -57,16 +59,18 @@ def _read_field(context: Any, builder: Any, listed: _Listed, pointer: Any, name:
     return array._getvalue()
 
 
-def object_code(module: str, name: str, fields: Fields) -> bytes:
-    """The machine code of a native function of arrays like `fields`."""
-    function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
-    signature = (_Listed(fields),)
-    function.compile(signature)
-    code = llvm.parse_assembly(function.inspect_llvm(signature))
-    entry = function.overloads[signature].fndesc.llvm_func_name
+def object_code(real: np.dtype) -> bytes:
+    """The machine code of all the native functions, for tables of one type."""
+    code, names = llvm.parse_assembly(""), {}
+    for kind, (module, name) in FUNCTIONS.items():
+        function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
+        signature = (_Listed(kind, real),)
+        function.compile(signature)
+        code.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
+        names[function.overloads[signature].fndesc.llvm_func_name] = name
     for each in (*code.functions, *code.global_variables):
-        if each.name == entry:
-            each.name = name
+        if each.name in names:
+            each.name = names[each.name]
         elif not each.is_declaration:
             each.linkage = "internal"
     machine, tuning = host_machine()[0], llvm.create_pipeline_tuning_options(speed_level=2)
@@ -76,5 +80,5 @@ def object_code(module: str, name: str, fields: Fields) -> bytes:
     NewPassManager.run(passes.getModulePassManager(), code, passes)  # see `__main__`
     for each in (*code.functions, *code.global_variables):
         if each.is_declaration and not each.name.startswith(_IN_EVERY_PROCESS):
-            raise RuntimeError(f"{name} needs {each.name}, which only Numba provides.")
+            raise RuntimeError(f"The native code needs {each.name}, which only Numba provides.")
     return machine.emit_object(code)

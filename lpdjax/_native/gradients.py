@@ -71,7 +71,8 @@ def set_free(work: Work, j: int) -> bool:
     _products(work, work.free[: size + 1], vectors, row)
     for at in range(size + 1):
         work.side[0, at] *= state.alpha
-    work.side[0, size] += new.ridge + new.l2
+    new.curvature = work.side[0, size] + new.ridge
+    work.side[0, size] = new.curvature + new.l2
     new.is_free, new.factored_l2, new.missed = True, new.l2, 0.0
     state.n_free += 1
     return append(work.factor, size, work.side, factor_ridge(work))

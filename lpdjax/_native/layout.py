@@ -1,7 +1,7 @@
-"""The arrays that Python hands to the native solver. It allocates nothing of its own."""
+"""The arrays that Python hands to the native functions, which allocate nothing themselves."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def coordinate(dtype: np.dtype) -> np.dtype:
     `Accuracy`, and the fields from `value` on are the solver's own.
     """
     floats = "factor lower upper ridge rho scale limit value gradient l1 l2 aim"
-    floats += " last_value last_gradient factored_l2 heading slope missed"
+    floats += " last_value last_gradient factored_l2 curvature heading slope missed"
     return _record(**{dtype.name: floats}, int32="column output", bool="is_free")
 
 
@@ -45,22 +45,68 @@ STATE = _record(
 )
 
 
+# Each array is contiguous, and has this type and number of axes. "real" is the table's own type.
+Vector, Matrix = Annotated[Buffer, "real", 1], Annotated[Buffer, "real", 2]
+Indices = Annotated[Buffer, np.int32, 1]
+
+
 class Work(NamedTuple):
     """A problem of P coefficients and K outputs, on k lambdas. The state outlives a call."""
 
-    table: Buffer  # (columns, n)
-    rows: Buffer  # (n,) of ROW
-    coordinates: Buffer  # (P + intercepts,)
-    state: Buffer  # (1,) of STATE
-    vectors: Buffer  # (6, K, n)
-    curvatures: Buffer  # (2, max(K + 1, 5), n) in float64: now, and when the factor was formed
-    factor: Buffer  # (capacity, capacity): upper triangular, of the free coordinates' Hessian
-    side: Buffer  # (1, P + intercepts + 4): for products, and the right side of a solve
-    free: Buffer  # (capacity,): the coordinates of the factor, in its order
-    near: Buffer  # (P + intercepts,): those that are free, or may soon be
-    working: Buffer  # those that may be other than 0
-    lambdas: Buffer  # (k, 1), or (k, P)
-    rho: Buffer  # (k, P) for a problem to each row; else (0, P)
-    starts: Buffer  # (m, P): each of the later rows starts from the solution before it
-    coef: Buffer  # (k, P), zeros that receive the solutions
-    points: Buffer  # (k,) of POINT
+    table: Matrix  # (columns, n)
+    rows: Annotated[Buffer, ROW, 1]  # (n,)
+    coordinates: Annotated[Buffer, "coordinate", 1]  # (P + intercepts,)
+    state: Annotated[Buffer, STATE, 1]  # (1,)
+    vectors: Annotated[Buffer, "real", 3]  # (6, K, n)
+    curvatures: Annotated[Buffer, float, 3]  # (2, max(K + 1, 5), n): now, and as in the factor
+    factor: Matrix  # (capacity, capacity): upper triangular, of the free coordinates' Hessian
+    side: Matrix  # (1, P + intercepts + 4): for products, and the right side of a solve
+    free: Indices  # (capacity,): the coordinates of the factor, in its order
+    near: Indices  # (P + intercepts,): those that are free, or may soon be
+    working: Indices  # those that may be other than 0
+    lambdas: Matrix  # (k, 1), or (k, P)
+    rho: Matrix  # (k, P) for a problem to each row; else (0, P)
+    starts: Matrix  # (m, P): each of the later rows starts from the solution before it
+    coef: Matrix  # (k, P), zeros that receive the solutions
+    points: Annotated[Buffer, POINT, 1]  # (k,)
+
+
+class ColumnSums(NamedTuple):
+    x: Matrix  # (n, p), with NaN in its gaps
+    weights: Vector
+    ends: Matrix  # (2, p): receives each column's least value and its greatest
+    sums: Annotated[Buffer, float, 2]  # (3, p) zeros: of the powers 0, 1 and 2, about the least
+
+
+class PairCounts(NamedTuple):
+    counts: Matrix  # (a, b), zeros
+    left: Annotated[Buffer, np.uint64, 2]  # (words, a): a bit for each row that is observed
+    right: Annotated[Buffer, np.uint64, 2]  # (words, b)
+    weights: Vector  # that of the rows of each word
+
+
+class LanczosSteps(NamedTuple):
+    matrix: Matrix  # (p, p)
+    basis: Matrix  # (size, p), filled up to `first`
+    projection: Matrix  # (size, size)
+    remainder: Matrix  # (1, p)
+    jitter: Vector  # (p + size,)
+    first: Indices  # (1,)
+    unit: Vector  # (1,): the matrix is divided by it
+
+
+# The module and the name of the function that takes each.
+FUNCTIONS: dict[Any, tuple[str, str]] = {
+    Work: ("points", "solve_points"),
+    ColumnSums: ("tables", "sum_columns"),
+    PairCounts: ("tables", "count_pairs"),
+    LanczosSteps: ("tables", "extend_basis"),
+}
+
+
+@functools.cache
+def fields(kind: Any, real: np.dtype) -> tuple[tuple[str, np.dtype, int], ...]:
+    """Each array's name, type and number of axes."""
+    own = {"real": real, "coordinate": coordinate(real)}
+    marks = {name: hint.__metadata__ for name, hint in kind.__annotations__.items()}
+    return tuple((name, np.dtype(own.get(of, of)), ndim) for name, (of, ndim) in marks.items())

@@ -1,4 +1,4 @@
-"""Run a native function, from machine code that is kept on disk.
+"""Run the native functions, from machine code that is kept on disk.
 
 Numba's own cache would have each process import Numba and build its tables, which takes ten
 times as long as linking the code with llvmlite does.
@@ -8,7 +8,6 @@ import contextlib
 import ctypes
 import hashlib
 import os
-import pickle
 import subprocess
 import sys
 import threading
@@ -17,29 +16,29 @@ from typing import Any
 
 import numpy as np
 
-Fields = tuple[tuple[str, np.dtype, int], ...]  # each array's name, type and number of axes
+from lpdjax._native.layout import FUNCTIONS, fields
 
 MARK = b"<machine code>"  # what the compiling process printed before it is not code
 _SOURCES = Path(__file__).parent
 # Numba's convention: places for a result and an error, then the argument. The call frees the GIL.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
-_loaded: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+_loaded: dict[np.dtype, dict[Any, Any]] = {}
 
 
-def run(module: str, name: str, arrays: Any) -> None:
-    """Call a function of this folder on a named tuple of arrays, which receive its results."""
-    key, listed = (name, *(array.dtype for array in arrays)), []
-    for array in arrays:
-        assert array.flags.c_contiguous
+def run(arrays: Any) -> None:
+    """Call the function that takes this tuple of `layout`. The arrays receive its results."""
+    real, listed = arrays[0].dtype, []
+    for array, (name, dtype, ndim) in zip(arrays, fields(type(arrays), real), strict=True):
+        if not (array.dtype == dtype and array.ndim == ndim and array.flags.c_contiguous):
+            raise TypeError(f"{name} must be contiguous, of {dtype}, with {ndim} axes.")
         listed += [array.ctypes.data, *array.shape]
     with _lock:
-        if key not in _loaded:
-            fields = tuple((field, a.dtype, a.ndim) for field, a in arrays._asdict().items())
-            _loaded[key] = _load(module, name, fields)
+        if real not in _loaded:
+            _loaded[real] = _load(real)
     unread = (ctypes.c_size_t * 2)()
-    if _loaded[key][0](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
-        raise RuntimeError(f"The native function {name} failed.")
+    if _loaded[real][type(arrays)](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
+        raise RuntimeError(f"The native function of {type(arrays).__name__} failed.")
 
 
 def host_machine() -> tuple[Any, str]:
@@ -57,41 +56,38 @@ def host_machine() -> tuple[Any, str]:
     return machine, f"{llvmlite.__version__} {triple} {cpu} {features}"
 
 
-def _load(module: str, name: str, fields: Fields) -> tuple[Any, Any]:
-    """The function, and the owners of its memory."""
+def _load(real: np.dtype) -> dict[Any, Any]:
     import llvmlite.binding as llvm
 
     machine, described = host_machine()  # the nodes of a cluster share a disk, not a processor
-    key = hashlib.sha256(f"{described} {fields}".encode())
+    key = hashlib.sha256(described.encode())
     for source in sorted(_SOURCES.glob("*.py")):
         key.update(source.read_bytes())
-    paths = [folder / f"{name}-{key.hexdigest()[:16]}.o" for folder in _folders()]
+    paths = [folder / f"native-{real}-{key.hexdigest()[:16]}.o" for folder in _folders()]
     if (code := next(filter(None, map(_read, paths)), None)) is None:
-        code = _compile(module, name, fields)
+        code = _compile(real)
         any(_write(path, code) for path in paths)
     empty = llvm.parse_assembly(f'target triple = "{machine.triple}"')
     engine = llvm.create_mcjit_compiler(empty, machine)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return _SIGNATURE(engine.get_function_address(name)), (engine, code)
+    found = {kind: engine.get_function_address(name) for kind, (_, name) in FUNCTIONS.items()}
+    return {kind: _SIGNATURE(at) for kind, at in found.items()} | {"owners": (engine, code)}
 
 
-def _compile(*request: Any) -> bytes:
+def _compile(real: np.dtype) -> bytes:
     """In a process of its own, which can take short cuts; or else in this one."""
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     settings["NUMBA_OPT"] = "1"
     settings["PYTHONPATH"] = os.pathsep.join([str(_SOURCES.parents[1]), *filter(None, sys.path)])
-    command = [sys.executable, "-P", "-m", "lpdjax._native"]
+    command = [sys.executable, "-P", "-m", "lpdjax._native", real.name]
     if "python" in Path(sys.executable or "").name.lower():  # it need not be, when embedded
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
-            sent = pickle.dumps(request)
-            child = subprocess.run(
-                command, input=sent, env=settings, capture_output=True, check=True
-            )
+            child = subprocess.run(command, env=settings, capture_output=True, check=True)
             return child.stdout.partition(MARK)[2]
     from lpdjax._native.compiling import object_code
 
-    return object_code(*request)
+    return object_code(real)
 
 
 def _folders() -> list[Path]:

@@ -7,7 +7,7 @@ from lpdjax._native.gradients import distance, evaluate, factor_ridge, set_free,
 from lpdjax._native.layout import FACTORED_ETA, Buffer, Work
 from lpdjax._native.step import excess, step
 
-_NEAR = 0.9  # of its lambda: the pull from which a column is watched at every step
+_NEAR = 0.88  # of its lambda: the pull from which a column is watched at every step
 _MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 200, 25, 5, 3  # for one lambda
 _VIOLATED, _DOUBTED, _SOLVED = 0, 1, 2
 
@@ -32,17 +32,20 @@ def _solve_point(work: Work, row: int) -> bool:
     state, point = work.state[0], work.points[row]
     moved = _move_to_start(work, row)
     if moved:
-        _find_near(work, row)
+        _find_near(work, row, work.working)
         evaluate(work)
         update_gradient(work, work.working)
-    _find_near(work, row)
+    # After a short step along the path, the columns that were near still are.
+    short = not moved and work.lambdas.shape[1] == 1
+    short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
+    _find_near(work, row, work.near[: state.n_near] if short else work.working)
     verdict, checked, factors, doubts, idle = _VIOLATED, False, 0, 0, 0
     while True:
         if verdict == _SOLVED:
             if checked:
                 return True
             update_gradient(work, work.working)
-            _find_near(work, row)
+            _find_near(work, row, work.working)
             checked = True
         else:
             doubts += verdict == _DOUBTED
@@ -101,13 +104,13 @@ def _move_to_start(work: Work, row: int) -> bool:
 
 
 @native
-def _find_near(work: Work, row: int) -> None:
+def _find_near(work: Work, row: int, among: Buffer) -> None:
     """List the coordinates to watch, and give each its penalty and what `Accuracy.target` asks."""
     state, squares, finest = work.state[0], 0.0, math.inf
     for j in work.near[: state.n_near]:
         squares += (work.coordinates[j].value / state.size * work.coordinates[j].scale) ** 2
     state.noise, state.n_near = state.eps * (1 + math.sqrt(squares)) * state.size, 0
-    for j in work.working:
+    for j in among:
         each, level = work.coordinates[j], _level(work, row, j)
         far = abs(each.gradient) + state.noise * each.scale < _NEAR * state.l1_ratio * level
         if not far or each.value != 0 or each.is_free:
@@ -169,11 +172,12 @@ def _is_well_conditioned(work: Work) -> bool:
     """Whether a Newton step, and rounding, would leave the coefficients and the fit in place."""
     state, free = work.state[0], work.free[: work.state[0].n_free]
     staleness, largest, gain, move = math.exp(distance(work, FACTORED_ETA)), 1.0, 0.0, 0.0
-    shrinking = 1.0
+    shrinking, flattening = 1.0, 0.0
     for j in free:
         each = work.coordinates[j]
         largest = max(largest, abs(each.value) / state.size * each.scale)
         shrinking = max(shrinking, each.factored_l2 / each.l2 if each.factored_l2 > 0 else 1.0)
+        flattening = max(flattening, each.curvature / each.scale / each.scale)
     staleness *= shrinking
     # Two stand-ins for rounding error, since one may miss a direction by chance; then the slopes.
     for probe in range(3):
@@ -192,6 +196,7 @@ def _is_well_conditioned(work: Work) -> bool:
         for at in range(len(free)):
             size = staleness * abs(work.side[0, at]) * work.coordinates[free[at]].scale
             move = max(move, size) if size == size else math.inf
+    gain *= flattening  # as a fit nears perfection, rounding shrinks with the curvature
     error, bar = state.noise / state.size, state.share * largest
     resolved = (error * gain <= bar) & (error * math.sqrt(gain) <= state.share)
     resolved &= gain * factor_ridge(work) < 0.1

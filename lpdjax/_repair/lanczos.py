@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._moments.gram import MAX_CACHED, Gram
+from lpdjax._moments.gram import MAX_CACHED, DenseGram, Gram
+from lpdjax._native.layout import LanczosSteps
+from lpdjax._native.loading import run
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
 from lpdjax._running.arrays import namespace, window, write_window
 from lpdjax._running.linalg import eigh, matmul, orthonormal_beside
@@ -51,14 +53,19 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         restarts, krylov, last = state
         first_step = xp.where(restarts == 0, 0, kept // block)
         norm = last.norm
-        krylov = fori_loop(first_step, size // block, lambda i, k: extend(i, k, norm), krylov)
+        if xp is np and block == 1 and isinstance(gram, DenseGram):
+            first_row, matrix = np.array([first_step], np.int32), np.ascontiguousarray(gram.matrix)
+            run(LanczosSteps(matrix, *krylov, norm * jitter[0], first_row, unit[None]))
+        else:
+            krylov = fori_loop(first_step, size // block, lambda i, k: extend(i, k, norm), krylov)
         values, vectors = eigh(krylov.projection)
         # Keeping the top as well stops a factor model's few huge eigenvalues from coming back.
         chosen = np.r_[:keep_low, size - keep_high : size]
         values, vectors = values[chosen], vectors[:, chosen].T
         residuals = xp.linalg.norm(matmul(vectors[:, -block:], krylov.remainder), axis=1)
-        basis = matmul(xp.pad(vectors, ((0, size - kept), (0, 0))), krylov.basis)
-        restarted = _Krylov(basis, xp.diag(xp.pad(values, (0, size - kept))), krylov.remainder)
+        basis = write_window(xp.zeros_like(krylov.basis), matmul(vectors, krylov.basis), 0)
+        projection = write_window(xp.zeros_like(krylov.projection), xp.diag(values), 0, 0)
+        restarted = _Krylov(basis, projection, krylov.remainder)
         ends = basis[: kept : kept - 1]
         return restarts + 1, restarted, judge(values, residuals, ends, tolerance, sign_matters)
 

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from lpdjax._fit.fit import grid_of, predictors_of, solve
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import solve_rows, weights_for, where_responses
+from lpdjax._fit.responses import one_response, solve_rows, weights_for, where_responses
 from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.folds import FoldErrors, FoldPlan, Folds, FoldScore, error_unit, score_folds
 from lpdjax._resample.scores import HIGHER_IS_BETTER
-from lpdjax._running.arrays import namespace
+from lpdjax._running.arrays import index_leaves, namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.jobs import Batching
+from lpdjax._running.jobs import Batching, has_spare_thread, in_background
 from lpdjax._running.linalg import divide
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record
@@ -62,10 +63,20 @@ def cross_validate(
     """
 
     def on_grid(rows: Rows, options: FitOptions, full: ScaledPath | None = None) -> Validated:
-        full = solve_rows(rows, options, batching) if full is None else full
-        # Every fold follows the grid of the fit on all the rows.
-        followers = options.on_lambdas(full.lambdas)
-        scores = score_folds(rows, followers, plan, np.arange(plan.folds.count), batching)
+        def folds_on(lambdas: Array) -> FoldScore:
+            """Every fold follows the grid of the fit on all the rows."""
+            followers = options.on_lambdas(lambdas)
+            return score_folds(rows, followers, plan, np.arange(plan.folds.count), batching)
+
+        if full is None and rows.y.shape[1] == 1 and has_spare_thread(rows, batching):
+            own = options.of_responses(0)
+            predictors = predictors_of(one_response(rows, options), own)
+            with in_background(lambda: solve(predictors, own)) as solving:
+                scores = folds_on(grid_of(predictors, own)[None])
+            full = index_leaves(solving.result(), None)
+        else:
+            full = solve_rows(rows, options, batching) if full is None else full
+            scores = folds_on(full.lambdas)
         return map_rows(
             lambda each: _conclude(
                 each[0], each[1], options.penalty, plan.scoring, plan.folds.repeats

@@ -6,10 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import outcome_of, predictors_of, solve
+from lpdjax._fit.fit import predictors_of, solve
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import ResponseSteps, over_responses
+from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._fit.units import ScaledPath
 from lpdjax._moments.gram import Gram
 from lpdjax._moments.observations import Averaging

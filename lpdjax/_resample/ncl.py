@@ -3,11 +3,11 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._fit.fit import pose
 from lpdjax._fit.imputation import Mean
 from lpdjax._fit.methods import LPD, Predictors, no_lowering
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
+from lpdjax._fit.scaled_problem import pose
 from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import no_shrinkage
@@ -55,8 +55,8 @@ def _unrepaired(rows: Rows, options: FitOptions) -> Predictors:
 
 
 def _solve(predictors: Predictors, options: FitOptions) -> ScaledPath:
-    posed, _ = pose(predictors, options)
-    radii, response = posed.lambdas, fetch(posed.response)
+    problem = pose(predictors, options)
+    radii, response = problem.lambdas, fetch(problem.response)
     solution = solve_in_balls(predictors.gram, response.rho, radii, options.stopping)  # type: ignore[arg-type]
     level = namespace(response.center).broadcast_to(response.center, (len(radii), 1))
     return ScaledPath(

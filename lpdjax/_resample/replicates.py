@@ -41,7 +41,7 @@ def _solve_weighted(plan: Resampling, weights: Array, binary: bool) -> ScaledPat
     rows = plan.options.method._resampled(
         plan.rows._replace(weights=weights, binary_weights=binary)
     )
-    return solve(predictors_of(rows, plan.options), plan.options)
+    return solve(predictors_of(rows, plan.options), plan.options._replace(wants_intercepts=False))
 
 
 def half_sample_replicate(plan: Resampling, index: Array) -> HalfSample:

@@ -9,9 +9,9 @@ from jax import Array
 from lpdjax._base.doors import phrase, term
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import Names, labels, listing
-from lpdjax._fit.fit import outcome_of
 from lpdjax._fit.hazard import fitted_rows
 from lpdjax._fit.options import FitOptions
+from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._fit.units import UnscaledPath
 from lpdjax._moments.rows import Rows
 from lpdjax._results.separation import Orders, endless_direction, orders_of

@@ -15,6 +15,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
+from lpdjax._running.memory import keep_freed_blocks
 from lpdjax._running.mesh import without_ambient_mesh
 from lpdjax._running.threads import blas_threads_shared, cpu_count
 from lpdjax._running.tracing import fetch, holds_jax, is_eager, is_transformed
@@ -80,6 +81,7 @@ def executing(
             'Start workers with multiprocessing.get_context("spawn"), or pass NumPy arrays '
             "and compile=False."
         )
+    keep_freed_blocks()
     token = _compiles.set(compile)
     try:
         with without_ambient_mesh(), _blas_threads_for(shape):

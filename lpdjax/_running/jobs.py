@@ -80,6 +80,19 @@ def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> 
         return _collect(pieces, len(indices), advance)
 
 
+def has_spare_thread(shared: Any, batching: Batching) -> bool:
+    """Whether the host could take on one job more, beside those of `run_jobs`."""
+    alone = not getattr(_worker, "busy", False) and on_host() and is_eager(shared)
+    return alone and 1 < cpu_count() < batching.affordable()
+
+
+@contextlib.contextmanager
+def in_background(work: Callable[[], Any]) -> Iterator[Future[Any]]:
+    """Do the work in a thread of its own, while the block runs."""
+    with blas_threads_shared(cpu_count()), ThreadPoolExecutor(1) as pool:
+        yield pool.submit(with_caller_settings(work))
+
+
 def _is_summed(node: Any) -> bool:
     return isinstance(node, Summed)
 

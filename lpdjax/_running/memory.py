@@ -1,4 +1,4 @@
-"""How much memory the default device has."""
+"""How much memory the default device has, and how the host's is reused."""
 
 import contextlib
 import functools
@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
+_LARGEST_KEPT = 30 << 20  # bytes; glibc's own limit is 32 MiB
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
@@ -42,6 +44,16 @@ def group_limits(membership: Path, root: Path) -> list[int]:
                 with contextlib.suppress(OSError, ValueError):
                     limits.append(int((root / file).read_text()))
     return limits
+
+
+@functools.cache
+def keep_freed_blocks() -> None:
+    """Have glibc reuse the memory of a fit's temporary tables, and not fault it in each time.
+
+    It keeps blocks up to the size of the largest that it has been handed back. This one is never
+    written, so it takes no memory.
+    """
+    np.empty(_LARGEST_KEPT, np.uint8)
 
 
 def fits_in_float64(arrays: Any) -> bool:

@@ -12,7 +12,8 @@ from lpdjax._running.loops import fori_loop
 def uniform(seed: Array, index: Array | int, n: int) -> Array:
     """`jax.random.uniform(jax.random.fold_in(key, index), (n,))`, bit for bit."""
     xp = namespace(seed)
-    key = xp.concatenate(_threefry(seed, xp.zeros(1, np.uint32), _word(index)[None]))
+    with np.errstate(over="ignore"):  # NumPy's scalars are quicker than its arrays, but warn
+        key = _threefry(seed, np.uint32(0), _word(index)[()])
     first, second = _threefry(key, xp.zeros(n, np.uint32), xp.arange(n, dtype=np.uint32))
     return ((first ^ second) >> 9).astype(np.float32) * 2.0**-23
 

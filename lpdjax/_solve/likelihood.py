@@ -6,10 +6,11 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import Gram
-from lpdjax._running.arrays import namespace
+from lpdjax._running.arrays import namespace, take
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
 from lpdjax._running.record import static
+from lpdjax._running.tracing import surely
 from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.linear_map import LinearMap
 from lpdjax._solve.loss import Loss
@@ -25,9 +26,9 @@ class Likelihood(Loss):
     outcome: Any  # as the family prepared it, with weights that sum to 1
     used: Array  # (n,)
     offset: Array  # (K, n)
-    valid: Array
     null: Any  # the predictor at 0, and the slopes and curvatures there; each (1, K, n)
-    least_deviance: Array | None  # below which the path saturates, if it may
+    null_gradient: Array  # (1, K * p); NaN marks invalid input
+    null_deviance: Array | None  # if the path may saturate
     has_intercept: bool = static()
 
     def intercept(self, coef: Array) -> Array:
@@ -78,16 +79,20 @@ class Likelihood(Loss):
         return self.linear.squared().transpose(self.null[2])[0]
 
     def gradient_at_zero(self) -> Array:
-        gradient = self.linear.transpose(self.null[1])
-        return namespace(gradient).where(self.valid, gradient, np.nan)
+        return self.null_gradient
 
     def restrict(self, index: Array) -> "Likelihood":
-        return self._replace(linear=self.linear.restrict(index))
+        gradient = take(self.null_gradient, index, axis=1)
+        return self._replace(linear=self.linear.restrict(index), null_gradient=gradient)
 
     def saturated(self, coef: Array) -> Array:
-        if self.least_deviance is None:
+        if self.null_deviance is None:
             return super().saturated(coef)
-        return self.deviance_at(self.predictor(coef)) < self.least_deviance
+        least = _UNEXPLAINED * self.null_deviance
+        # A convex loss lies above its tangent, which spares most short paths the rest.
+        if surely(self.null_deviance + 2 * matmul(coef, self.null_gradient[0]) > 2 * least):
+            return super().saturated(coef)
+        return self.deviance_at(self.predictor(coef)) < least
 
     def _derivatives(self, eta: Array) -> tuple[Array, Array]:
         return self.family._derivatives(eta, self.outcome, self.has_intercept)
@@ -120,15 +125,16 @@ def likelihood_of(
         outcome=family._prepare(outcome),
         used=outcome.weights > 0,
         offset=offset,
-        valid=valid,
         null=None,
-        least_deviance=None,
+        null_gradient=offset,
+        null_deviance=None,
         has_intercept=intercept and family._has_intercept,
     )
     null = loss._completed(xp.zeros_like(offset)[None])
-    loss = loss._replace(null=(null, *loss._derivatives(null)))
+    slopes, curvatures = loss._derivatives(null)
+    gradient = xp.where(valid, loss.linear.transpose(slopes), np.nan)
+    loss = loss._replace(null=(null, slopes, curvatures), null_gradient=gradient)
     if not may_saturate:
         return loss
     # Where there is nothing to explain, as with one class, rounding must not end the path.
-    explicable, least = xp.any(loss.null[1] != 0), _UNEXPLAINED * loss.deviance_at(null)[0]
-    return loss._replace(least_deviance=xp.where(explicable, least, -np.inf))
+    return loss._replace(null_deviance=xp.where(slopes.any(), loss.deviance_at(null)[0], -np.inf))

@@ -97,7 +97,7 @@ class NativeSolver:
             coef=np.zeros((k, p), dtype),
             points=np.zeros(k, layout.POINT),
         )
-        run("points", "solve_points", work)
+        run(work)
         count = int(work.state["n_solved"][0])
         self.failed = count < k
         if self.failed:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpdjax._base.aliases import GroupsLike, NumbersLike, ResponseLike, TableLike
-from lpdjax._fit.fit import outcome_of
 from lpdjax._fit.methods import Method
+from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._input.data import read_data
 from lpdjax._input.survival import survival_parts
 from lpdjax._measures.concordance import harrell

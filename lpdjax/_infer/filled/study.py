@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from lpdjax._fit.fit import outcome_of
 from lpdjax._fit.methods import Predictors
+from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._infer.clusters import Clusters, clusters_of
 from lpdjax._infer.filled.scores import Classes, Counts, Model, Numbers
 from lpdjax._infer.filled.survival import Survival

@@ -1,0 +1,86 @@
+"""Passes over a table for which NumPy would need many, or a call for each small step."""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from lpdjax._native.algebra import add_multiple, dots, native
+from lpdjax._native.layout import Buffer, ColumnSums, LanczosSteps, PairCounts
+
+
+@native
+def sum_columns(work: ColumnSums) -> None:
+    low, high, count, first, second = (
+        work.ends[0],
+        work.ends[1],
+        work.sums[0],
+        work.sums[1],
+        work.sums[2],
+    )
+    for i in range(len(work.weights)):
+        row = work.x[i]
+        for j in range(len(row) if work.weights[i] > 0 else 0):  # a gap fails both comparisons
+            low[j] = row[j] if row[j] < low[j] else low[j]
+            high[j] = row[j] if row[j] > high[j] else high[j]
+    for i in range(len(work.weights)):
+        row, weight = work.x[i], 1.0 * work.weights[i]
+        for j in range(len(row) if weight > 0 else 0):
+            deviation = 1.0 * row[j] - low[j]
+            deviation, own = (deviation, weight) if row[j] == row[j] else (0.0, 0.0)
+            count[j] += own
+            first[j] += own * deviation
+            second[j] += own * deviation * deviation
+
+
+@intrinsic
+def _count_bits(_: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        return builder.trunc(builder.ctpop(given[0]), context.get_value_type(types.int32))
+
+    return types.int32(word), emit
+
+
+@native
+def count_pairs(work: PairCounts) -> None:
+    for j in range(len(work.counts)):
+        counts = work.counts[j]
+        for word in range(len(work.weights)):
+            own, others, weight = work.left[word, j], work.right[word], work.weights[word]
+            for k in range(len(counts)):
+                counts[k] += weight * counts.dtype.type(_count_bits(own & others[k]))  # type: ignore[call-arg]
+
+
+@native
+def _row_products(rows: Buffer, count: int, vectors: Buffer, row: int, out: Buffer) -> None:
+    for at in range(0, count, 4):
+        these = at, min(at + 1, count - 1), min(at + 2, count - 1), min(at + 3, count - 1)
+        found = dots(rows, these, vectors, (row, row, row, row), 0, rows.shape[1])
+        for i in range(4):
+            out[these[i]] = found[i]
+
+
+@native
+def extend_basis(work: LanczosSteps) -> None:
+    """The steps of `lanczos`, one vector at a time, until the basis is full."""
+    basis, remainder = work.basis, work.remainder[0]
+    for row in range(work.first[0], len(basis)):
+        new, overlaps = basis[row], work.projection[row]
+        for j in range(len(new)):
+            new[j] = remainder[j] + work.jitter[row + j]
+        for _ in range(2):  # once is not enough for a vector that lies nearly in the basis
+            _row_products(basis, row, basis, row, overlaps)
+            for other in range(row):
+                add_multiple(new, -overlaps[other], basis[other])
+            squares = 0.0
+            for j in range(len(new)):
+                squares += 1.0 * new[j] * new[j]
+            for j in range(len(new)):
+                new[j] *= 1 / math.sqrt(squares)
+        _row_products(work.matrix, len(new), basis, row, remainder)
+        for j in range(len(new)):
+            remainder[j] /= work.unit[0]
+        _row_products(basis, row + 1, work.remainder, 0 * row, overlaps)
+        for other in range(row + 1):
+            add_multiple(remainder, -overlaps[other], basis[other])
