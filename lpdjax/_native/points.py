@@ -39,7 +39,8 @@ def _solve_point(work: Work, row: int) -> bool:
     short = not moved and work.lambdas.shape[1] == 1
     short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
-    verdict, checked, factors, doubts, idle = _VIOLATED, False, 0, 0, 0
+    verdict = _judge(work, row, False) if moved else _VIOLATED
+    checked, factors, doubts, idle = moved, 0, 0, 0
     while True:
         if verdict == _SOLVED:
             if checked:
@@ -161,6 +162,8 @@ def _judge(work: Work, row: int, lenient: bool) -> int:
         live = (j < state.n_coefficients) & (each.scale > 0)
         if live and excess(each) + state.noise * each.scale > _allowance(work, j):
             doubted = True
+            if work.points[row].steps == 0:  # the factor is not yet this point's
+                return _VIOLATED
             if not each.is_free and not set_free(work, j):
                 state.is_stale = 1
                 return _DOUBTED

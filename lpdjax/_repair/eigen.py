@@ -10,6 +10,7 @@ from lpdjax._repair.lanczos import lanczos
 from lpdjax._repair.ritz import Extremes
 from lpdjax._running.arrays import namespace
 from lpdjax._running.derivatives import Along, nan_where, with_derivative
+from lpdjax._running.executor import one_by_one_on_cpu
 from lpdjax._running.linalg import eigh
 
 _MAX_DIRECT = 256  # up to here the whole spectrum costs less than a crowded end does by Lanczos
@@ -35,6 +36,7 @@ def _sharper(gram: Gram, unit: Array, tolerance: Array, sign_matters: Array) -> 
 
 
 @with_derivative(_change_of_extremes, _sharper)
+@one_by_one_on_cpu
 def extreme_eigenvalues(gram: Gram, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """The extremes of `gram / unit`.
 

@@ -77,7 +77,7 @@ def shrink(
     tolerance = xp.minimum(target, _DEFAULT_EPS) * (0.1 if dtype == np.float32 else 1e-4)
     known = xp.asarray(semidefinite)
     tolerance = xp.where(known, 0.1 * _DEFAULT_EPS, tolerance * xp.asarray(slack, dtype))
-    extremes = extreme_eigenvalues(gram, unit, tolerance, sign_matters=~known)
+    extremes = extreme_eigenvalues(gram, unit, tolerance, ~known)
     low = xp.where(known, xp.maximum(extremes.low, 0), extremes.low)
     needed = low < -2 * round_off(extremes.high)
     if eps is None:

@@ -52,6 +52,20 @@ def on_cpu() -> bool:
     return (default if device is None else getattr(device, "platform", device)) == "cpu"
 
 
+def one_by_one_on_cpu(function: Callable[..., R]) -> Callable[..., R]:
+    """Under `vmap` a loop runs until its slowest lane ends, which only an accelerator can afford.
+
+    The result cannot be differentiated in reverse, so the function needs a rule of its own.
+    """
+    in_turn = jax.custom_batching.sequential_vmap(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> R:
+        return in_turn(*args) if is_transformed() and on_cpu() else function(*args)
+
+    return call
+
+
 def on_host() -> bool:
     """Whether NumPy runs this work, so that values can be read and a new shape costs nothing."""
     return not _compiles.get() and not is_transformed()

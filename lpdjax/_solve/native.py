@@ -50,7 +50,7 @@ class NativeSolver:
         state["l1_ratio"], state["size"], state["share"] = l1_ratio, accuracy.size, accuracy.share
         state["strictness"], state["eps"] = 0.01 if problem.exact else 0.6, np.finfo(dtype).eps
         state["n_coefficients"], state["max_features"] = p, max_features
-        state["max_steps"] = problem.max_steps
+        state["max_steps"] = (problem.max_steps - 1) // 2  # as `solve` counts them
         # A lasso frees no more columns than the Hessian's rank, but for a moment.
         rank = p if state["kind"][0] == layout.GRAM or own["ridge"].any() else offset.size
         most = min(_MOST_FREE, rank + rank // 4 + 64) if l1_ratio == 1 else _MOST_FREE_UNDER_RIDGE
@@ -103,7 +103,8 @@ class NativeSolver:
         if self.failed:
             coordinates["value"][p:], work.state["is_stale"] = 0, 1
         points = work.points[:count]
-        steps = points["steps"].astype(np.int32)
+        # In passes, like FISTA's: a solve and a gradient for each step, then the check.
+        steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
         return work.coef[:count], points["violation"].astype(dtype), steps, working
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import cast_floats, namespace, without_negative_zeros
-from lpdjax._running.executor import stage
+from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_eager, surely
@@ -43,8 +43,8 @@ class Solution(Record):
         status: Shape (L,), the codes of `Status`.
         kkt_violation: Shape (L,), the largest violation of the optimality conditions over all
             p coordinates, as a share of lambda_max. Infinite at a point that was not solved.
-        n_iter: Shape (L,), the solver's steps at the point: Newton's on the host, and
-            otherwise FISTA's, which a block of lambdas takes together.
+        n_iter: Shape (L,), the solver's iterations at the point. Each is a gradient or a
+            linear solve.
     """
 
     coef: Array
@@ -106,6 +106,7 @@ def _free_on(supports: Array) -> Array:
 
 
 @differentiated_implicitly
+@one_by_one_on_cpu
 def _follow(
     loss: Loss, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
 ) -> Solution:

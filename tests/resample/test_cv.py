@@ -121,7 +121,7 @@ def test_many_responses_equal_one_at_a_time():
 def test_a_lambda_that_failed_in_a_fold_is_reported_and_not_chosen():
     X, y = gappy()
     with pytest.warns(lpdjax.ConvergenceWarning):
-        cv = lpdjax.cv_path(X, None, y, max_iter=12)
+        cv = lpdjax.cv_path(X, None, y, max_iter=3)
     assert not cv.converged.all()
     assert cv.converged[cv.index_min]
 
