@@ -4,7 +4,7 @@ import math
 
 from lpdjax._native.algebra import native, solve
 from lpdjax._native.gradients import distance, evaluate, factor_ridge, set_free, update_gradient
-from lpdjax._native.layout import FACTORED_ETA, Buffer, Work
+from lpdjax._native.layout import FACTORED_ETA, GRAM_ROOT, Buffer, Work
 from lpdjax._native.step import excess, step
 
 _NEAR = 0.88  # of its lambda: the pull from which a column is watched at every step
@@ -39,7 +39,7 @@ def _solve_point(work: Work, row: int) -> bool:
     short = not moved and work.lambdas.shape[1] == 1
     short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
-    verdict = _judge(work, row, False) if moved else _VIOLATED
+    verdict = _judge(work, row, True) if moved else _VIOLATED
     checked, factors, doubts, idle = moved, 0, 0, 0
     while True:
         if verdict == _SOLVED:
@@ -56,7 +56,8 @@ def _solve_point(work: Work, row: int) -> bool:
                 return False
             fresh, before = state.is_stale, _residual(work, work.near[: state.n_near])
             # A start that was given may be off in its intercepts, which would pull columns in.
-            room = 0 if moved and point.steps == 0 else 3 + state.n_free // 16 + 2 * point.steps
+            settling = moved & (point.steps == 0) & (state.kind > GRAM_ROOT)
+            room = 0 if settling else 3 + state.n_free // 16 + 2 * point.steps
             reach = step(work, room, _pace(work, row) if point.steps == 0 else -1.0)
             if math.isnan(reach):
                 return False

@@ -56,11 +56,6 @@ def zeroed_unless(kept: Array, values: Array) -> Array:
     return values
 
 
-def without_negative_zeros(values: Array) -> Array:
-    # XLA would drop the sum.
-    return jnp.where(values == 0, 0, values) if namespace(values) is jnp else values + 0
-
-
 def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
     """Each column's least and greatest number in the flagged rows, or infinities if it has none."""
     if namespace(table, rows) is jnp:

@@ -9,6 +9,7 @@ from lpdjax._native import layout
 from lpdjax._native.loading import run
 from lpdjax._running.arrays import transposed
 from lpdjax._running.tracing import is_transformed
+from lpdjax._solve.copies import share_among_copies
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.problem import Problem
 
@@ -22,8 +23,8 @@ _NEVER = -1e4  # the linear predictor of a class that does not occur
 class NativeSolver:
     """One path's solver. It keeps its Cholesky factor from one block of lambdas to the next."""
 
-    def __init__(self, work: layout.Work) -> None:
-        self._work, self.failed = work, False
+    def __init__(self, work: layout.Work, pulls: Any) -> None:
+        self._work, self._pulls, self.failed = work, pulls, False
         large = work.table.nbytes > _CACHED_BYTES
         self.block_size = _BLOCK if large else np.iinfo(np.int32).max
         self.wants_working_set = large and work.state["kind"][0] != layout.GRAM
@@ -70,7 +71,7 @@ class NativeSolver:
             np.empty(len(coordinates), np.int32),
             *[np.empty((0, p), dtype)] * 6,
         )
-        return cls(work)
+        return cls(work, problem.loss.gradient_at_zero()[0])
 
     def is_ready(self) -> bool:
         """False after a failure, until the arrays have got past it; and for good once full."""
@@ -102,10 +103,13 @@ class NativeSolver:
         self.failed = count < k
         if self.failed:
             coordinates["value"][p:], work.state["is_stale"] = 0, 1
-        points = work.points[:count]
+        points, coef = work.points[:count], work.coef[:count]
+        if rho is None:
+            size = work.state["size"][0]
+            share_among_copies(coef, lam[:count], work.table, coordinates[:p], self._pulls, size)
         # In passes, like FISTA's: a solve and a gradient for each step, then the check.
         steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
-        return work.coef[:count], points["violation"].astype(dtype), steps, working
+        return coef, points["violation"].astype(dtype), steps, working
 
 
 def _quadratic(problem: Problem, state: Any) -> tuple[Any, ...] | None:

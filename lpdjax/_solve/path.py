@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import cast_floats, namespace, without_negative_zeros
+from lpdjax._running.arrays import cast_floats, namespace
 from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_eager, surely
 from lpdjax._solve.accuracy import Accuracy
+from lpdjax._solve.driver import Points, follow
 from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.problem import Problem
 from lpdjax._solve.status import Status
-from lpdjax._solve.working_set import Points, follow
 
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
 _FEW_COLUMNS, _WHOLE_PATH = 40, 128  # on so few, the block is so many, and each is solved exactly
@@ -172,7 +172,7 @@ def _conclude(points: Points, scale: Array, valid: Array, stopping: Stopping) ->
         beyond = xp.where(valid & (cut < diverged), repeated, np.nan)
         coef = xp.where(solved[:, None], coef, beyond[None])
     return Solution(
-        coef=without_negative_zeros(coef),
+        coef=coef,
         converged=status == Status.CONVERGED.value,
         status=status.astype(np.int32),
         kkt_violation=xp.where(solved, violation / xp.where(scale > 0, scale, 1), np.inf),

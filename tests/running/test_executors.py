@@ -109,7 +109,7 @@ def test_jax_arrays_on_a_cpu_compile_only_when_asked(compiling):
 def test_every_option_is_in_the_signature(name):
     parameters = inspect.signature(getattr(lpdjax, name)).parameters
     assert all(one.kind != one.VAR_KEYWORD for one in parameters.values())
-    assert "compile" in parameters or "y" not in parameters
+    assert "compile" in parameters or "y" not in parameters or "model" in parameters  # fits none
 
 
 def test_results_follow_the_default_device():
