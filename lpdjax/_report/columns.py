@@ -84,6 +84,9 @@ def steps(contents: Contents) -> tuple[np.ndarray, np.ndarray]:
     """For each column, the rise that its ratio is for: in its own units, and in words."""
     words = np.select([contents.is_indicator, contents.is_log2], ["level", "doubling"], "unit")
     if contents.spreads is None:
+        if (intervals := contents.intervals) is not None and intervals.units is not None:
+            units = [unit.removeprefix("per ") for unit in intervals.units]
+            words[contents.places(interval_names(intervals))] = units
         return np.ones(len(words)), words
     # A marker's unit is often arbitrary, where a covariate's is one that the reader knows.
     by_spread = (words == "unit") & ~contents.is_covariate & (contents.spreads > 0)

@@ -30,9 +30,8 @@ class Evidence(NamedTuple):
 
 def alone(covariates: Sequence[Hashable]) -> str:
     """A baseline's name."""
-    return (
-        f"{' and '.join(map(str, covariates)) if len(covariates) < 3 else 'the covariates'} alone"
-    )
+    names = [name if isinstance(name, str) else f"column {name}" for name in covariates]
+    return f"{' and '.join(names) if len(names) < 3 else 'the covariates'} alone"
 
 
 class Coefficients(NamedTuple):
@@ -197,7 +196,8 @@ class Contents:
     @cached_property
     def batches(self) -> list[str]:
         found = [own.batch for own in self.cohorts.values() if own.batch is not None]
-        return np.unique(np.concatenate(found)).tolist() if found else []
+        levels = np.unique(np.concatenate(found)).tolist() if found else []
+        return sorted(levels, key=lambda level: len(level) * level.isdecimal())  # 2 before 10
 
     @cached_property
     def ranked_evidence(self) -> list[Evidence]:

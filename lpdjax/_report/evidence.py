@@ -47,7 +47,8 @@ def tiles(contents: Contents) -> list[Tile]:
         if (cv := contents.cv) is None or cv.scoring == "corrected":
             return []
         score = float(np.asarray(cv.score)[contents.position])
-        return [Tile(f"{score:.3g}", f"held-out {prose.score_name(contents)}", "cross-validation")]
+        detail = "on the folds that also chose the model, so optimistic"
+        return [Tile(f"{score:.3g}", f"held-out {prose.score_name(contents)}", detail)]
     best = contents.ranked_evidence[0]
     evaluation = best.evaluation
     name, estimate = next(iter(evaluation.measures.items()))

@@ -137,6 +137,8 @@ def _parts(result: Any, selection: Any, intervals: Any) -> Contents:
         raise TypeError(
             "report takes a result of cv_path, fit_path, stability_selection, bolasso or infer, "
             f"then a file; got {type(result).__name__}."
+            + " Pass it as panel=, beside the cv_path of all the columns."
+            * isinstance(result, lpdjax.Panel)
         )
     parts = {"selection": selection, "intervals": intervals}
     for name, argument in (("selection", "stability"), ("intervals", "intervals")):

@@ -68,6 +68,8 @@ def _by_class(ax: Axes, contents: Contents, j: int) -> None:
         labels = [
             f"{name[:14]}\n{own:.0%} missing" for name, own in zip(labels, shares, strict=True)
         ]
+    else:
+        labels = [name if len(name) <= 12 else f"{name[:6]}…{name[-5:]}" for name in labels]
     if n_classes <= 2 * _MOST_COLOURS:
         turned: dict[str, Any] = {"rotation": 45, "ha": "right"} if n_classes > 3 else {}
         ax.set_xticks(range(n_classes), labels, parse_math=False, **turned)
@@ -116,7 +118,8 @@ def principal_components(contents: Contents) -> list[Picture]:
     )
     pictures = [picture(caption, *_outcomes(contents, cohorts, rows))]
     if cohorts[0].batch is not None:
-        batches = np.searchsorted(contents.batches, _joined(cohorts, "batch")[rows])
+        places = {level: place for place, level in enumerate(contents.batches)}
+        batches = np.array([places[level] for level in _joined(cohorts, "batch")[rows]])
         labels = [level or "not known" for level in contents.batches]
         pictures.append(picture(f"The same, by {contents.batch}.", batches, labels))
     elif len(cohorts) > 1:

@@ -68,7 +68,10 @@ def test_the_most_honest_figure_leads(clinic, page_of):
         assert f"95% interval {auc.lower:.3f} to {auc.upper:.3f}; {best.kind}" in page.text
         assert ("gain over the baseline" in page.text) == (best is validation)
     text = page_of(cv, X=X, y=y, arguments=options).text
-    assert "so they are optimistic" in text and "The markers seem to improve on male and age alone" in text
+    assert (
+        "so they are optimistic" in text
+        and "The markers seem to improve on male and age alone" in text
+    )
 
 
 def test_covariates_stand_apart_and_each_ratio_has_its_unit(clinic, page_of):
@@ -86,6 +89,11 @@ def test_covariates_stand_apart_and_each_ratio_has_its_unit(clinic, page_of):
     ratios = markers["Odds ratio per sd"].astype(float)
     np.testing.assert_allclose(ratios, np.exp(coef * X.std())[ratios.index], rtol=5e-3)
     assert "2 stable under resampling" in page.text and "of 6 markers chosen" in page.text
+
+
+def test_intervals_alone_keep_their_units(clinic, page_of):
+    table = page_of(lpdjax.infer(*clinic[1], family="binomial")).table("Marker")
+    assert (table.at["male", "Per"], table.at["m0", "Per"]) == ("level", "unit")
 
 
 def test_the_table_of_participants(clinic, page_of):
