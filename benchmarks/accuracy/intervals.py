@@ -17,7 +17,7 @@ _HEADER = ["Signals", "Neighbours", "Others", "FDR", "Power", "Width", "Infinite
 
 
 def as_it_is(sample: Sample) -> lpdjax.Intervals:
-    return lpdjax.infer(sample.X, None, sample.y, groups=sample.groups, compile=False)
+    return lpdjax.infer(sample.X, None, sample.y, groups=sample.groups, method="lpd", compile=False)
 
 
 def mean_imputed(sample: Sample) -> lpdjax.Intervals:

@@ -30,8 +30,8 @@ class Table:
     neighbours: np.ndarray
 
 
-def _autoregressive(rng: np.random.Generator, n: int, p: int) -> Table:
-    return Table(chain(rng, n, p, 0.7), PLACES, np.concatenate([PLACES - 1, PLACES + 1]))
+def _autoregressive(rng: np.random.Generator, n: int, p: int, places: np.ndarray = PLACES) -> Table:
+    return Table(chain(rng, n, p, 0.7), places, np.concatenate([places - 1, places + 1]))
 
 
 def _real(rng: np.random.Generator, name: str, most_rows: int) -> Table:
@@ -47,7 +47,9 @@ COLUMNS: dict[str, Callable[[np.random.Generator], Table]] = {
     "long": functools.partial(_autoregressive, n=4000, p=70),
     "qmdiab": functools.partial(_real, name="qmdiab", most_rows=356),
     "crime": functools.partial(_real, name="crime", most_rows=_CRIME_ROWS),
+    "small": functools.partial(_autoregressive, n=400, p=20, places=np.arange(1, 20, 4)),
 }
+CROSSED = ("tall", "wide", "long", "qmdiab", "crime")
 REAL = ("qmdiab", "crime")
 
 

@@ -18,7 +18,7 @@ from lpdjax._results.notices import warn_of_status
 
 # Beyond these, simulated 95% intervals covered about 90%.
 _HEAVY_LIFT, _ENOUGH_GROUPS = 1, 20
-_SKEWED = 1.5  # a normal column that has lost its lower half has 1
+_SKEWED, _MOST_SKEWED = 1.5, 0.15  # a normal column that has lost its lower half has 1
 _ENOUGH_EVENTS = 20  # to adjust for four columns
 _REMEDIES = {
     Flag.COLLINEAR: " Keep one of each set of near copies.",
@@ -88,13 +88,7 @@ def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
             f"column, and {_ENOUGH_EVENTS} in all, so they may cover too seldom.",
             DataWarning,
         )
-    if (skewed := _skewed(found.refit)).size:
-        warn(
-            f"The gaps of {listing(labels(names, skewed))} are not random, and their values are "
-            "too skewed to be filled well. The intervals of the columns most like them may "
-            "cover too seldom, and q-values may be too small. Take logs of skewed columns.",
-            DataWarning,
-        )
+    _warn_of_extrapolation(found.refit, names)
     if parts := [
         f"{listing(labels(names, np.flatnonzero(study.only_class == code)))} (only in {label})"
         for code, label in enumerate(classes or ())
@@ -108,12 +102,26 @@ def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
         )
 
 
-def _skewed(refit: Refit) -> np.ndarray:
-    """The signals whose fills are extrapolated, if their values are too skewed for that."""
-    values = refit.study.columns(refit.extrapolated)
+def _warn_of_extrapolation(refit: Refit, names: Names) -> None:
+    """Where fills had to reach beyond what was seen, and simulations then missed."""
+    study = refit.study
+    columns = refit.extrapolated[study.lowering[refit.extrapolated] == 0]
+    values = study.columns(columns)
     values -= np.nanmean(values, axis=1, keepdims=True)
-    skewness = np.nanmean(values**3, axis=1) / np.nanmean(values**2, axis=1) ** 1.5
-    return refit.extrapolated[np.abs(skewness) > _SKEWED]
+    skewed = np.abs(np.nanmean(values**3, axis=1)) > _SKEWED * np.nanmean(values**2, axis=1) ** 1.5
+    sparse = study.seen[columns].mean(axis=1) < 0.5
+    if skewed.sum() > _MOST_SKEWED * len(columns):
+        culprits, cause = skewed, "they are too skewed to be filled well, which logs may mend"
+    elif sparse.any() and study.live.sum() >= study.z.shape[1]:
+        culprits, cause = sparse, "with most of their values missing, a signal can go unnoticed"
+    else:
+        return
+    warn(
+        f"The gaps of {listing(labels(names, columns[culprits]))} are not random, and {cause}. "
+        "The columns most like them may take their credit: those intervals may cover too seldom, "
+        "and those q-values may be too small.",
+        DataWarning,
+    )
 
 
 def _warn_of_dense_signal(wanted: int, kept: int) -> None:

@@ -15,7 +15,7 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 import lpdjax
 from benchmarks.accuracy.interval_designs import autoregressive, chain
 from lpdjax import plot
-from lpdjax._infer.filled.refill import refill
+from lpdjax._infer.filled.refill import Refill
 from lpdjax._infer.flags import Flag
 
 FAMILIES = ["gaussian", "binomial", "poisson", "cox", "multinomial"]
@@ -120,7 +120,8 @@ def test_the_second_fill_is_the_conditional_mean_of_the_normal_law():
     x, covariance = chain(rng, 4000, 4, 0.8), 0.8 ** np.abs(np.arange(4)[:, None] - np.arange(4))
     gaps = rng.random(x.shape) < 0.3
     gaps[:, 3], gaps[:, 1] = False, x[:, 3] > 0.3
-    law, b = refill(np.where(gaps, 0, x).T, gaps.T, np.ones(4000), 2, np.abs(np.arange(4)[:, None] - np.arange(4)) == 1), np.array([1, -2, 0, 0])
+    linked, b = covariance == 0.8, np.array([1, -2, 0, 0])
+    law = Refill(np.where(gaps, 0, x).T, gaps.T, np.ones(4000), linked)
     variance = law.variance(np.outer(b[:2], b[:2]))
     for i in range(30):
         m, o = gaps[i], ~gaps[i]

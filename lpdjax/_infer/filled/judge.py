@@ -17,9 +17,11 @@ from lpdjax._infer.filled.newton import (
     unit_information,
 )
 from lpdjax._infer.filled.refit import Refit
+from lpdjax._infer.filled.study import Study
 from lpdjax._running.linalg import divide
 
-_BATCH_CELLS = 100_000  # of the designs, which then stay in cache
+_BATCH_CELLS, _DESIGN_CELLS = 30_000, 100_000  # which then stay in cache
+_FEWEST_IN_A_BATCH = 8
 
 
 class Judged(NamedTuple):
@@ -38,6 +40,18 @@ class _Leverage(NamedTuple):
     cr2: CR2 | None
 
 
+class _Step(NamedTuple):
+    """One entry for each column and output, in that order."""
+
+    coef: np.ndarray
+    model_variance: np.ndarray
+    prior_variance: np.ndarray  # the part of that which the priors bring
+    information: np.ndarray  # of a column unlike all others
+    parts: np.ndarray  # (.., n): each row's part in the estimate's error
+    directions: np.ndarray  # (.., K, n): the estimate's weights on the residuals
+    counted: np.ndarray  # (.., n): each row's weight here, over its own
+
+
 def judge(refit: Refit, evidence: Evidence, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
     """`neighbours` has a row for each of the `columns`, padded with -1."""
     study, base, leverage = refit.study, refit.design, _leverage(refit)
@@ -50,70 +64,73 @@ def judge(refit: Refit, evidence: Evidence, columns: np.ndarray, neighbours: np.
     added = np.take_along_axis(added, np.argsort(added < 0, axis=1, kind="stable"), axis=1)
     widths, targets = np.sum(added >= 0, axis=1), np.where(place[columns] >= 0, place[columns], s)
 
-    found = np.empty((len(Judged._fields), outputs, len(columns)))
-    alike = (widths == 0) & evidence.rows[columns].all(axis=1)  # these share one design
-    size = max(_BATCH_CELLS // (n * outputs**2), 64)
-    for batch in np.split(np.flatnonzero(alike), range(size, alike.sum(), size)):
-        if len(batch):
-            design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
-            found[..., batch] = _one_step(refit, leverage, design, weights, targets[None, batch])
-
-    rest = np.flatnonzero(~alike)[np.argsort(-widths[~alike], kind="stable")]
-    while len(rest):
-        width = widths[rest[0]]
-        batch, rest = np.split(rest, [max(_BATCH_CELLS // (n * (s + width) * outputs), 1)])
-        own, stacked = added[batch, :width], np.empty((len(batch), s + width, n))
+    def on_own_designs(batch: np.ndarray) -> _Step:
+        own = added[batch, : widths[batch].max()]
+        stacked = np.empty((len(batch), s + own.shape[1], n))
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
         stacked[:, s:][own < 0] = 0
-        design = Design(stacked, np.concatenate([base.prior, np.zeros(width)]))
-        weights = evidence.weights_of(columns[batch])
-        found[..., batch] = _one_step(refit, leverage, design, weights, targets[batch, None])
+        design = Design(stacked, np.concatenate([base.prior, np.zeros(own.shape[1])]))
+        return _one_step(refit, design, evidence.weights_of(columns[batch]), targets[batch, None])
+
+    found = np.empty((len(Judged._fields), outputs, len(columns)))
+    size = max(_BATCH_CELLS // (n * outputs**2), _FEWEST_IN_A_BATCH)
+    alike = (widths == 0) & evidence.rows[columns].all(axis=1)  # these share one design
+    for batch in _batches(np.flatnonzero(alike), 4 * size):
+        design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
+        step = _one_step(refit, design, weights, targets[None, batch])
+        found[..., batch] = _errors(study, leverage, step)
+    for batch in _batches(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size):
+        fewer = max(_DESIGN_CELLS // (n * (s + widths[batch].max())), 1)
+        steps = zip(*map(on_own_designs, _batches(batch, fewer)), strict=True)
+        found[..., batch] = _errors(study, leverage, _Step(*map(np.concatenate, steps)))
     return Judged(*found)
 
 
-def _one_step(
-    refit: Refit, leverage: _Leverage, design: Design, weights: np.ndarray, targets: np.ndarray
-) -> np.ndarray:
-    """`Judged`'s fields, for the coefficients at the `targets` (k, t) of k designs."""
+def _batches(items: np.ndarray, size: int) -> list[np.ndarray]:
+    return [items[at : at + size] for at in range(0, len(items), size)]
+
+
+def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.ndarray) -> _Step:
+    """For the coefficients at the `targets`, (k, t), of k designs."""
     scores, (k, d, n) = refit.fit.scores, design.columns.shape
     outputs, each = len(scores.residual), np.arange(k)[:, None]
     coef = np.zeros((outputs, d))
     coef[:, : refit.fit.coef.shape[1]] = refit.fit.coef
     wanted = (targets[:, :, None] + d * np.arange(outputs)).reshape(k, -1)
-    inverse = inverse_information(scores, design, weights)
-    rows, model_variance = inverse[each, wanted], inverse[each, wanted, wanted]
-
+    inverse, prior = inverse_information(scores, design, weights), design.precision(outputs)
+    rows = inverse[each, wanted]
     directions = (rows.reshape(k, -1, d) @ design.columns).reshape(k, -1, outputs, n)
-    parts = scores.influence(directions, weights)
-    pull = contrast_precision(outputs) @ coef * design.prior
-    estimate = coef.ravel()[wanted] + parts.sum(axis=2) - rows @ pull.ravel()
+    parts, centred = scores.influence(directions, weights)
+    return _Step(
+        coef=(coef.ravel()[wanted] + parts.sum(axis=2) - rows @ (prior @ coef.ravel())).ravel(),
+        model_variance=inverse[each, wanted, wanted].ravel(),
+        prior_variance=np.vecdot(rows @ prior, rows).ravel(),
+        information=np.tile(unit_information(scores, weights), targets.shape[1]).ravel(),
+        parts=parts.reshape(-1, n),
+        directions=centred.reshape(-1, outputs, n),
+        counted=np.repeat(weights / refit.study.model.weights, wanted.shape[1], axis=0),
+    )
 
-    own = refit.study.model.weights
-    counted = np.repeat(weights / own, wanted.shape[1], axis=0)
-    directions = scores.centred(directions.reshape(k, -1, n), weights).reshape(-1, outputs, n)
-    counted_directions = (directions * counted[:, None]).reshape(len(counted), -1)
-    restored = (counted_directions * leverage.restored.ravel()).reshape(-1, outputs, n)
-    parts = parts.reshape(-1, n) + restored.sum(axis=1)
-    # The model's variance has the priors' part already.
-    of_priors = np.vecdot(rows @ np.kron(contrast_precision(outputs), np.diag(design.prior)), rows)
-    whitened = np.einsum("kan,abn->kbn", directions, leverage.roots)
-    if leverage.cr2 is None:
-        loads = np.einsum("kbn,kbn,kn->kn", whitened, whitened, counted)
-        shares = loads * counted * own  # of the variance, if the model is right
+
+def _errors(study: Study, leverage: _Leverage, step: _Step) -> np.ndarray:
+    """`Judged`'s fields, stacked."""
+    k, outputs, _ = step.directions.shape
+    directions = step.directions * step.counted[:, None]
+    parts = step.parts + np.einsum("kan,an->kn", directions, leverage.restored)
+    whitened = np.einsum("kan,abn->kbn", step.directions, leverage.roots)
+    if study.clusters is None or leverage.cr2 is None:
+        loads = np.einsum("kbn,kbn->kn", whitened, whitened) * step.counted
+        shares = loads * step.counted * study.model.weights  # of the variance, if the model holds
         # In small samples the sandwich is too often small. The model's variance is its floor.
-        unequal = divide(shares.sum(axis=1), loads.sum(axis=1))
-        variance = np.maximum(
-            np.vecdot(parts, parts) + of_priors.ravel(), model_variance.ravel() * unequal
-        )
-        df = effective_rows(shares.T)  # type: ignore[arg-type]
+        floor = step.model_variance * divide(shares.sum(axis=1), loads.sum(axis=1))
+        variance = np.maximum(np.vecdot(parts, parts) + step.prior_variance, floor)
+        df = effective_rows(shares.T)
     else:
-        assert refit.study.clusters is not None
-        variance = np.sum(refit.study.clusters.sums(parts.T) ** 2, axis=0) + of_priors.ravel()
-        df = leverage.cr2.degrees((whitened * counted[:, None]).reshape(len(parts), -1).T)
-    variance += np.sum((counted_directions @ leverage.fill_errors.T) ** 2, axis=1)
-    own_share = 1 / (model_variance * np.tile(unit_information(scores, weights), targets.shape[1]))
-    figures = estimate, np.sqrt(variance), df, own_share
-    return np.array([np.reshape(figure, (-1, outputs)).T for figure in figures])
+        variance = np.sum(study.clusters.sums(parts.T) ** 2, axis=0) + step.prior_variance
+        df = leverage.cr2.degrees((whitened * step.counted[:, None]).reshape(k, -1).T)
+    variance += np.sum((directions.reshape(k, -1) @ leverage.fill_errors.T) ** 2, axis=1)
+    figures = step.coef, np.sqrt(variance), df, 1 / (step.model_variance * step.information)
+    return np.reshape(figures, (len(figures), -1, outputs)).mT
 
 
 def _leverage(refit: Refit) -> _Leverage:

@@ -17,6 +17,11 @@ class Design(NamedTuple):
     columns: np.ndarray  # (d, n), the intercept's first if there is one
     prior: np.ndarray  # (d,): the precision of each coefficient about 0; 0 if it is free
 
+    def precision(self, n_outputs: int) -> np.ndarray:
+        """Shape (K d, K d): the prior's, for all the coefficients."""
+        blocks = contrast_precision(n_outputs)[:, None, :, None] * np.diag(self.prior)[:, None]
+        return blocks.reshape(n_outputs * len(self.prior), n_outputs * len(self.prior))
+
 
 class Fit(NamedTuple):
     coef: np.ndarray  # (K, d)
@@ -44,7 +49,7 @@ def unit_information(scores: Scores, weights: np.ndarray) -> np.ndarray:
 def inverse_information(scores: Scores, design: Design, weights: np.ndarray) -> np.ndarray:
     """Shape (k, K d, K d), for columns of shape (k, d, n) and weights of shape (k, n)."""
     information = scores.information(design.columns, weights)
-    information += np.kron(contrast_precision(len(scores.residual)), np.diag(design.prior))
+    information += design.precision(len(scores.residual))
     jitter = _JITTER * unit_information(scores, weights).max(axis=1, keepdims=True) + 1e-100
     np.einsum("kii->ki", information)[...] += jitter
     return np.linalg.inv(information)

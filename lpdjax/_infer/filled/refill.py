@@ -7,127 +7,111 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpdjax._native.loading import run
+
 _PRIOR_ROWS = 2
 _MOST_ROUNDS, _SETTLED = 12, 0.3  # the change of a covariance, in its standard errors
-_MEMORY, _SWEEPS = 5, 2
-_BATCH_CELLS, _FEWEST_IN_A_BATCH = 80_000, 64
+_MEMORY, _SWEEPS, _LANES = 5, 2, 32
 
 
-class _Batch(NamedTuple):
-    """Rows by their falling number of gaps, of which the most is m."""
+class _Expectation(NamedTuple):
+    """What the E step reads and writes. Rows go by their falling number of gaps, at most m."""
 
-    rows: np.ndarray  # (r,)
-    columns: np.ndarray  # (m, r): each row's gaps, rising, and then the width of the table
-    depths: np.ndarray  # (m,): how many rows have more than 0 gaps, more than 1, and so on
+    gaps: np.ndarray  # (n, m): each row's, rising
+    counts: np.ndarray  # (n,)
+    weights: np.ndarray
+    precision: np.ndarray  # (w, w)
+    pulls: np.ndarray  # (n, w): the rows times the precision
+    form: np.ndarray  # (w, w)
+    rows: np.ndarray  # (n, w), centred: each gap holds 0, and receives its mean
+    total: np.ndarray  # (w, w): with its transpose, the weighted sum of the gaps' covariances C
+    variances: np.ndarray  # (n,): the trace of `form @ C`
+    block: np.ndarray  # scratch
+    slopes: np.ndarray
 
 
-class Refill(NamedTuple):
-    """All but the `values` are of the first s columns, the signals."""
+class _CovarianceSelection(NamedTuple):
+    products: np.ndarray  # (w, w)
+    linked: np.ndarray
+    turns: np.ndarray
+    covariance: np.ndarray  # starts as the products
+    system: np.ndarray  # scratch
+    index: np.ndarray
 
-    values: np.ndarray  # (w, n), filled
-    guesses: np.ndarray  # (s, n): each entry's expected value given the rest of its filled row
-    batches: list[_Batch]
-    covariances: list[np.ndarray]  # for each batch, of as many gaps as can be in those columns
+
+class Refill:
+    """Of standardised columns (w, n) that have a first fill.
+
+    Two columns that are not `linked`, (w, w), are taken to be independent given the rest
+    (Dempster 1972). A fill from many columns would be partly noise, to which y does not respond,
+    and that too would move a signal's credit to its neighbours.
+    """
+
+    def __init__(
+        self, x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, linked: np.ndarray
+    ) -> None:
+        counts = gaps.sum(axis=0)
+        order = np.argsort(-counts, kind="stable")
+        self._position, self._counts = np.argsort(order), counts[order]
+        self._x, self._seen, self._weights = x.T[order], ~gaps.T[order], weights[order]
+        self._gaps = np.argsort(self._seen, axis=1, kind="stable")[:, : counts.max()].copy()
+        self._linked = np.ascontiguousarray(linked, np.intp)
+        self._turns = np.tile(np.flatnonzero(gaps.any(axis=1)), _SWEEPS)
+
+        # Fills vary less than data, and at first one can only guess by how much.
+        lost = gaps @ weights * np.maximum(1 - x**2 @ weights / weights.sum(), 0.02)
+        law, laws, changes = self._maximise(self._x, np.diag(lost)), [], []
+        for _ in range(_MOST_ROUNDS):
+            self._law, step = law, self._expect(law, np.zeros_like(law[:-1]))
+            laws.append(self._maximise(step.rows, step.total + step.total.T))
+            laws[-1][-1] += law[-1]
+            changes.append((laws[-1] - law).ravel())
+            law = _extrapolated(laws[-_MEMORY:], changes[-_MEMORY:])
+            if len(laws) > 2 and np.abs(law - self._law).max() < _SETTLED / weights.sum() ** 0.5:
+                break
+        self._centred, self._precision = step.rows[self._position].T, step.precision
+        self.values = self._centred + self._law[-1][:, None]
+
+    def guesses(self) -> np.ndarray:
+        """Shape (w, n): each entry's expected value, given the rest of its filled row."""
+        slopes = self._precision / np.diag(self._precision)[:, None]
+        return self.values - slopes @ self._centred
 
     def variance(self, form: np.ndarray) -> np.ndarray:
-        """Shape (n,): what the gaps leave uncertain of `b @ signals`, given `outer(b, b)`."""
-        form, variance = np.pad(form, (0, 1)), np.zeros(self.values.shape[1])
-        for batch, covariance in zip(self.batches, self.covariances, strict=True):
-            own = np.minimum(batch.columns[: len(covariance)], len(self.guesses))
-            variance[batch.rows] = np.einsum("abr,abr->r", covariance, form[own[:, None], own])
-        return variance
+        """Shape (n,): what the gaps leave uncertain of `b @ values[:s]`, given `outer(b, b)`."""
+        form = np.pad(form, (0, len(self.values) - len(form)))
+        return self._expect(self._law, np.ascontiguousarray(form)).variances[self._position]
 
+    def _expect(self, law: np.ndarray, form: np.ndarray) -> _Expectation:
+        (n, m), precision = self._gaps.shape, np.linalg.inv(law[:-1])
+        rows = np.subtract(self._x, law[-1], order="C")
+        rows *= self._seen
+        given = self._gaps, self._counts, self._weights, precision, rows @ precision, form
+        scratch = np.empty((m, m, _LANES)), np.empty((m, _LANES))
+        step = _Expectation(*given, rows, np.zeros(form.shape), np.empty(n), *scratch)
+        run("normal_table", "expect", step)
+        return step
 
-def refill(x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, s: int, linked: np.ndarray) -> Refill:
-    """From standardised columns (w, n) that have a first fill. The first s are the signals.
-
-    Two columns that are not `linked`, (w, w), are taken to be independent given the rest.
-    """
-    n, batches = weights.sum(), _batches(gaps)
-    links = [(j, np.flatnonzero(own)) for j, own in enumerate(linked) if gaps[j].any()]
-    # Fills vary less than data, and at first one can only guess by how much.
-    law = _law(x, np.diag(gaps @ weights * np.maximum(1 - x**2 @ weights / n, 0.02)), weights, links)
-    laws, changes = [], []
-    for _ in range(_MOST_ROUNDS):
-        found, unseen = _expectations(law, x, gaps, weights, batches, s)
-        laws.append(_law(found.values, unseen, weights, links))
-        changes.append((laws[-1] - law).ravel())
-        last, law = law, _extrapolated(laws[-_MEMORY:], changes[-_MEMORY:])
-        if len(laws) > 2 and np.abs(law - last).max() < _SETTLED / np.sqrt(n):
-            break
-    return found
-
-
-def _law(x: np.ndarray, unseen: np.ndarray, weights: np.ndarray, links: list[tuple[int, np.ndarray]]) -> np.ndarray:
-    """The M step: the covariance, with the mean as one more row."""
-    mean = x @ weights / weights.sum()
-    centred = x - mean[:, None]
-    products = (centred * weights) @ centred.T + unseen + _PRIOR_ROWS * np.eye(len(x))
-    products /= weights.sum() + _PRIOR_ROWS
-    # Covariance selection (Dempster 1972). A fill from many columns would be partly noise, to
-    # which y does not respond, and the fit would move the signal's credit to its neighbours.
-    covariance = products.copy()
-    for j, own in links * _SWEEPS:
-        rows = covariance[own]
-        covariance[j] = covariance[:, j] = np.linalg.solve(rows[:, own], products[j, own]) @ rows
-        covariance[j, j] = products[j, j]
-    return np.vstack([covariance, mean])
-
-
-def _expectations(
-    law: np.ndarray,
-    x: np.ndarray,
-    gaps: np.ndarray,
-    weights: np.ndarray,
-    batches: list[_Batch],
-    s: int,
-) -> tuple[Refill, np.ndarray]:
-    """The E step: the fill, and the weighted sum of its covariances."""
-    w, precision = len(x), np.pad(np.linalg.inv(law[:-1]), (0, 1))
-    centred = np.zeros((w + 1, len(weights)))
-    np.multiply(x - law[-1][:, None], ~gaps, out=centred[:w])
-    pulls, total, kept = precision @ centred, np.zeros(precision.size), []
-    for rows, columns, depths in batches:
-        cells = columns[:, None] * (w + 1) + columns
-        own = _inverses(precision.take(cells), depths)
-        centred[columns, rows] = -np.einsum("abr,br->ar", own, pulls[columns, rows])
-        total += np.bincount(cells.ravel(), (own * weights[rows]).ravel(), precision.size)
-        wanted = np.count_nonzero(columns.min(axis=1) < s)
-        kept.append(own[:wanted, :wanted].copy())
-    values, variances = centred[:w] + law[-1][:, None], 1 / np.diag(precision)[:s]
-    guesses = values[:s] - variances[:, None] * (precision[:s] @ centred)
-    return Refill(values, guesses, batches, kept), total.reshape(w + 1, w + 1)[:w, :w]
+    def _maximise(self, rows: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+        """A law: the covariance, with the mean as one more row."""
+        n, w = self._weights.sum(), len(unseen)
+        mean, rooted = self._weights @ rows / n, rows * np.sqrt(self._weights)[:, None]
+        products = rooted.T @ rooted - n * np.outer(mean, mean) + unseen
+        products = (products + _PRIOR_ROWS * np.eye(w)) / (n + _PRIOR_ROWS)
+        scratch = np.empty((w, w)), np.empty(w, np.intp)
+        step = _CovarianceSelection(products, self._linked, self._turns, products.copy(), *scratch)
+        run("normal_table", "select_covariance", step)
+        return np.vstack([step.covariance, mean])
 
 
 def _extrapolated(laws: list[np.ndarray], changes: list[np.ndarray]) -> np.ndarray:
     """Anderson's (1965) mix of the last rounds. Plain EM crawls where gaps are many."""
     products = np.inner(changes, changes)
-    shares = np.linalg.solve(
-        products + (1e-6 * products[-1, -1] + 1e-300) * np.eye(len(laws)), np.ones(len(laws))
-    )
+    products += (1e-6 * products[-1, -1] + 1e-100) * np.eye(len(laws))
+    shares = np.linalg.solve(products, np.ones(len(laws)))
     mixed = np.tensordot(shares / shares.sum(), laws, 1)
-    # No direction may lose half its variance in one leap.
-    return mixed if np.linalg.eigvalsh(mixed[:-1] - laws[-1][:-1] / 2)[0] > 0 else laws[-1]
-
-
-def _inverses(blocks: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """Invert (m, m, r) in place, by bordering, which for small m is quicker than LAPACK."""
-    for k, r in enumerate(depths):
-        known, border = blocks[:k, :k, :r], blocks[k, :k, :r]
-        slopes = np.einsum("abr,br->ar", known, border)
-        blocks[k, k, :r] = corner = 1 / (blocks[k, k, :r] - np.einsum("ar,ar->r", slopes, border))
-        blocks[k, :k, :r] = blocks[:k, k, :r] = edge = -corner * slopes
-        known -= edge[:, None] * slopes
-    return blocks
-
-
-def _batches(gaps: np.ndarray) -> list[_Batch]:
-    counts, batches = gaps.sum(axis=0), []
-    rest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    while len(rest):
-        m = counts[rest[0]]
-        rows, rest = np.split(rest, [max(_BATCH_CELLS // m**2, _FEWEST_IN_A_BATCH)])
-        real = np.arange(m)[:, None] < counts[rows]
-        columns = np.argsort(~gaps[:, rows], axis=0, kind="stable")[:m]
-        batches.append(_Batch(rows, np.where(real, columns, len(gaps)), real.sum(axis=1)))
-    return batches
+    try:  # no direction may lose half its variance in one leap
+        np.linalg.cholesky(mixed[:-1] - laws[-1][:-1] / 2)
+    except np.linalg.LinAlgError:
+        return laws[-1]
+    return mixed

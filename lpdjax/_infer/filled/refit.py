@@ -14,19 +14,18 @@ from lpdjax._infer.filled.newton import (
     fit,
     unit_information,
 )
-from lpdjax._infer.filled.refill import Refill, refill
+from lpdjax._infer.filled.refill import Refill
 from lpdjax._infer.filled.scores import Classes
-from lpdjax._infer.filled.selection import Selection
 from lpdjax._infer.filled.study import Study
 from lpdjax._running.linalg import divide
 
-_ROWS_TO_A_NEIGHBOUR, _ROWS_TO_A_STAND_IN = 8, 12
-_WIDEST = 200
-_TOLERANCES = (0.3, 0.1, 0.01)  # of the rounds in which the gaps' noise and the fit settle
+_ROWS_TO_A_COLUMN = 5
+_WIDEST = 128
+_TOLERANCES = (0.3, 0.1, 0.03)  # of the rounds in which the gaps' noise and the fit settle
 NOT_RANDOM = 3.0  # a normal score
 _SLOPE_ERROR = 0.5  # the prior sd of the error in a fill's slope; that of its level is 1
-_SIGNAL, _STRONG = 8.0, 25.0  # strengths
-_NEAREST = 4
+_SIGNAL, _STRONG = 5.0, 25.0  # strengths
+_NEAREST, _MOSTLY = 4, 0.5
 _WORTH_A_TERM = 4.0  # information, against the prior's 1
 
 
@@ -38,7 +37,7 @@ class Refit(NamedTuple):
     diverging: np.ndarray  # (K, s): the coefficients that have no finite estimate
     perfect: np.ndarray  # (K,): a linear predictor that separates all the rows
     strength: np.ndarray  # (s,): each coefficient's squared normal score, were its column unrelated
-    extrapolated: np.ndarray  # the signals whose gaps are not random
+    extrapolated: np.ndarray  # the columns that were filled again, whose gaps are not random
     overlooked: np.ndarray  # the columns with gaps that were filled again, but not as signals
     fill_errors: np.ndarray  # (e, K, n): independent errors of one sd in the linear predictors
 
@@ -55,24 +54,36 @@ def refit(study: Study, support: np.ndarray, start: np.ndarray, neighbours: Neig
     block, linked = _block(study, signals, strength[strength > _SIGNAL], neighbours)
     if (gaps := ~study.seen[block]).any():
         lowered = gaps * study.lowering[block, None]
-        law = refill(study.z[block] + lowered, gaps, model.weights, len(signals), linked)
+        law = Refill(study.z[block] + lowered, gaps, model.weights, linked)
         study = study._replace(z=study.z.copy())
         study.z[block] = law.values - lowered
-        follows = np.abs(study.dependence(gaps[: len(signals)] * 1.0, law.guesses)) > NOT_RANDOM
-        terms = _terms(study, signals, follows, law, found.coef[:, places], found)
-        design, extrapolated = design_of(model, study.z[support], terms), signals[follows]
+        s, guesses = len(signals), law.guesses()
+        follows = np.abs(study.dependence(gaps * 1.0, guesses)) > NOT_RANDOM
+        terms = _terms(study, signals, follows[:s], guesses[:s], found.coef[:, places], found)
+        design, extrapolated = design_of(model, study.z[support], terms), block[follows]
         found = found._replace(coef=np.pad(found.coef, ((0, 0), (0, len(terms)))))
         for tolerance in _TOLERANCES:
             variance = law.variance(_mean_square(found.coef[:, places]))
             found = fit(model, design, found.coef, variance, found.scores, tolerance)
-        errors = _fill_errors(study, signals, [block[own] for own in linked[: len(signals)]], found.coef[:, places])
+        errors = _fill_errors(
+            study, signals, [block[own] for own in linked[: len(signals)]], found.coef[:, places]
+        )
     else:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
     overlooked = block[len(signals) :][gaps[len(signals) :].any(axis=1)]
     endless, perfect = diverging(model, design, found, variance)
     strength = _strength(study, found, own)
     return Refit(
-        study, support, design, found, endless[:, own], perfect, strength, extrapolated, overlooked, errors
+        study,
+        support,
+        design,
+        found,
+        endless[:, own],
+        perfect,
+        strength,
+        extrapolated,
+        overlooked,
+        errors,
     )
 
 
@@ -85,19 +96,20 @@ def _block(
     study: Study, signals: np.ndarray, strength: np.ndarray, neighbours: Neighbours
 ) -> tuple[np.ndarray, np.ndarray]:
     """The signals and the columns that fill them, as far as the rows allow; and their links."""
-    n = study.model.weights.sum()
+    room = int(min(study.model.weights.sum() / _ROWS_TO_A_COLUMN, _WIDEST))
 
-    def extended(block: np.ndarray, candidates: np.ndarray, room: float) -> np.ndarray:
+    def extended(block: np.ndarray, candidates: np.ndarray) -> np.ndarray:
         ranked = np.concatenate([block, candidates.T[candidates.T >= 0]])
         distinct = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-        return distinct[: max(len(block), int(min(room, _WIDEST)))]
+        return distinct[: max(len(block), room)]
 
     nearest = neighbours.for_filling(signals)
-    block = extended(signals, nearest, n / _ROWS_TO_A_NEIGHBOUR)
-    # A strong signal's nearest neighbour may be missing too, or be the true signal.
-    ring = nearest[strength > _STRONG, :_NEAREST]
-    ring = np.setdiff1d(ring[(ring >= 0) & ~study.seen[ring].all(axis=2)], signals)
-    block = extended(block, neighbours.for_filling(ring)[:, :_NEAREST], n / _ROWS_TO_A_STAND_IN)
+    block = extended(signals, nearest)
+    # A signal's nearest neighbour may be missing too, or be the true signal.
+    ring = nearest[:, :_NEAREST]
+    missing = (ring >= 0) * (1 - study.seen[ring].mean(axis=2))
+    ring = np.setdiff1d(ring[missing > np.where(strength > _STRONG, 0, _MOSTLY)[:, None]], signals)
+    block = extended(block, neighbours.for_filling(ring)[:, :_NEAREST])
     nearest = np.concatenate([nearest, neighbours.for_filling(block[len(signals) :])])
     linked = np.any(nearest[:, :, None] == block, axis=1)
     complete = study.seen[block].all(axis=1)
@@ -133,7 +145,7 @@ def _terms(
     study: Study,
     signals: np.ndarray,
     follows: np.ndarray,
-    law: Refill,
+    guesses: np.ndarray,
     coef: np.ndarray,
     first: Fit,
 ) -> np.ndarray:
@@ -146,7 +158,7 @@ def _terms(
     """
     model, gaps = study.model, (~study.seen[signals]).astype(float)
     doubted = follows | (study.lowering[signals] > 0) | isinstance(model, Classes)
-    fills = law.guesses - divide(np.vecdot(gaps, law.guesses), gaps.sum(axis=1))[:, None]
+    fills = guesses - divide(np.vecdot(gaps, guesses), gaps.sum(axis=1))[:, None]
     sizes = np.sqrt(np.diag(_mean_square(coef)))[:, None]
     terms = np.concatenate([(gaps * sizes * each)[doubted] for each in (1, _SLOPE_ERROR * fills)])
     information = unit_information(first.scores, terms**2 * model.weights).max(axis=1)

@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import itertools
 from typing import Self
 
 import numpy as np
@@ -29,7 +30,7 @@ class Scores:
         """Shape (k, K d, K d), for designs of shape (k, d, n)."""
         (k, d, _), outputs = design.shape, len(self.residual)
         blocks = np.empty((k, outputs, d, outputs, d))
-        for a, b in zip(*np.triu_indices(outputs), strict=True):
+        for a, b in itertools.combinations_with_replacement(range(outputs), 2):
             # The curvature between two classes is negative.
             block = cross_products(design, weights * np.abs(self.curvature[a, b]))
             blocks[:, a, :, b] = blocks[:, b, :, a] = block if a == b else -block
@@ -39,9 +40,11 @@ class Scores:
         """Columns (k, d, n), less what the model fits with no coefficient."""
         return columns
 
-    def influence(self, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Shape (k, t, n): each row's part in the scores along directions (k, t, K, n)."""
-        return np.einsum("ktan,an->ktn", directions, self.residual) * weights[:, None]
+    def influence(
+        self, directions: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows' parts (k, t, n) in the scores along directions (k, t, K, n); those centred."""
+        return np.einsum("ktan,an->ktn", directions, self.residual) * weights[:, None], directions
 
     def unbiased(self, design: np.ndarray, inverse: np.ndarray) -> Self:
         """With the correction for small samples, if the family has one."""

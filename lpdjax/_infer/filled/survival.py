@@ -160,15 +160,18 @@ class _CoxScores(Scores):
         hazard = self.model.hazard(self.risk, weights)
         return self.model.centred(columns, self.model.means(columns, hazard), hazard)
 
-    def influence(self, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def influence(
+        self, directions: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The score residuals of Lin and Wei (1989)."""
         model, columns = self.model, directions[:, :, 0]
         hazard = model.hazard(self.risk, weights)
         means = model.means(columns, hazard)
-        parts = -model.centred(columns, means, hazard) * (hazard.risk * hazard.cumulative)
+        centred = model.centred(columns, means, hazard)
+        parts = -centred * (hazard.risk * hazard.cumulative)
         own = columns[..., model.rows] - model.over_ties(means, hazard)
         parts[..., model.rows] += own * weights[:, None, model.rows]
-        return parts
+        return parts, centred
 
 
 def _running(values: np.ndarray) -> np.ndarray:
