@@ -185,6 +185,8 @@ class Censored(ConditionalFill):
         True
     """
 
+    enters_in_turn: ClassVar[bool] = True  # a larger shift is worth trying if the last one was
+
     shift: float | Array = 1.0
     refill: bool = static(default=False)
 
@@ -204,11 +206,7 @@ class Censored(ConditionalFill):
         return fill._replace(filler=fill.filler.lowered(self.shift))
 
     def _enters(self, contest: Contest) -> ArrayLike:
-        enters = self._filler(contest.rows).lowering.any()
-        for rival, survived in contest.survivors:
-            if type(rival) is type(self):  # a larger shift is tried only if the last one was kept
-                enters = enters & survived
-        return enters
+        return self._filler(contest.rows).lowering.any()
 
 
 def _with_limits(rows: Rows, covariates: Array | None) -> Rows:

@@ -52,7 +52,6 @@ class Contest(NamedTuple):
     averaging: Averaging
     few_gaps: bool  # every column is known to be nearly complete
     heavy: Array | None  # (q,): whether LPD's shrink is, if that is already known
-    survivors: tuple[tuple["Method", Array], ...]  # those tried so far, and for which responses
 
 
 class Method(Record, ABC):
@@ -63,6 +62,7 @@ class Method(Record, ABC):
     works_from_sums: ClassVar[bool] = False
     # It then serves least squares alone, and its held-out rows have a corrected score.
     corrects_moments: ClassVar[bool] = False
+    enters_in_turn: ClassVar[bool] = False  # in `auto`, only if the last of its type was kept
 
     # Learning
 

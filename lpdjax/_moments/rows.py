@@ -11,7 +11,7 @@ from lpdjax._moments.observations import Averaging, Covariance, Observations, Re
 from lpdjax._moments.pairs import Pairs, pair_means
 from lpdjax._moments.products import pair_count_tiles
 from lpdjax._moments.scaling import Scaling, describe, scaling_for
-from lpdjax._running.arrays import contiguous, namespace
+from lpdjax._running.arrays import contiguous, namespace, stop_gradient
 from lpdjax._running.executor import on_host, stage
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record, static
@@ -69,12 +69,16 @@ def response_moments(
     xp = namespace(y)
     used, valid = ~xp.isnan(y) & (weights != 0), xp.all(weights >= 0)
     weights = xp.where(used, weights, 0)
-    if center is None:
-        own = scaling_for(describe(y[:, None], weights), averaging.center, standardize=False)
-        center, deviations = own.center[0], own.apply(y[:, None])[:, 0]
+    total = xp.sum(weights)
+    if center is not None or not averaging.center:
+        center = xp.zeros_like(total) if center is None else center
+        deviations = xp.where(used, y, center) - center
     else:
-        deviations = y - center
-    deviations, total = xp.where(used, deviations, 0), xp.sum(weights)
+        # From one of its own values, so that neither a constant nor an offset leaves rounding.
+        origin = stop_gradient(xp.where(used, y, 0)[xp.argmax(weights)])
+        shifted = xp.where(used, y, origin) - origin
+        mean = matmul(divide(weights, total), shifted)
+        center, deviations = origin + mean, xp.where(used, shifted - mean, 0)
     return Response(
         rho=mean_products(weights, deviations),
         center=center,

@@ -4,6 +4,7 @@ Only calibration and its best challenger get a whole cross-validation. Challenge
 on a few lambdas near calibration's best, and dropped if they trail after the first folds.
 """
 
+import itertools
 from typing import Any
 
 import jax
@@ -17,13 +18,13 @@ from lpdjax._fit.responses import select_responses, weights_for, where_responses
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.cv import Validated, cross_validate, mean_and_se
 from lpdjax._resample.folds import FoldPlan, FoldScore, score_folds
-from lpdjax._running.arrays import index_leaves, namespace, take
+from lpdjax._running.arrays import index_leaves, namespace, put, take
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Batching
 from lpdjax._running.linalg import matmul
-from lpdjax._running.loops import map_rows
+from lpdjax._running.loops import fori_loop, map_rows, scan
 from lpdjax._running.record import Record
-from lpdjax._running.tracing import fetch, surely
+from lpdjax._running.tracing import fetch, is_traced, is_transformed, surely
 from lpdjax._solve.status import Status
 
 CANDIDATES: dict[str, Method] = {
@@ -52,7 +53,21 @@ class Choice(Record):
 class _Screened(Record):
     score: Array  # (q,): infinite where it was dropped
     lead: Array  # over the favourite, on the same lambdas
-    folds: FoldScore | None = None  # with an infinite deviance in those that it did not run
+    folds: FoldScore  # with an infinite deviance in those that it did not run
+
+
+class _Screening(Record):
+    """What every challenger is screened on, and the favourite's scores there."""
+
+    options: FitOptions
+    plan: FoldPlan
+    standard: FoldScore
+
+    @classmethod
+    def after(cls, favourite: Validated, options: FitOptions, plan: FoldPlan) -> "_Screening":
+        lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
+        plan = plan._replace(scoring=comparing(options), keeps_errors=False)
+        return cls(options.on_lambdas(lambdas), plan, standard)
 
 
 def sole_choice(validated: Validated) -> Choice:
@@ -88,25 +103,35 @@ def choose_method(
 
     # A method judges its chances on the rows of any response.
     answered = rows._replace(weights=weights_for(rows, options.drop_missing_y).max(axis=0))
-    contest = Contest(answered, options.averaging, surely(share > _NEARLY_COMPLETE), heavy, ())
+    contest = Contest(answered, options.averaging, surely(share > _NEARLY_COMPLETE), heavy)
+    rivals = [name for name in names if name != FAVOURITE]
+    # Rivals of one kind share a loop, so that XLA compiles their folds once.
+    kinds = [list(own) for _, own in itertools.groupby(rivals, lambda name: type(CANDIDATES[name]))]
     results = {FAVOURITE: _Screened(lowest, xp.zeros_like(lowest), validated.folds)}
-    for name in (name for name in names if name != FAVOURITE):
-        method = CANDIDATES[name]
-        if surely(~(enters := fetch(method._enters(contest)))):
-            results[name] = _Screened(xp.full_like(lowest, np.inf), xp.full_like(lowest, -np.inf))
-        else:
-            entrants, own = xp.ones(len(lowest), bool) & enters, options._replace(method=method)
-            results[name] = _screen(rows, own, validated, entrants, plan, batching)
-        survived = method, xp.isfinite(results[name].score)
-        contest = contest._replace(survivors=(*contest.survivors, survived))
+    everyone, screening = xp.ones(len(lowest), bool), _Screening.after(validated, options, plan)
+    for kind in kinds:
+        methods = [CANDIDATES[name] for name in kind]
+
+        def screen(kept: Array, each: tuple[Array, Array], methods: Any = methods) -> Any:
+            entrants = each[1] & (kept | (not methods[0].enters_in_turn))
+            found = _screen(rows, _method_at(methods, each[0]), screening, entrants, batching)
+            return xp.isfinite(found.score), found
+
+        enters = xp.stack([everyone & fetch(method._enters(contest)) for method in methods])
+        found = scan(screen, everyone, (xp.arange(len(kind)), enters))[1]
+        results |= {name: index_leaves(found, at) for at, name in enumerate(kind)}
 
     leads = xp.stack([results[name].lead for name in names], axis=1)
     finalist = xp.where(xp.max(leads, axis=1) > 0, xp.argmax(leads, axis=1), favourite)
     challenger = validated
-    for position, name in enumerate(names):
-        if name != FAVOURITE:
-            own = options._replace(method=CANDIDATES[name])
-            challenger = where_responses(finalist == position, validate, rows, own, challenger)
+    for kind in kinds:
+
+        def challenge(at: Array, last: Validated, kind: list[str] = kind) -> Validated:
+            own = options._replace(method=_method_at([CANDIDATES[name] for name in kind], at))
+            position = xp.asarray([names.index(name) for name in kind])[at]
+            return where_responses(finalist == position, validate, rows, own, last)
+
+        challenger = fori_loop(0, len(kind), challenge, challenger)
     wins, is_finalist = challenger.curve.lowest < lowest, finalist[:, None] == positions
     validated = select_responses(wins, challenger, validated)
 
@@ -117,9 +142,7 @@ def choose_method(
     scores = xp.where(cut_short & (scores <= validated.curve.lowest[:, None]), np.inf, scores)
     index = xp.where(wins, finalist, favourite).astype(np.int32)
 
-    def deficit(folds: FoldScore | None) -> Array:
-        if folds is None:
-            return xp.full_like(lowest, np.inf)
+    def deficit(folds: FoldScore) -> Array:
         return map_rows(lambda pair: _deficit(pair, plan.folds.repeats), (folds, validated.folds))
 
     deficits = xp.stack([deficit(results[name].folds) for name in names], axis=1)
@@ -138,51 +161,62 @@ def _least_observed_share(x: Array, weights: Array) -> Array:
     return 1 - missing.max() / weights.sum()
 
 
+def _method_at(methods: list[Method], at: Array) -> Method:
+    """One of several methods of a type. Where `at` is traced, an option that is off becomes 0."""
+    if not is_traced(at):
+        return methods[at]
+
+    def pick(*options: Any) -> Array | None:
+        if all(option is None for option in options):
+            return None
+        return namespace(at).asarray([0.0 if option is None else option for option in options])[at]
+
+    return jax.tree.map(pick, *methods, is_leaf=lambda option: option is None)
+
+
 def _screen(
-    rows: Rows,
-    options: FitOptions,
-    favourite: Validated,
-    entrants: Array,
-    plan: FoldPlan,
-    batching: Batching,
+    rows: Rows, method: Method, screening: _Screening, entrants: Array, batching: Batching
 ) -> _Screened:
-    xp, count = namespace(favourite.curve.lowest, entrants), plan.folds.count
-    lambdas, standard = map_rows(_near_the_best, (favourite.unscaled.lambdas, favourite.folds))
-    options, plan = (
-        options.on_lambdas(lambdas),
-        plan._replace(scoring=comparing(options), keeps_errors=False),
+    options, plan, standard = (
+        screening.options._replace(method=method),
+        screening.plan,
+        screening.standard,
     )
-    if (cap := options.method._screening_steps(*rows.x.shape)) is not None:
+    xp, count, repeats = namespace(standard, entrants), plan.folds.count, plan.folds.repeats
+    if (cap := method._screening_steps(*rows.x.shape)) is not None:
         stopping = options.stopping
         steps = namespace(stopping.max_iter).minimum(stopping.max_iter, cap)
         options = options._replace(stopping=stopping._replace(max_iter=steps))
     first = min(int(_FIRST_FOLDS * plan.folds.per_repeat), -(-_ENOUGH_ROWS // plan.folds.max_size))
-    first = max(1, first) * plan.folds.repeats
+    first = max(1, first) * repeats
 
-    def scores_on(folds: np.ndarray, wanted: Array) -> FoldScore:
-        unscored = index_leaves(standard, np.s_[:, folds])
-        unscored = unscored._replace(deviance=xp.full_like(unscored.deviance, np.inf))
-        return where_responses(
-            wanted,
+    def stays(scores: FoldScore) -> Array:
+        so_far = index_leaves((scores, standard), np.s_[:, :first])
+        leads = map_rows(_compared, so_far)[1] > 0
+        if repeats == 1:
+            return leads
+        # Steadiness was asked for, so only a clear loser goes.
+        return leads | xp.isfinite(map_rows(lambda pair: _deficit(pair, repeats), so_far))
+
+    def score(scores: FoldScore, folds: Any) -> tuple[FoldScore, None]:
+        new = where_responses(
+            entrants if surely(folds[0] == 0) else xp.where(folds[0] == 0, entrants, stays(scores)),
             lambda rows, options: score_folds(rows, options, plan, folds, batching),
             rows,
             options,
-            unscored,
+            jax.tree.map(lambda leaf: leaf[:, folds], scores),
         )
+        return jax.tree.map(lambda old, own: put(old, np.s_[:, folds], own), scores, new), None
 
-    early = scores_on(np.arange(first), entrants)
-    so_far = early, index_leaves(standard, np.s_[:, :first])
-    stays = map_rows(_compared, so_far)[1] > 0
-    if (repeats := plan.folds.repeats) > 1:  # steadiness was asked for, so only a clear loser goes
-        stays |= xp.isfinite(map_rows(lambda pair: _deficit(pair, repeats), so_far))
-    late = (
-        scores_on(np.arange(first, count), stays)
-        if count > first
-        else index_leaves(early, np.s_[:, :0])
-    )
-    both = jax.tree.map(lambda *each: xp.concatenate(each, axis=1), early, late)
-    score, gain = map_rows(_compared, (both, standard))
-    return _Screened(score, xp.where(xp.isfinite(score), gain, -np.inf), both)
+    scores = standard._replace(deviance=xp.full_like(standard.deviance, np.inf))
+    if is_transformed():  # in turns of one size, which XLA compiles once
+        turns = np.minimum(np.arange(count + -count % first), count - 1).reshape(-1, first)
+        scores = scan(score, scores, turns.astype(np.int32))[0]
+    else:
+        for folds in np.split(np.arange(count), [first] * (first < count)):
+            scores = score(scores, folds)[0]
+    lowest, gain = map_rows(_compared, (scores, standard))
+    return _Screened(lowest, xp.where(xp.isfinite(lowest), gain, -np.inf), scores)
 
 
 def comparing(options: FitOptions) -> str:

@@ -68,9 +68,9 @@ class Summed(Record):
 
 def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> Any:
     """`job(shared, i)` for each index, stacked on a new leading axis."""
-    indices = np.asarray(indices, np.int32)
+    indices = indices.astype(np.int32)
     chunk = min(batching.chunk(), len(indices))
-    if not is_eager(shared):
+    if not is_eager((shared, indices)):
         return _sum_marked(_traced(job, shared, indices, chunk, batching.mesh))
     if batching.mesh is not None or chunk > 1:
         pieces = _in_chunks(job, shared, indices, chunk, batching.mesh)

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import namespace
+from lpdjax._running.linalg import row_products
 from lpdjax._running.record import Record
 from lpdjax._solve.penalty import Penalty, take_columns
 from lpdjax._solve.status import Status
@@ -57,7 +58,7 @@ class Accuracy(Record):
         """Shape (k, 1): the rounding error of the slopes at `coef`, in their measure."""
         xp = namespace(coef)
         scaled = coef * (self.column_scale / self.size)
-        length = xp.sqrt(xp.sum(scaled * scaled, axis=1, keepdims=True))
+        length = xp.sqrt(row_products(scaled, scaled))
         return np.finfo(coef.dtype).eps * (1 + length)
 
     def in_doubt(self, coef: Array, excess: Array, allowance: Array) -> Array:

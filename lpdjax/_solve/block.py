@@ -22,6 +22,8 @@ _STEPS_BEFORE_EXACT = 60  # enough to find most supports, which leaves the finis
 
 def _can_factorise(block: Problem) -> bool:
     loss, width = block.loss, block.width
+    if not block.may_finish:
+        return False
     if isinstance(loss, Likelihood):
         return width <= max(2 * loss.offset.size, _SMALL_HESSIAN)
     return width**2 <= max(_ALWAYS_FORMED**2, *map(np.size, jax.tree.leaves(loss)))

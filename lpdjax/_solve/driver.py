@@ -120,7 +120,10 @@ def _array_round(
 
     n_iter, sound = spent + found.steps, ~xp.isnan(violation)
     # What only rounding let in would pass for a selected column.
-    real = xp.abs(found.coef) * accuracy.unit > 2 * np.finfo(start.dtype).eps * accuracy.size
+    real = (
+        path.penalty._sizes(found.coef * accuracy.unit)
+        > 2 * np.finfo(start.dtype).eps * accuracy.size
+    )
     coef = xp.where(real & sound[:, None], found.coef, 0)
     going = (n_iter < path.max_steps) & sound & (now.rounds < _MOST_ROUNDS)
     finishing = ~now.finishing & (doubted | path.exact) & going.all()
