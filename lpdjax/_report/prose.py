@@ -194,5 +194,7 @@ def _of_evidence(contents: Contents, evidence: Evidence) -> str:
             if gain is None
             else f" Its gain in {in_words(first)} over {evidence.baseline} was {measured(gain)}."
         )
-        + f" These intervals are at {100 * evaluation.level:g}%, by the jackknife."
+        + f" These intervals are at {100 * evaluation.level:g}%, by the jackknife"
+        + ", widened since the folds share training rows" * (evaluation.kind != "validation")
+        + "."
     )
