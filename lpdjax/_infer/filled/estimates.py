@@ -6,7 +6,7 @@ import numpy as np
 
 from lpdjax._fit.fit import predictors_of
 from lpdjax._fit.options import FitOptions
-from lpdjax._infer.filled.evidence import Evidence, evidence_of
+from lpdjax._infer.filled.judged_rows import JudgedRows, judged_rows
 from lpdjax._infer.filled.judge import Judged, judge
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import Refit, refit
@@ -57,14 +57,14 @@ def estimate(
         nearest = neighbours.of(columns[live])
     fitted = _second_look(refit(study, selection.support, selection.coef, neighbours), neighbours)
     # 3. Judge each column on the rows in which it was seen.
-    evidence = evidence_of(fitted, neighbours)
-    judged = judge(fitted, evidence, columns[live], nearest)
+    rows_used = judged_rows(fitted, neighbours)
+    judged = judge(fitted, rows_used, columns[live], nearest)
 
     shape = study.model.n_outputs, len(columns)
     coef, se, df = np.zeros(shape), np.full(shape, np.inf), np.ones(shape)
     unseen = np.where(study.only_class[columns] >= 0, Flag.ONE_CLASS, Flag.UNSEEN)
     flag = np.array(np.broadcast_to(unseen, shape), np.int32)
-    flag[:, live] = _flags(fitted, evidence, columns[live], nearest, judged, neighbours)
+    flag[:, live] = _flags(fitted, rows_used, columns[live], nearest, judged, neighbours)
     sound = flag[:, live] == Flag.NONE
     coef[:, live] = np.where(sound, judged.coef, 0)
     se[:, live], df[:, live] = np.where(sound, judged.se, np.inf), np.fmax(judged.df, 1)
@@ -83,7 +83,7 @@ def _second_look(fitted: Refit, neighbours: Neighbours) -> Refit:
     """The refit, with the signals that a poor first fill hid behind their neighbours."""
     if not len(columns := fitted.overlooked):
         return fitted
-    judged = judge(fitted, evidence_of(fitted, neighbours), columns, neighbours.of(columns))
+    judged = judge(fitted, judged_rows(fitted, neighbours), columns, neighbours.of(columns))
     scores = np.max(np.abs(judged.coef) / judged.se * (judged.df > _STEADY), axis=0)
     clear = columns[np.argsort(-scores, kind="stable")[: np.sum(scores > _CLEAR)]]
     if not len(clear := clear[: 1 + len(fitted.support) // 3]):
@@ -96,14 +96,14 @@ def _second_look(fitted: Refit, neighbours: Neighbours) -> Refit:
 
 def _flags(
     fitted: Refit,
-    evidence: Evidence,
+    rows_used: JudgedRows,
     columns: np.ndarray,
     nearest: np.ndarray,
     judged: Judged,
     neighbours: Neighbours,
 ) -> np.ndarray:
     study, model, s = fitted.study, fitted.study.model, len(fitted.support)
-    seen = evidence.rows[columns]
+    seen = rows_used.rows[columns]
     width = s + np.sum((nearest >= 0) & ~np.isin(nearest, fitted.support), axis=1)
     few_events = model.events(seen) < max(_FEWEST_SEEN_EVENTS, s)
     few_events |= model.total_events() < max(_FEWEST_EVENTS, _EVENTS_TO_A_COLUMN * s)

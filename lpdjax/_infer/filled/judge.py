@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpdjax._infer.clusters import CR2, clusters_of, cr2_of, effective_rows, orthonormal_basis
-from lpdjax._infer.filled.evidence import Evidence
+from lpdjax._infer.filled.judged_rows import JudgedRows
 from lpdjax._infer.filled.newton import (
     Design,
     contrast_precision,
@@ -52,7 +52,7 @@ class _Step(NamedTuple):
     counted: np.ndarray  # (.., n): each row's weight here, over its own
 
 
-def judge(refit: Refit, evidence: Evidence, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
+def judge(refit: Refit, rows_used: JudgedRows, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
     """`neighbours` has a row for each of the `columns`, padded with -1."""
     study, base, leverage = refit.study, refit.design, _leverage(refit)
     (s, n), outputs = base.columns.shape, study.model.n_outputs
@@ -70,11 +70,11 @@ def judge(refit: Refit, evidence: Evidence, columns: np.ndarray, neighbours: np.
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
         stacked[:, s:][own < 0] = 0
         design = Design(stacked, np.concatenate([base.prior, np.zeros(own.shape[1])]))
-        return _one_step(refit, design, evidence.weights_of(columns[batch]), targets[batch, None])
+        return _one_step(refit, design, rows_used.weights_of(columns[batch]), targets[batch, None])
 
     found = np.empty((len(Judged._fields), outputs, len(columns)))
     size = max(_BATCH_CELLS // (n * outputs**2), _FEWEST_IN_A_BATCH)
-    alike = (widths == 0) & evidence.rows[columns].all(axis=1)  # these share one design
+    alike = (widths == 0) & rows_used.rows[columns].all(axis=1)  # these share one design
     for batch in _batches(np.flatnonzero(alike), 4 * size):
         design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
         step = _one_step(refit, design, weights, targets[None, batch])

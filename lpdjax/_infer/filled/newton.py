@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._infer.filled.scores import Model, Scores
+from lpdjax._infer.filled.scores import ResponseModel, Scores
 
 _MOST_STEPS, _STEPS_TO_DIVERGE = 60, 10
 _JITTER = 1e-9  # of a unit column's information, so that copies leave the matrix invertible
@@ -29,7 +29,7 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def design_of(model: Model, columns: np.ndarray, terms: np.ndarray | None = None) -> Design:
+def design_of(model: ResponseModel, columns: np.ndarray, terms: np.ndarray | None = None) -> Design:
     """The coefficients of the `terms` have a standard normal prior."""
     free = np.concatenate([np.ones((int(model.has_intercept), columns.shape[1])), columns])
     terms = free[:0] if terms is None else terms
@@ -56,7 +56,7 @@ def inverse_information(scores: Scores, design: Design, weights: np.ndarray) -> 
 
 
 def fit(
-    model: Model,
+    model: ResponseModel,
     design: Design,
     start: np.ndarray,
     variance: np.ndarray,
@@ -80,7 +80,7 @@ def fit(
 
 
 def diverging(
-    model: Model, design: Design, found: Fit, variance: np.ndarray
+    model: ResponseModel, design: Design, found: Fit, variance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which coefficients (K, d) have no finite maximum likelihood, and which outputs fit perfectly.
 
@@ -101,7 +101,7 @@ def diverging(
 
 
 def _step(
-    model: Model,
+    model: ResponseModel,
     design: Design,
     coef: np.ndarray,
     variance: np.ndarray,

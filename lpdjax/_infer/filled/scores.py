@@ -56,7 +56,7 @@ def cross_products(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return rooted @ rooted.mT
 
 
-class Model(abc.ABC):
+class ResponseModel(abc.ABC):
     """A response, and its family."""
 
     has_intercept = True
@@ -120,7 +120,7 @@ class Model(abc.ABC):
         return Scores((errors * precision)[None], (slope * precision)[None, None], dispersion)
 
 
-class Numbers(Model):
+class Numbers(ResponseModel):
     can_separate = False
 
     def scores(
@@ -136,7 +136,7 @@ class Numbers(Model):
         return np.zeros((1, len(columns)), bool)
 
 
-class Counts(Model):
+class Counts(ResponseModel):
     """Normal noise in the log of a mean raises that mean, and adds to the variance."""
 
     def scores(
@@ -176,7 +176,7 @@ class _ClassScores(Scores):
         return dataclasses.replace(self, residual=self.residual + change)
 
 
-class Classes(Model):
+class Classes(ResponseModel):
     """The log odds of each later class against the first. Noise flattens them toward 0."""
 
     def __init__(self, outcome: Outcome, n_classes: int) -> None:

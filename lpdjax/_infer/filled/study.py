@@ -8,7 +8,7 @@ import numpy as np
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._infer.clusters import Clusters, clusters_of
-from lpdjax._infer.filled.scores import Classes, Counts, Model, Numbers
+from lpdjax._infer.filled.scores import Classes, Counts, ResponseModel, Numbers
 from lpdjax._infer.filled.survival import Survival
 from lpdjax._infer.flags import FEWEST_ROWS
 from lpdjax._moments.rows import Rows
@@ -31,7 +31,7 @@ class Study(NamedTuple):
     live: np.ndarray  # (p,): fit to be adjusted for
     only_class: np.ndarray  # (p,): the code of the one class in which a column is seen, or -1
     lowering: np.ndarray  # (p,): how far the method moved a fill down
-    model: Model  # its weights add up to the number of equal rows that would tell as much (Kish)
+    model: ResponseModel  # its weights add up to the number of equal rows that would tell as much (Kish)
     clusters: Clusters | None
 
     def columns(self, index: np.ndarray) -> np.ndarray:
@@ -79,7 +79,7 @@ def study_of(
     return Study(z, seen, live, only_class, lowering, model, clusters)
 
 
-def _model(family: Family, outcome: Outcome) -> Model:
+def _model(family: Family, outcome: Outcome) -> ResponseModel:
     if isinstance(family, Cox):
         return Survival(outcome, family.ties)
     if isinstance(family, Binomial | Multinomial):
@@ -87,7 +87,7 @@ def _model(family: Family, outcome: Outcome) -> Model:
     return Counts(outcome) if isinstance(family, Poisson) else Numbers(outcome)
 
 
-def _only_class(model: Model, seen: np.ndarray) -> np.ndarray:
+def _only_class(model: ResponseModel, seen: np.ndarray) -> np.ndarray:
     if not isinstance(model, Classes):
         return np.full(len(seen), -1)
     counts = model.counts(seen)

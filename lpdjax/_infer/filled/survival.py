@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._infer.filled.scores import Model, Scores, cross_products
+from lpdjax._infer.filled.scores import ResponseModel, Scores, cross_products
 from lpdjax._running.linalg import divide
 from lpdjax._solve.families.family import Outcome
 from lpdjax._solve.families.risk_sets import risk_sets
@@ -24,7 +24,7 @@ class _Hazard(NamedTuple):
     cumulative: np.ndarray  # (k, 1, n): the baseline hazard up to each row's time
 
 
-class Survival(Model):
+class Survival(ResponseModel):
     """The rows must be in the order of their risk sets, each of which is then a run of them."""
 
     has_intercept = False

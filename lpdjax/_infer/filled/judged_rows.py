@@ -14,7 +14,7 @@ _CLEAR_SIGNAL = 10.0  # a squared normal score
 _FOLLOWS_Y = 4.0  # a normal score
 
 
-class Evidence(NamedTuple):
+class JudgedRows(NamedTuple):
     rows: np.ndarray  # (p, n)
     reweighted: np.ndarray  # (p,)
     kinds: np.ndarray  # (kinds, n): 1 where a row has that kind of outcome
@@ -30,11 +30,11 @@ class Evidence(NamedTuple):
         return weights
 
 
-def evidence_of(refit: Refit, neighbours: Neighbours) -> Evidence:
+def judged_rows(refit: Refit, neighbours: Neighbours) -> JudgedRows:
     study = refit.study
     selected = np.isin(np.arange(len(study.z)), refit.support)
     reweighted = selected & _gaps_follow_y(refit, study.live & ~selected)
-    return Evidence(_with_twins(refit, neighbours), reweighted, study.kinds(), study.model.weights)
+    return JudgedRows(_with_twins(refit, neighbours), reweighted, study.kinds(), study.model.weights)
 
 
 def _with_twins(refit: Refit, neighbours: Neighbours) -> np.ndarray:
