@@ -44,6 +44,8 @@ def report() -> str:
             rounds=3,
         ).values()
         ratio = f"{everything.seconds / cv.seconds:.2f}"
-        rows.append([f"{name}, {len(X)} by {X.shape[1]}", family, method, cv, some, everything, ratio])
+        rows.append(
+            [f"{name}, {len(X)} by {X.shape[1]}", family, method, cv, some, everything, ratio]
+        )
     header = ["Table", "Family", "Method", "`cv_path`, auto", "`infer`, 10 columns", "All columns"]
     return markdown.table([*header, f"Ratio (at most {TARGET})"], rows)

@@ -45,6 +45,7 @@ from lpdjax._running.delivery import Unrounded, deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.poisson import Poisson
 
 _FEWEST_GROUPS = 4
 _TINY = 1e-32  # float32 would lose the digits of a smaller p-value
@@ -156,15 +157,7 @@ def infer(
     )
     with arguments.executing(data.given, shape):
         rows = one_response(data.rows(data.terms(center=True)), options)
-        if (
-            options.quadratic
-            and is_eager(rows)
-            and not describe(*fetch((rows.y, rows.weights))).varies
-        ):
-            raise ValueError(
-                f"{term('y', first=True)} is constant in the rows used, so there is nothing to "
-                "explain."
-            )
+        _check_response(rows, options)
         used: Estimates | Method = options.method
         if options.method.corrects_moments:
             used = _from_moments(rows, request, options, arguments)
@@ -199,6 +192,18 @@ def _check_method(options: FitOptions, eager: bool) -> None:
             'Under jit and vmap, infer works only for a numeric response with method="lpd". '
             "Intervals from filled rows choose their shapes from the data, so call it outside, "
             "in a loop."
+        )
+
+
+def _check_response(rows: Rows, options: FitOptions) -> None:
+    if not is_eager(rows):
+        return
+    y = describe(*fetch((rows.y, rows.weights)))
+    if not y.varies and (
+        options.quadratic or (isinstance(options.family, Poisson) and y.high == 0)
+    ):
+        raise ValueError(
+            f"{term('y', first=True)} is constant in the rows used, so there is nothing to explain."
         )
 
 

@@ -95,12 +95,39 @@ class LanczosSteps(NamedTuple):
     unit: Vector  # (1,): the matrix is divided by it
 
 
+class Expectation(NamedTuple):
+    """EM's E step, for a normal table. Rows go by their falling number of gaps, at most m."""
+
+    rows: Matrix  # (n, w), centred: each gap holds 0, and receives its mean
+    gaps: Annotated[Buffer, np.int32, 2]  # (n, m): each row's, rising
+    counts: Indices  # (n,)
+    weights: Vector
+    precision: Matrix  # (w, w)
+    pulls: Matrix  # (n, w): the rows times the precision
+    form: Matrix  # (w, w)
+    total: Matrix  # (w, w) zeros: with its transpose, the weighted sum of the gaps' covariances C
+    variances: Vector  # (n,): receives the trace of `form @ C`
+    block: Annotated[Buffer, "real", 3]  # (m, m, lanes)
+    slopes: Matrix  # (m, lanes)
+
+
+class CovarianceSelection(NamedTuple):
+    products: Matrix  # (w, w)
+    linked: Annotated[Buffer, np.int32, 2]  # (w, w): 1 or 0
+    turns: Indices
+    covariance: Matrix  # starts as the products
+    system: Matrix  # (w, w)
+    own: Indices  # (w,)
+
+
 # The module and the name of the function that takes each.
 FUNCTIONS: dict[Any, tuple[str, str]] = {
     Work: ("points", "solve_points"),
     ColumnSums: ("tables", "sum_columns"),
     PairCounts: ("tables", "count_pairs"),
     LanczosSteps: ("tables", "extend_basis"),
+    Expectation: ("normal_table", "expect"),
+    CovarianceSelection: ("normal_table", "select_covariance"),
 }
 
 

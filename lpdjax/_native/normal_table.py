@@ -1,7 +1,7 @@
-"""The two steps of EM for a normal table with gaps, on the arrays of `_infer/filled/refill.py`."""
+"""The two steps of EM for a normal table with gaps."""
 
 from lpdjax._native.algebra import native
-from lpdjax._native.layout import Buffer
+from lpdjax._native.layout import Buffer, CovarianceSelection, Expectation
 
 
 @native
@@ -34,7 +34,7 @@ def _invert(block: Buffer, slopes: Buffer, size: int) -> None:
 
 
 @native
-def expect(work: Buffer) -> None:
+def expect(work: Expectation) -> None:
     """Each row's gaps have the inverse of their block of the precision as their covariance."""
     block, gaps, counts, precision = work.block, work.gaps, work.counts, work.precision
     rows, pulls, total, form = work.rows, work.pulls, work.total, work.form
@@ -66,9 +66,9 @@ def expect(work: Buffer) -> None:
 
 
 @native
-def select_covariance(work: Buffer) -> None:
+def select_covariance(work: CovarianceSelection) -> None:
     """Make each column in turn independent of those it is not linked to, given the rest."""
-    covariance, products, system, own = work.covariance, work.products, work.system, work.index
+    covariance, products, system, own = work.covariance, work.products, work.system, work.own
     for j in work.turns:
         m = 0
         for k in range(len(covariance)):

@@ -1,6 +1,7 @@
 import io
 import warnings
 import zipfile
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -181,6 +182,7 @@ def test_columns_are_chosen_by_name_position_or_flag():
         ({"weights": np.arange(60) < 9}, ValueError, "at least 10 rows"),
         ({"y": np.ones((60, 2))}, ValueError, "one response"),
         ({"y": np.ones(60)}, ValueError, "y is constant"),
+        ({"y": np.zeros(60), "family": "poisson"}, ValueError, "y is constant"),
     ],
 )
 def test_bad_input_is_named(options, error, message):
@@ -299,3 +301,21 @@ def test_it_prints_plots_and_is_saved(tmp_path):
                 bad.writestr(name, buffer.getvalue() if f"/{member}." in name else good.read(name))
         with pytest.raises(ValueError, match=f"damaged.*intervals/{member}"):
             lpdjax.load(tmp_path / "bad.lpd")
+
+
+def test_a_file_of_version_2_opens_unchanged():
+    found = lpdjax.load(Path(__file__).with_name("version2.lpd"))
+    table = found.to_frame()
+    assert list(table) == [*FIGURES, "note"] and table.index.tolist() == [0, 2]
+    assert table.upper.tolist() == [2.1486849784851074, np.inf] and table.p_value[0] < 3e-13
+    assert table.note[2] == "constant or rarely seen"
+    assert (found.method, found.family.name, found.ratio) == ("lpd", "gaussian", None)
+
+
+def test_a_p_value_too_small_for_float32_keeps_its_digits(tmp_path):
+    X, y = complete(1000, 12)
+    found = lpdjax.infer(X.astype(np.float32), None, y + 3 * np.cos(np.arange(1000)))
+    coef, se, df = (np.asarray(each, float) for each in (found.coef, found.se, found.df))
+    np.testing.assert_allclose(found.p_value, 2 * stats.t.sf(abs(coef / se), df), rtol=1e-3)
+    lpdjax.save(found, tmp_path / "found.lpd")
+    assert 0 < lpdjax.load(tmp_path / "found.lpd").p_value[1] == found.p_value[1] < 1e-45

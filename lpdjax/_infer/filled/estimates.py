@@ -6,8 +6,8 @@ import numpy as np
 
 from lpdjax._fit.fit import predictors_of
 from lpdjax._fit.options import FitOptions
-from lpdjax._infer.filled.judged_rows import JudgedRows, judged_rows
 from lpdjax._infer.filled.judge import Judged, judge
+from lpdjax._infer.filled.judged_rows import JudgedRows, judged_rows
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import Refit, refit
 from lpdjax._infer.filled.selection import Selection, select

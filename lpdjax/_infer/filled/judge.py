@@ -52,7 +52,9 @@ class _Step(NamedTuple):
     counted: np.ndarray  # (.., n): each row's weight here, over its own
 
 
-def judge(refit: Refit, rows_used: JudgedRows, columns: np.ndarray, neighbours: np.ndarray) -> Judged:
+def judge(
+    refit: Refit, rows_used: JudgedRows, columns: np.ndarray, neighbours: np.ndarray
+) -> Judged:
     """`neighbours` has a row for each of the `columns`, padded with -1."""
     study, base, leverage = refit.study, refit.design, _leverage(refit)
     (s, n), outputs = base.columns.shape, study.model.n_outputs

@@ -34,7 +34,9 @@ def judged_rows(refit: Refit, neighbours: Neighbours) -> JudgedRows:
     study = refit.study
     selected = np.isin(np.arange(len(study.z)), refit.support)
     reweighted = selected & _gaps_follow_y(refit, study.live & ~selected)
-    return JudgedRows(_with_twins(refit, neighbours), reweighted, study.kinds(), study.model.weights)
+    return JudgedRows(
+        _with_twins(refit, neighbours), reweighted, study.kinds(), study.model.weights
+    )
 
 
 def _with_twins(refit: Refit, neighbours: Neighbours) -> np.ndarray:

@@ -3,40 +3,14 @@
 A ridge leaves part of a signal's gaps unfilled, and its neighbours would take the credit.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from lpdjax._native.layout import CovarianceSelection, Expectation
 from lpdjax._native.loading import run
 
 _PRIOR_ROWS = 2
 _MOST_ROUNDS, _SETTLED = 12, 0.3  # the change of a covariance, in its standard errors
 _MEMORY, _SWEEPS, _LANES = 5, 2, 32
-
-
-class _Expectation(NamedTuple):
-    """What the E step reads and writes. Rows go by their falling number of gaps, at most m."""
-
-    gaps: np.ndarray  # (n, m): each row's, rising
-    counts: np.ndarray  # (n,)
-    weights: np.ndarray
-    precision: np.ndarray  # (w, w)
-    pulls: np.ndarray  # (n, w): the rows times the precision
-    form: np.ndarray  # (w, w)
-    rows: np.ndarray  # (n, w), centred: each gap holds 0, and receives its mean
-    total: np.ndarray  # (w, w): with its transpose, the weighted sum of the gaps' covariances C
-    variances: np.ndarray  # (n,): the trace of `form @ C`
-    block: np.ndarray  # scratch
-    slopes: np.ndarray
-
-
-class _CovarianceSelection(NamedTuple):
-    products: np.ndarray  # (w, w)
-    linked: np.ndarray
-    turns: np.ndarray
-    covariance: np.ndarray  # starts as the products
-    system: np.ndarray  # scratch
-    index: np.ndarray
 
 
 class Refill:
@@ -50,13 +24,14 @@ class Refill:
     def __init__(
         self, x: np.ndarray, gaps: np.ndarray, weights: np.ndarray, linked: np.ndarray
     ) -> None:
-        counts = gaps.sum(axis=0)
+        counts = gaps.sum(axis=0, dtype=np.int32)
         order = np.argsort(-counts, kind="stable")
         self._position, self._counts = np.argsort(order), counts[order]
         self._x, self._seen, self._weights = x.T[order], ~gaps.T[order], weights[order]
-        self._gaps = np.argsort(self._seen, axis=1, kind="stable")[:, : counts.max()].copy()
-        self._linked = np.ascontiguousarray(linked, np.intp)
-        self._turns = np.tile(np.flatnonzero(gaps.any(axis=1)), _SWEEPS)
+        first = np.argsort(self._seen, axis=1, kind="stable")[:, : counts.max()]
+        self._gaps = np.ascontiguousarray(first, np.int32)
+        self._linked = np.ascontiguousarray(linked, np.int32)
+        self._turns = np.tile(np.flatnonzero(gaps.any(axis=1)), _SWEEPS).astype(np.int32)
 
         # Fills vary less than data, and at first one can only guess by how much.
         lost = gaps @ weights * np.maximum(1 - x**2 @ weights / weights.sum(), 0.02)
@@ -82,14 +57,14 @@ class Refill:
         form = np.pad(form, (0, len(self.values) - len(form)))
         return self._expect(self._law, np.ascontiguousarray(form)).variances[self._position]
 
-    def _expect(self, law: np.ndarray, form: np.ndarray) -> _Expectation:
+    def _expect(self, law: np.ndarray, form: np.ndarray) -> Expectation:
         (n, m), precision = self._gaps.shape, np.linalg.inv(law[:-1])
         rows = np.subtract(self._x, law[-1], order="C")
         rows *= self._seen
         given = self._gaps, self._counts, self._weights, precision, rows @ precision, form
         scratch = np.empty((m, m, _LANES)), np.empty((m, _LANES))
-        step = _Expectation(*given, rows, np.zeros(form.shape), np.empty(n), *scratch)
-        run("normal_table", "expect", step)
+        step = Expectation(rows, *given, np.zeros(form.shape), np.empty(n), *scratch)
+        run(step)
         return step
 
     def _maximise(self, rows: np.ndarray, unseen: np.ndarray) -> np.ndarray:
@@ -98,9 +73,9 @@ class Refill:
         mean, rooted = self._weights @ rows / n, rows * np.sqrt(self._weights)[:, None]
         products = rooted.T @ rooted - n * np.outer(mean, mean) + unseen
         products = (products + _PRIOR_ROWS * np.eye(w)) / (n + _PRIOR_ROWS)
-        scratch = np.empty((w, w)), np.empty(w, np.intp)
-        step = _CovarianceSelection(products, self._linked, self._turns, products.copy(), *scratch)
-        run("normal_table", "select_covariance", step)
+        scratch = np.empty((w, w)), np.empty(w, np.int32)
+        step = CovarianceSelection(products, self._linked, self._turns, products.copy(), *scratch)
+        run(step)
         return np.vstack([step.covariance, mean])
 
 

@@ -17,6 +17,7 @@ from lpdjax._solve.status import Status, standing_status
 _ROWS_TO_A_COLUMN, EVENTS_TO_A_COLUMN, _LARGEST = 15, 5, 256
 _EVENTS_FOR_ALL, _GAPPY_FOR_ALL = 10, 25
 _MOST_ROUNDS, _SETTLED = 6, 0.85
+_NO_NOISE = 1e-14
 _LEAST_LAMBDA = 1e-3  # of the first; where y is fitted exactly, the noise is no guide
 
 
@@ -44,7 +45,9 @@ def select(
     factors[always] = 0
     options, no_gaps = options._replace(penalty=Lasso(factors)), np.zeros_like(model.weights)
     null = fit(model, design_of(model, study.z[always]), start_for(always), no_gaps, tolerance=1)
-    lam = first = max(_noise_level(study, null.scores), 1e-30)
+    lam = first = _noise_level(study, null.scores)
+    if first < _NO_NOISE:  # nothing is left to explain
+        return Selection(always, null.coef, 0, Status.CONVERGED)
     for _ in range(_MOST_ROUNDS):
         lambdas = np.array([2**0.5 * lam, lam], predictors.scaling.scale.dtype)
         path = fetch(solve(predictors, options.on_lambdas(lambdas)))

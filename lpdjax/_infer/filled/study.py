@@ -8,7 +8,7 @@ import numpy as np
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._infer.clusters import Clusters, clusters_of
-from lpdjax._infer.filled.scores import Classes, Counts, ResponseModel, Numbers
+from lpdjax._infer.filled.scores import Classes, Counts, Numbers, ResponseModel
 from lpdjax._infer.filled.survival import Survival
 from lpdjax._infer.flags import FEWEST_ROWS
 from lpdjax._moments.rows import Rows
