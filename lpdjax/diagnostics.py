@@ -6,10 +6,6 @@ sufficient, and far from necessary.
 
 Everything is in the units of G: take G from `lpd_shrink`, and multiply the true coefficients
 by the `scale` of `ipw_moments`. Each function works under `jit` and `vmap`.
-
-References:
-    Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear regression
-    with missing data. arXiv:2412.19963.
 """
 
 from typing import Any
@@ -50,6 +46,10 @@ def irrepresentability(gram: TableLike, support: ArrayLike) -> Array:
         >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
         >>> f"{lpdjax.diagnostics.irrepresentability(G, [0, 1]):.2f}"
         '0.40'
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963, Proposition 1.
     """
     gram = read_gram(gram, "gram")
     return deliver(_on_support(gram, _read_support(support, len(gram)))[0])
@@ -72,6 +72,10 @@ def restricted_eigenvalue(gram: TableLike, support: ArrayLike) -> Array:
         >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
         >>> f"{lpdjax.diagnostics.restricted_eigenvalue(G, [0, 1]):.2f}"
         '0.75'
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963, Proposition 1.
     """
     gram = read_gram(gram, "gram")
     return deliver(_on_support(gram, _read_support(support, len(gram)))[1])
@@ -95,6 +99,10 @@ def gradient_bound(gram: TableLike, rho: ArrayLike, beta: ArrayLike) -> Array:
         >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
         >>> f"{lpdjax.diagnostics.gradient_bound(G, [1.1, 0.25, 0.25], [1, 0, 0]):.2f}"
         '0.67'
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963, Proposition 1.
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
     irrepresentable = _on_support(gram, _read_support(beta != 0, len(gram)))[0]
@@ -132,6 +140,10 @@ def error_bound(
         >>> G = [[1, 0.25, 0.25], [0.25, 1, 0.25], [0.25, 0.25, 1]]
         >>> f"{lpdjax.diagnostics.error_bound(G, [1.1, 0.25, 0.25], [1, 0, 0], 0.8):.2f}"
         '1.90'
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963, Proposition 1.
     """
     gram, rho, beta = _read_problem(gram, rho, beta)
     xp: Any = np if is_eager((gram, rho, beta, lam, covariance, mu)) else jnp

@@ -8,10 +8,6 @@ Examples:
     >>> samples = jax.vmap(lambda key: lpdjax.simulate.draw(key, n=30, p=20))(keys)
     >>> samples.X.shape, samples.beta.sum(axis=1).tolist()
     ((3, 30, 20), [1.0, 1.0, 1.0])
-
-References:
-    Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear regression
-    with missing data. arXiv:2412.19963.
 """
 
 import functools
@@ -106,6 +102,10 @@ def draw(
 
     Returns:
         The data, what is observed of them, and the true coefficients.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
     check_count("n", n)
     check_count("p", p)
@@ -167,6 +167,10 @@ def metrics(
 
     Returns:
         The six measures.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
     coef, path_coef = as_array(coef, "coef"), as_array(path_coef, "path_coef")
     beta = as_array(beta, "beta")

@@ -1,7 +1,7 @@
-"""What the public functions take, as types. None needs the library that it describes."""
+"""What the public functions take and give, as types. None needs the library that it describes."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +19,9 @@ class Splitter(Protocol):
     def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]: ...
 
 
+_T = TypeVar("_T")
+# As written for one response; for many, a list of that.
+PerResponse: TypeAlias = _T | Any
 # Shape (n, p): an array, a memory map, a sparse matrix, or a table of pandas, polars, pyarrow,
 # xarray or AnnData.
 TableLike: TypeAlias = ArrayLike | Shaped
@@ -36,3 +39,5 @@ GroupsLike: TypeAlias = LabelsLike | Mapping[Any, Hashable]
 FoldsLike: TypeAlias = int | GroupsLike | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
 # Names, positions, or one boolean a column.
 ColumnsLike: TypeAlias = Hashable | Iterable[Hashable]
+# The keyword arguments of another call, by name.
+Keywords: TypeAlias = Mapping[str, Any]

@@ -1,15 +1,26 @@
 """`bolasso`."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import (
+    GroupsLike,
+    MaskLike,
+    NumbersLike,
+    ResponseLike,
+    TableLike,
+)
 from lpdjax._base.wording import Names
 from lpdjax._calls.learning import learn
 from lpdjax._calls.replicates import read_replicated
 from lpdjax._calls.validation import validate
+from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import fit_rows, one_response
 from lpdjax._input.arguments import Arguments
@@ -31,43 +42,45 @@ from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import Batching, run_jobs
 from lpdjax._running.tracing import fetch, is_traced
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
 
 
 @not_differentiable
 def bolasso(
-    X: Any,
-    mask: Any,
-    y: Any,
-    key: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    key: int | Array | None = None,
     n_boot: int = 128,
     *,
-    cutoff: Any = 0.9,
-    lam: Any = None,
-    bootstrap: str = "pairs",
-    threshold: Any = None,
-    groups: Any = None,
-    lambdas: Any = None,
+    cutoff: float | Array = 0.9,
+    lam: float | Array | None = None,
+    bootstrap: Literal["pairs", "residual"] = "pairs",
+    threshold: float | Array | None = None,
+    groups: GroupsLike | None = None,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
-    lambda_min_ratio: Any = None,
+    lambda_min_ratio: ArrayLike | None = None,
     max_features: int | None = None,
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    tol: ArrayLike = 1e-4,
+    max_iter: int | Array = 20_000,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    weights: Any = None,
-    probabilities: Any = None,
-    method: Any = None,
-    penalty: Any = "lasso",
-    family: Any = "gaussian",
-    offset: Any = None,
+    missing_y: Literal["drop", "ipw"] = "drop",
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
+    method: Method | str | None = None,
+    penalty: Penalty | str = "lasso",
+    family: Family | str = "gaussian",
+    offset: NumbersLike | None = None,
     compile: bool | None = None,
     chunk_size: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     progress: bool = True,
 ) -> Bolasso:
-    """Keep the columns that the lasso selects on nearly every bootstrap replicate (Bach 2008).
+    """Keep the columns that the lasso selects on nearly every bootstrap replicate.
 
     The options that are not listed here are those of `fit_path`.
 
@@ -86,6 +99,24 @@ def bolasso(
         threshold: For "residual": standardised coefficients of this size or less are set to 0
             before the residuals are taken. By default, about one standard error.
         groups: One label a row. Rows with one label, such as a patient's, are drawn together.
+
+    Returns:
+        The selected columns, each column's frequency, and each replicate's coefficients.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> lpdjax.bolasso(X, rng.random(X.shape) < 0.9, y, n_boot=32, lam=0.5).columns
+        [3]
+
+    References:
+        Bach (2008). Bolasso: model consistent lasso estimation through the bootstrap. International
+        Conference on Machine Learning.
+
+        Chatterjee and Lahiri (2011). Bootstrapping lasso estimators. Journal of the American
+        Statistical Association 106(494).
     """
     arguments = Arguments(
         lambdas=lambdas,
@@ -140,8 +171,8 @@ def bolasso(
 
 
 def _full_fit(
-    data: Data, arguments: Arguments, options: FitOptions, draws: Draws, lam: Any
-) -> tuple[Rows, Any, Any]:
+    data: Data, arguments: Arguments, options: FitOptions, draws: Draws, lam: float | Array | None
+) -> tuple[Rows, Array, Array]:
     """The rows, the replicates' grid, and the position of the chosen lambda in it."""
     if lam is None and options.grid.length > 1:
         folds = read_folds(5, draws.seed, draws.groups, data)
@@ -159,7 +190,9 @@ def _full_fit(
     return rows, put(lambdas, index, lam), index
 
 
-def _result(replicates: Any, lambdas: Any, index: Any, cutoff: Any, names: Names) -> Bolasso:
+def _result(
+    replicates: Any, lambdas: Array, index: Array, cutoff: float | Array, names: Names
+) -> Bolasso:
     xp: Any = jnp if is_traced((replicates, cutoff)) else np
     warn_of_status(replicates.status, "replicate", " They are left out of the frequencies.")
     dtype = replicates.coef.dtype

@@ -1,10 +1,11 @@
 """A fit through sums, for a table that is too tall to copy, or is spread over a mesh."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
+from numpy.typing import DTypeLike
 
 from lpdjax._base.wording import Names
 from lpdjax._fit.fill_basis import RowBasis, remembered_rows
@@ -44,7 +45,7 @@ def fit_in_chunks(data: Data, options: FitOptions, batching: Batching) -> Path:
             sums, unscaled = _fit(wide, cast_floats(options, np.float64), batching)
         paths.append(path_of_sums(unscaled, sums, options, data.x.names, data.x.dtype, one))
 
-    def joined(*each: Any) -> Any:
+    def joined(*each: Array) -> Array:
         whole = namespace(*each).concatenate(each)
         return whole.view(Unrounded) if any(isinstance(one, Unrounded) for one in each) else whole
 
@@ -63,7 +64,7 @@ def path_of_sums(
     sums: RunningSums,
     options: FitOptions,
     names: Names,
-    dtype: Any,
+    dtype: DTypeLike,
     data: Data | None = None,
 ) -> Path:
     """`data` holds the rows behind the sums, if they are still there to learn a fill from."""

@@ -1,11 +1,16 @@
 """`fit_path`."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._calls.chunked import fit_in_chunks
 from lpdjax._calls.learning import learn
+from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import fit_rows
 from lpdjax._input.arguments import Arguments
@@ -14,33 +19,35 @@ from lpdjax._results.assembly import path_of_rows, warn_of_fit
 from lpdjax._results.path import Path
 from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_eager
+from lpdjax._solve.families.family import Family
+from lpdjax._solve.penalty import Penalty
 
 _MOST_CELLS_AT_ONCE = 1 << 26
 
 
 def fit_path(
-    X: Any,
-    mask: Any,
-    y: Any,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
     *,
-    lambdas: Any = None,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
-    lambda_min_ratio: Any = None,
+    lambda_min_ratio: ArrayLike | None = None,
     max_features: int | None = None,
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    tol: ArrayLike = 1e-4,
+    max_iter: int | Array = 20_000,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    weights: Any = None,
-    probabilities: Any = None,
-    method: Any = None,
-    penalty: Any = "lasso",
-    family: Any = "gaussian",
-    offset: Any = None,
+    missing_y: Literal["drop", "ipw"] = "drop",
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
+    method: Method | str | None = None,
+    penalty: Penalty | str = "lasso",
+    family: Family | str = "gaussian",
+    offset: NumbersLike | None = None,
     compile: bool | None = None,
     chunk_size: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     progress: bool = True,
 ) -> Path:
     """Fit a penalised linear model at each of a grid of lambdas, from data with gaps.
@@ -48,7 +55,10 @@ def fit_path(
     It minimises `beta' A beta / 2 - rho' beta + penalty(beta)`, where A and rho are the
     moments of what was observed, and A is repaired to be positive definite. On complete
     data that is the ordinary lasso. Another family minimises its mean loss on the filled rows.
-    It works under `jit` and `vmap`; there nothing can be raised, so read `status`.
+
+    On a CPU a call runs on the host: the lasso and the elastic net by a compiled active-set Newton
+    solver, and other penalties by FISTA in NumPy. Under `jit` or `vmap`, on a GPU or over a mesh,
+    it is FISTA on XLA. Nothing can be raised from traced values, so there read `status`.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -73,7 +83,7 @@ def fit_path(
         max_features: Stop once more coefficients are non-zero. Later points repeat the last
             one within it, with the status `MAX_FEATURES`.
         tol: The KKT violation to reach, as a share of lambda_max and of each column's own scale.
-        max_iter: The most steps at one lambda.
+        max_iter: The most iterations at one lambda, each a gradient or a linear solve.
         standardize: Penalise the coefficients of columns scaled to unit variance.
         fit_intercept: Centre X and y, and report an intercept.
         missing_y: "drop" leaves out the rows with no response. "ipw", the paper's way, keeps
@@ -90,17 +100,24 @@ def fit_path(
         penalty: A penalty object such as `Lasso()`, or its lower-case name.
         family: A family object such as `Binomial()`, or its lower-case name.
         offset: A known part of each row's linear predictor; for a multinomial, shape (n, K).
-        compile: True runs on XLA, and False on NumPy; either way a repeated call gives the same
-            bits. By default host data runs on NumPy until compiling pays, and repeats agree to
-            `tol`. Under `jit` or `vmap`, or with a mesh, it is always XLA.
-        chunk_size: How many responses, folds or replicates to `vmap` at once. By default as
-            many as a quarter of a GPU's memory holds; a CPU runs one to a thread.
+        compile: True runs on XLA, and False on the host. By default a CPU's work stays on the host,
+            and a GPU's goes to XLA. Under `jit` or `vmap`, or with a mesh, it is always XLA.
+        chunk_size: How many responses, folds or replicates to `vmap` at once; more than one
+            asks for XLA. By default as many as a quarter of a GPU's memory holds, and a CPU runs
+            one to a thread.
         mesh: A `jax.sharding.Mesh`, over whose devices to spread the rows of one fit, or
             else the responses, folds or replicates.
         progress: Show a progress bar on long work, if the output is a terminal.
 
     Returns:
         The path. With many responses, each of its arrays has a leading axis over them.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
+
+        Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+        via coordinate descent. Journal of Statistical Software 33(1).
     """
     arguments = Arguments(
         lambdas=lambdas,
@@ -139,7 +156,7 @@ def fit_path(
     return deliver(path, data.x.dtype, data.single)
 
 
-def _goes_through_sums(data: Data, options: FitOptions, mesh: Any) -> bool:
+def _goes_through_sums(data: Data, options: FitOptions, mesh: Mesh | None) -> bool:
     """Whether to read the rows in chunks, or in shards. Sums are no saving on a wide table."""
     n, p = data.x.values.shape
     if not (options.method.works_from_sums and options.quadratic):

@@ -35,6 +35,11 @@ def describe_gaps(X: TableLike, mask: MaskLike = None) -> Gaps:
 
     Returns:
         The description, which prints as a summary.
+
+    References:
+        Lazar, Gatto, Ferro, Bruley and Burger (2016). Accounting for the multiple natures of
+        missing values in label-free quantitative proteomics data sets to compare imputation
+        strategies. Journal of Proteome Research 15(4).
     """
     table = read_cells(X, mask, "X")
     if is_traced((table.values, table.observed)):

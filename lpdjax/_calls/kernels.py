@@ -1,10 +1,12 @@
 """The three steps of a fit, each usable alone."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._base.warning import ConvergenceWarning, warn
 from lpdjax._fit.methods import LPD
 from lpdjax._fit.responses import weights_for
@@ -41,16 +43,16 @@ from lpdjax._solve.penalty import Penalty
 
 
 def ipw_moments(
-    X: Any,
-    mask: Any,
-    y: Any,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
     *,
-    weights: Any = None,
-    probabilities: Any = None,
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    centering: str = "observed",
+    missing_y: Literal["drop", "ipw"] = "drop",
+    centering: Literal["observed", "ipw", "unbiased"] = "observed",
     compile: bool | None = None,
 ) -> Moments:
     """Estimate the Gram matrix and rho by inverse probability weighting.
@@ -77,7 +79,14 @@ def ipw_moments(
         centering: "observed" takes off the mean of a column's observed values. "ipw" takes
             off their sum over `n * pi_j` (the paper's IPW,2), which differs only for known
             probabilities. "unbiased" is the paper's IPW,3; with weights, they count rows.
-        compile: True for XLA, False for NumPy.
+        compile: As in `fit_path`.
+
+    Returns:
+        The Gram matrix and rho, with the centre and scale of each column.
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
     check_choice("missing_y", missing_y, ("drop", "ipw"))
     check_choice("centering", centering, CENTERINGS)
@@ -120,11 +129,11 @@ def _moments(
 
 
 def lpd_shrink(
-    A: Any,
-    norm: str = "spectral",
-    eps: Any = None,
-    mu: Any = None,
-    mu_factor: Any = 1.0,
+    A: TableLike,
+    norm: Literal["spectral", "frobenius", "inf", "max"] = "spectral",
+    eps: float | Array | None = None,
+    mu: float | Array | None = None,
+    mu_factor: float | Array = 1.0,
     *,
     compile: bool | None = None,
 ) -> Shrunk:
@@ -147,6 +156,16 @@ def lpd_shrink(
         mu: The scale of the identity, in place of the norm's own.
         mu_factor: Multiplies the norm's mu.
         compile: As in `fit_path`.
+
+    Returns:
+        The repaired `matrix`, with alpha, mu and the smallest eigenvalue of A.
+
+    References:
+        Choi, Lim, Roy and Park. Fixed support positive-definite modification of covariance matrix
+        estimators via linear shrinkage. arXiv:1606.03814.
+
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963.
     """
     with executing([A], compile):
         shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
@@ -177,13 +196,13 @@ def _shrunk(matrix: Array, method: LPD) -> Shrunk:
 
 
 def lasso_path(
-    gram: Any,
-    rho: Any,
-    lambdas: Any,
-    penalty: Any = "lasso",
-    tol: Any = 1e-4,
+    gram: TableLike,
+    rho: NumbersLike,
+    lambdas: ArrayLike,
+    penalty: Penalty | str = "lasso",
+    tol: ArrayLike = 1e-4,
     *,
-    max_iter: Any = 20_000,
+    max_iter: int | Array = 20_000,
     max_features: int | None = None,
     compile: bool | None = None,
 ) -> Solution:
@@ -201,25 +220,35 @@ def lasso_path(
         lambdas: In any order, which the result keeps; decreasing is fastest.
         penalty: As in `fit_path`, like the rest.
         tol: The KKT violation to reach, as a share of lambda_max and of each column's own scale.
-        max_iter: The most FISTA steps at one lambda.
+        max_iter: The most iterations at one lambda, each a gradient or a linear solve.
         max_features: Stop once the support is larger.
-        compile: True for XLA, False for NumPy.
+        compile: As in `fit_path`.
+
+    Returns:
+        The coefficients, a row to a lambda, with each row's status.
+
+    References:
+        Tibshirani (1996). Regression shrinkage and selection via the lasso. Journal of the Royal
+        Statistical Society B 58(1).
+
+        Beck and Teboulle (2009). A fast iterative shrinkage-thresholding algorithm for linear
+        inverse problems. SIAM Journal on Imaging Sciences 2(1), for FISTA.
     """
-    given, names = [gram, rho], column_names(as_frame(gram))
-    gram = read_gram(gram, "gram")
-    rho = as_array(by_label(rho, names, len(gram), "rho"), "rho")
-    if rho.shape != gram.shape[:1]:
-        raise ValueError(f"rho must have shape ({len(gram)},), to match gram; got {rho.shape}.")
-    if not is_traced(rho) and not np.isfinite(rho).all():
+    matrix, names = read_gram(gram, "gram"), column_names(as_frame(gram))
+    p = len(matrix)
+    vector = as_array(by_label(rho, names, p, "rho"), "rho")
+    if vector.shape != (p,):
+        raise ValueError(f"rho must have shape ({p},), to match gram; got {vector.shape}.")
+    if not is_traced(vector) and not np.isfinite(vector).all():
         raise ValueError("rho must be finite, but holds NaN or infinity.")
     problem = (
-        gram,
-        rho.astype(gram.dtype),
-        read_lambdas(lambdas, gram.dtype, descending=False),
-        read_penalty(penalty, names, len(gram)),
+        matrix,
+        vector.astype(matrix.dtype),
+        read_lambdas(lambdas, matrix.dtype, descending=False),
+        read_penalty(penalty, names, p),
         read_stopping(tol, max_iter, max_features),
     )
-    with executing(given, compile):
+    with executing([gram, rho], compile):
         solution = _solve(*problem)
     warn_of_status(solution.status, "lambda")
     return deliver(solution)

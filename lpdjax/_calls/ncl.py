@@ -1,10 +1,21 @@
 """`cv_ncl`."""
 
-from typing import Any
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike, DTypeLike
 
+from lpdjax._base.aliases import (
+    FoldsLike,
+    GroupsLike,
+    MaskLike,
+    NumbersLike,
+    ResponseLike,
+    TableLike,
+)
 from lpdjax._calls.validation import warn_of_negative_score
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import check_enough_responses, one_response_of
@@ -25,28 +36,28 @@ from lpdjax._solve.status import Status
 
 @not_differentiable
 def cv_ncl(
-    X: Any,
-    mask: Any,
-    y: Any,
-    folds: Any = 5,
-    key: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    folds: FoldsLike = 5,
+    key: int | Array | None = None,
     *,
-    radii: Any = None,
+    radii: ArrayLike | None = None,
     n_radii: int = 100,
-    groups: Any = None,
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    groups: GroupsLike | None = None,
+    tol: ArrayLike = 1e-4,
+    max_iter: int | Array = 20_000,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    weights: Any = None,
-    probabilities: Any = None,
+    missing_y: Literal["drop", "ipw"] = "drop",
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
     compile: bool | None = None,
     chunk_size: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     progress: bool = True,
 ) -> NCLPath:
-    """The non-convex lasso (Loh and Wainwright 2012), with its radius chosen by cross-validation.
+    """The non-convex lasso, with its radius chosen by cross-validation.
 
     It minimises `beta' A beta / 2 - rho' beta` subject to `|beta|_1 <= radius`, with the Gram
     matrix A left unrepaired. Where A is indefinite the answer is a stationary point, which need
@@ -70,6 +81,13 @@ def cv_ncl(
             to R, which is twice the l1 norm of the cross-validated naive lasso.
         n_radii: The length of the default grid.
         groups: As in `cv_path`.
+
+    Returns:
+        The fit at each radius, the scores and the chosen radius.
+
+    References:
+        Loh and Wainwright (2012). High-dimensional regression with noisy and missing data: provable
+        guarantees with nonconvexity. Annals of Statistics 40(3).
     """
     arguments = Arguments(
         tol=tol,
@@ -117,7 +135,7 @@ def cv_ncl(
     return deliver(result, data.x.dtype, single=True)
 
 
-def _read_radii(value: Any, dtype: Any) -> Any:
+def _read_radii(value: ArrayLike, dtype: DTypeLike) -> Array:
     xp: Any = jnp if is_traced(value) else np
     radii = xp.atleast_1d(as_array(value, "radii"))
     if radii.ndim != 1 or radii.size == 0:

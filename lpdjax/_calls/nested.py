@@ -41,7 +41,7 @@ def nested_cv(
     y: ResponseLike,
     *,
     baseline: ColumnsLike | None = None,
-    panel: bool | Mapping[str, Any] = False,
+    panel: bool | Mapping[str, float | str | None] = False,
     folds: FoldsLike = 5,
     repeats: int = 1,
     inner_folds: int = 5,

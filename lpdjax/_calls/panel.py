@@ -216,12 +216,12 @@ def _unpenalising(penalty: Penalty, kept: np.ndarray) -> Penalty:
         return penalty
     if isinstance(penalty, GroupLasso):
         # The covariates leave their groups for one of their own.
-        groups = np.where(kept, -1, penalty.groups)
+        groups = np.where(kept, -1, np.asarray(penalty.groups))
         rest, sizes = np.unique(groups[~kept], return_counts=True)
-        factors = np.sqrt(sizes) if penalty.factors is None else penalty.factors[rest]
+        factors = np.sqrt(sizes) if penalty.factors is None else np.asarray(penalty.factors)[rest]
         return GroupLasso(groups, np.r_[0, factors])
     assert isinstance(penalty, Separable)
-    factors = 1.0 if penalty.factors is None else penalty.factors
+    factors = np.asarray(1.0 if penalty.factors is None else penalty.factors)
     return penalty._replace(factors=np.where(kept, 0.0, factors))
 
 

@@ -1,7 +1,8 @@
 """What `bolasso` and `stability_selection` share."""
 
-from typing import Any
+from jax import Array
 
+from lpdjax._base.aliases import GroupsLike, MaskLike, ResponseLike, TableLike
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_groups, read_seed
@@ -9,7 +10,13 @@ from lpdjax._resample.draws import Draws
 
 
 def read_replicated(
-    function: str, arguments: Arguments, X: Any, mask: Any, y: Any, key: Any, groups: Any
+    function: str,
+    arguments: Arguments,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    key: int | Array | None,
+    groups: GroupsLike | None,
 ) -> tuple[Data, Draws]:
     data = one_response_of(arguments.read(X, mask, y), function)
     check_enough_responses(data, 4, function)

@@ -1,14 +1,19 @@
 """`stability_selection`."""
 
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import GroupsLike, MaskLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._base.doors import phrase
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
 from lpdjax._calls.learning import learn
 from lpdjax._calls.replicates import read_replicated
+from lpdjax._fit.methods import Method
 from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
@@ -26,6 +31,7 @@ from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import run_jobs
 from lpdjax._running.tracing import fetch, if_concrete, is_traced
+from lpdjax._solve.families.family import Family
 from lpdjax._solve.group import GroupLasso
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.status import Status
@@ -33,34 +39,34 @@ from lpdjax._solve.status import Status
 
 @not_differentiable
 def stability_selection(
-    X: Any,
-    mask: Any,
-    y: Any,
-    key: Any = None,
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    key: int | Array | None = None,
     q: int | None = None,
     cutoff: float | None = None,
     pfer: float | None = None,
     *,
     n_pairs: int = 50,
-    assumption: str = "none",
-    groups: Any = None,
-    lambdas: Any = None,
+    assumption: Literal["none", "unimodal", "r-concave"] = "none",
+    groups: GroupsLike | None = None,
+    lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
-    lambda_min_ratio: Any = None,
-    tol: Any = 1e-4,
-    max_iter: Any = 20_000,
+    lambda_min_ratio: ArrayLike | None = None,
+    tol: ArrayLike = 1e-4,
+    max_iter: int | Array = 20_000,
     standardize: bool = True,
     fit_intercept: bool = True,
-    missing_y: str = "drop",
-    weights: Any = None,
-    probabilities: Any = None,
-    method: Any = None,
-    penalty: Any = "lasso",
-    family: Any = "gaussian",
-    offset: Any = None,
+    missing_y: Literal["drop", "ipw"] = "drop",
+    weights: NumbersLike | None = None,
+    probabilities: NumbersLike | Literal["independent"] | None = None,
+    method: Method | str | None = None,
+    penalty: Penalty | str = "lasso",
+    family: Family | str = "gaussian",
+    offset: NumbersLike | None = None,
     compile: bool | None = None,
     chunk_size: int | None = None,
-    mesh: Any = None,
+    mesh: Mesh | None = None,
     progress: bool = True,
 ) -> Stability:
     """Keep the columns that enter the path early on most half-samples, with an error bound.
@@ -80,10 +86,29 @@ def stability_selection(
             assumption is "r-concave".
         pfer: The most false selections to expect.
         n_pairs: The number of complementary pairs of half-samples.
-        assumption: The bound behind `pfer`: "none" (Meinshausen and Buehlmann 2010), or the
+        assumption: The bound behind `pfer`: "none" (Meinshausen and Bühlmann 2010), or the
             tighter "unimodal" and still tighter "r-concave" (Shah and Samworth 2013).
         groups: One label a row. Rows with one label, such as a patient's, stay in one half. The
             bound needs this wherever rows are not independent.
+
+    Returns:
+        The selected columns, each column's frequency, and the bound on false selections.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> stable = lpdjax.stability_selection(X, rng.random(X.shape) < 0.9, y, q=1, cutoff=0.75)
+        >>> stable.columns, round(stable.pfer, 2)
+        ([3], 0.25)
+
+    References:
+        Meinshausen and Bühlmann (2010). Stability selection. Journal of the Royal Statistical
+        Society B 72(4).
+
+        Shah and Samworth (2013). Variable selection with error control: another look at stability
+        selection. Journal of the Royal Statistical Society B 75(1).
     """
     arguments = Arguments(
         lambdas=lambdas,
@@ -203,7 +228,7 @@ def _warn_of_no_room(q: int | None, n_free: int, p: int) -> None:
 def _warn_of_large_groups(penalty: Penalty, q: int) -> None:
     if not isinstance(penalty, GroupLasso):
         return
-    sizes = np.bincount(penalty.groups)
+    sizes = np.bincount(np.asarray(penalty.groups))
     if large := [
         f"{name} ({sizes[i]} columns)"
         for i in np.flatnonzero(sizes > q).tolist()

@@ -1,12 +1,16 @@
 """`Sums`: a fit that is updated online, or merged across workers."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import MaskLike, NumbersLike, ResponseLike, TableLike
 from lpdjax._base.wording import Names, counted
 from lpdjax._calls.chunked import path_of_sums
+from lpdjax._fit.methods import Method
 from lpdjax._fit.responses import fit_sums
 from lpdjax._input.arguments import Arguments, progress_bar
 from lpdjax._input.chunks import accumulate
@@ -23,6 +27,7 @@ from lpdjax._running.mesh import read_mesh
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_eager, is_traced
 from lpdjax._solve.families.gaussian import Gaussian
+from lpdjax._solve.penalty import Penalty
 
 _LOWEST = -2000  # below the exponent of any float
 
@@ -43,32 +48,45 @@ class Sums(Record):
     Attributes:
         names: The column names, if the first chunk was a data frame.
         missing_y: What is done with the rows that have no response, as in `fit_path`.
+
+    References:
+        Chan, Golub and LeVeque (1983). Algorithms for computing the sample variance: analysis and
+        recommendations. The American Statistician 37(3), for merging.
     """
 
     _sums: RunningSums
     _exponent: Array  # the weights in the sums are the caller's over 2 to this power
     names: Names = static()
     missing_y: str = static()
-    _dtype: Any = static()  # of the results
+    _dtype: np.dtype = static()  # of the results
 
     @classmethod
     def of(
         cls,
-        X: Any,
-        mask: Any,
-        y: Any,
+        X: TableLike,
+        mask: MaskLike,
+        y: ResponseLike,
         *,
-        weights: Any = None,
-        missing_y: str = "drop",
-        mesh: Any = None,
+        weights: NumbersLike | None = None,
+        missing_y: Literal["drop", "ipw"] = "drop",
+        mesh: Mesh | None = None,
         compile: bool | None = None,
     ) -> "Sums":
-        """The sums of a first chunk of rows, for one response. The arguments are `fit_path`'s."""
+        """The sums of a first chunk of rows, for one response. The arguments are `fit_path`'s.
+
+        Returns:
+            Sums to `update`, `merge` or `fit`.
+
+        Examples:
+            >>> import lpdjax
+            >>> lpdjax.Sums.of([[1, 2], [2, float("nan")]], None, [1, 2]).pair_counts.tolist()
+            [[2.0, 1.0], [1.0, 1.0]]
+        """
         check_choice("missing_y", missing_y, ("drop", "ipw"))
         return cls._of(read_data(X, mask, y, weights), missing_y, mesh, compile)
 
     @classmethod
-    def _of(cls, data: Data, missing_y: str, mesh: Any, compile: bool | None) -> "Sums":
+    def _of(cls, data: Data, missing_y: str, mesh: Mesh | None, compile: bool | None) -> "Sums":
         data = one_response_of(data.widened() if mesh is None else data, "Sums")
         batching = Batching(mesh=read_mesh(mesh), progress=lambda total: progress_bar(total, "row"))
         with executing(data.given, compile, needs_xla=mesh is not None):
@@ -77,21 +95,44 @@ class Sums(Record):
 
     def update(
         self,
-        X: Any,
-        mask: Any,
-        y: Any,
+        X: TableLike,
+        mask: MaskLike,
+        y: ResponseLike,
         *,
-        weights: Any = None,
-        mesh: Any = None,
+        weights: NumbersLike | None = None,
+        mesh: Mesh | None = None,
         compile: bool | None = None,
     ) -> "Sums":
-        """These sums with another chunk of rows. A data frame's columns are matched by name."""
+        """These sums with another chunk of rows. A data frame's columns are matched by name.
+
+        Returns:
+            New sums. These stay as they are.
+
+        Examples:
+            >>> import lpdjax
+            >>> sums = lpdjax.Sums.of([[1], [2]], None, [2, 4])
+            >>> sums.update([[3]], None, [6]).n_rows, sums.n_rows
+            (3, 2)
+        """
         data = read_data(X, mask, y, weights, wanted=self.names)
         with executing(data.given, compile, needs_xla=mesh is not None):
             return self.merge(self._of(data, self.missing_y, mesh, compile))
 
     def merge(self, other: "Sums") -> "Sums":
-        """The sums of the rows of both."""
+        """The sums of the rows of both.
+
+        Args:
+            other: Sums of the same columns, with the same `missing_y`.
+
+        Returns:
+            New sums. Both stay as they are.
+
+        Examples:
+            >>> import lpdjax
+            >>> first = lpdjax.Sums.of([[1], [2]], None, [2, 4])
+            >>> first.merge(lpdjax.Sums.of([[3], [4]], None, [6, 8])).n_rows
+            4
+        """
         if not isinstance(other, Sums):
             raise TypeError(f"Only Sums can be merged, got {type(other).__name__}.")
         if other._width != self._width:
@@ -121,17 +162,17 @@ class Sums(Record):
         self,
         *,
         warm_start: Path | None = None,
-        lambdas: Any = None,
+        lambdas: ArrayLike | None = None,
         n_lambdas: int = 100,
-        lambda_min_ratio: Any = None,
+        lambda_min_ratio: ArrayLike | None = None,
         max_features: int | None = None,
-        tol: Any = 1e-4,
-        max_iter: Any = 20_000,
+        tol: ArrayLike = 1e-4,
+        max_iter: int | Array = 20_000,
         standardize: bool = True,
         fit_intercept: bool = True,
-        probabilities: Any = None,
-        method: Any = None,
-        penalty: Any = "lasso",
+        probabilities: NumbersLike | Literal["independent"] | None = None,
+        method: Method | str | None = None,
+        penalty: Penalty | str = "lasso",
         compile: bool | None = None,
         progress: bool = True,
     ) -> Path:
@@ -141,6 +182,15 @@ class Sums(Record):
 
         Args:
             warm_start: An earlier path of the same shape, from which each lambda starts.
+
+        Returns:
+            The path.
+
+        Examples:
+            >>> import lpdjax
+            >>> path = lpdjax.Sums.of([[1], [2], [3]], None, [2, 4, 6]).fit(lambdas=[0])
+            >>> round(float(path.coef[0, 0]), 2)
+            2.0
         """
         arguments = Arguments(
             lambdas=lambdas,

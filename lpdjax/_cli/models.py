@@ -16,7 +16,7 @@ def load_model(file: str) -> Any:
     """A CVPath, or a Path with one lambda."""
     model = lpdjax.load(file)
     path = getattr(model, "path", model)
-    if not isinstance(path, lpdjax.Path):
+    if isinstance(model, lpdjax.Intervals) or not isinstance(path, lpdjax.Path):
         raise ValueError(f"{file} holds no model that predicts. Write one with lpdjax fit --save.")
     if path.names is None:
         raise ValueError(f"{file} has no column names to match. Fit it on a data frame.")

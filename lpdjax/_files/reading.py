@@ -79,7 +79,7 @@ def read_table(
     Raises:
         ValueError: With the file, the place in it, and the remedy.
 
-    Example:
+    Examples:
         >>> import pathlib, tempfile, lpdjax
         >>> folder = pathlib.Path(tempfile.mkdtemp())
         >>> _ = (folder / "old.csv").write_text("id,age,ALB,CRP\\na,61,1024,64\\nb,48,512,\\n")

@@ -20,7 +20,7 @@ _MAX_STEPS = 2000
 _LEADING = 16  # axes that may lie mostly in a row's gaps
 
 
-class _Rows(NamedTuple):
+class _GappedRows(NamedTuple):
     """Each field has a leading axis over the rows."""
 
     gaps: Array  # (m, p), as 0 and 1
@@ -67,7 +67,9 @@ def wide_means(
     residual, scaled = _projected(residual, inverse, scores)
     size, moved = row_products(residual, scaled), row_products(change, change)
     enough = (tolerance**2 * count).astype(start.dtype)
-    rows = _Rows(flags, scores, inverse, enough, means, residual, scaled, size, moved, count > 0)
+    rows = _GappedRows(
+        flags, scores, inverse, enough, means, residual, scaled, size, moved, count > 0
+    )
     means, converged = _descend(rows, axes, diagonal, xp.int32(0))
     means += observed
     return means, converged
@@ -91,12 +93,12 @@ def _projected(residual: Array, inverse: Array, own: Array) -> tuple[Array, Arra
     return residual, residual * inverse
 
 
-def _descend(rows: _Rows, axes: Array, diagonal: Array, steps: Array) -> tuple[Array, Array]:
+def _descend(rows: _GappedRows, axes: Array, diagonal: Array, steps: Array) -> tuple[Array, Array]:
     xp = namespace(rows, axes)
     # Where a new shape costs nothing, the rows that are still moving go on by themselves.
     few = len(rows.active) // 2 if on_host() else 0
 
-    def step(state: tuple[_Rows, Array]) -> tuple[_Rows, Array]:
+    def step(state: tuple[_GappedRows, Array]) -> tuple[_GappedRows, Array]:
         now, steps = state
         move, bent = matmul(now.direction, axes), diagonal * now.direction
         move *= now.gaps
@@ -113,7 +115,7 @@ def _descend(rows: _Rows, axes: Array, diagonal: Array, steps: Array) -> tuple[A
         size = row_products(residual, scaled)
         direction = xp.where(active, scaled + divide(size, now.size) * now.direction, 0)
         move += now.means
-        return _Rows(*now[:4], move, residual, direction, size, moved, active), steps + 1
+        return _GappedRows(*now[:4], move, residual, direction, size, moved, active), steps + 1
 
     rows, steps = while_loop(
         lambda state: (xp.sum(state[0].active) > few) & (state[1] < _MAX_STEPS), step, (rows, steps)

@@ -74,6 +74,10 @@ class Mean(Imputation):
         >>> path = lpdjax.fit_path(X, None, [1, 2, 3, 6], method=lpdjax.Mean(), lambdas=[0])
         >>> round(float(path.coef[0, 0]), 3)
         1.0
+
+    References:
+        Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
+        regression with missing data. arXiv:2412.19963, which compares with it.
     """
 
     works_from_sums: ClassVar[bool] = True
@@ -183,6 +187,11 @@ class Censored(ConditionalFill):
         >>> cv = lpdjax.cv_path(X, X > 19.5, y, method=lpdjax.Censored(2))
         >>> bool(cv.predict([[np.nan, 20, 20, 20]])[0] < 19.5)
         True
+
+    References:
+        Lazar, Gatto, Ferro, Bruley and Burger (2016). Accounting for the multiple natures of
+        missing values in label-free quantitative proteomics data sets to compare imputation
+        strategies. Journal of Proteome Research 15(4), on why such gaps need a low fill.
     """
 
     enters_in_turn: ClassVar[bool] = True  # a larger shift is worth trying if the last one was

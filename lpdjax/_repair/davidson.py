@@ -22,7 +22,7 @@ _SIZE, _KEEP = 48, 12  # vectors in the basis; those at each end that outlive a 
 _MIN_STEPS = 10
 
 
-class _Search(NamedTuple):
+class _Subspace(NamedTuple):
     basis: Array  # (size, p): orthonormal rows, then zeros
     products: Array  # basis @ A
     projection: Array  # the lower triangle of basis A basis'
@@ -42,7 +42,7 @@ def davidson(
     precondition = _preconditioner(rows, xp.sum(gram.diagonal()))
     jitter = rounding_noise(2, p, _SIZE, unit)
 
-    def step(now: _Search) -> _Search:
+    def step(now: _Subspace) -> _Subspace:
         new = now.residuals + now.extremes.norm * window(jitter, now.row, p, 1)
         new = xp.stack([precondition(new[0]), new[1]])
         basis = fori_loop(0, 2, lambda i, basis: _extended(basis, new[i], now.row + i), now.basis)
@@ -61,7 +61,7 @@ def davidson(
         sizes = xp.linalg.norm(residuals, axis=1)
         found = judge(values, sizes, ritz_vectors[::2], tolerance, sign_matters)
         found = found._replace(converged=found.converged & (now.steps >= _MIN_STEPS))
-        return _Search(
+        return _Subspace(
             basis,
             products,
             projection,
@@ -72,7 +72,7 @@ def davidson(
             found,
         )
 
-    def cycle(now: _Search) -> _Search:
+    def cycle(now: _Subspace) -> _Subspace:
         now = while_loop(lambda now: now.extremes.unfinished & (now.row < _SIZE), step, now)
         rotation = xp.pad(now.ritz[kept], ((0, _SIZE - len(kept)), (0, 0)))
         basis, products = matmul(rotation, now.basis), matmul(rotation, now.products)
@@ -83,13 +83,13 @@ def davidson(
             row=xp.int32(len(kept)),
         )
 
-    def unfinished(now: _Search) -> Array:
+    def unfinished(now: _Subspace) -> Array:
         return now.extremes.unfinished & (now.steps < MAX_RESTARTS * (_SIZE // 2 - _KEEP))
 
     shapes = (_SIZE, p), (_SIZE, p), (_SIZE, _SIZE), (_SIZE, _SIZE), (2, p)
     basis, products, projection, ritz, residuals = (xp.zeros(s, unit.dtype) for s in shapes)
     zero, unknown = xp.int32(0), Extremes.unknown(p, unit)
-    first = _Search(basis, products, projection, ritz, residuals, zero, zero, unknown)
+    first = _Subspace(basis, products, projection, ritz, residuals, zero, zero, unknown)
     return while_loop(unfinished, cycle, first).extremes
 
 

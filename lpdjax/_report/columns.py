@@ -20,7 +20,7 @@ class Cell(NamedTuple):
     value: float | None = None  # to sort by
 
 
-class Field(NamedTuple):
+class TableField(NamedTuple):
     heading: str
     meaning: str
     cell: Callable[[int, int], Cell]  # of a class's position and a column's
@@ -158,9 +158,11 @@ def _class_names(contents: Contents) -> list[str]:
     return list(map(str, intervals.classes or range(len(intervals.coef) + 1)))
 
 
-def _fields(contents: Contents, columns: np.ndarray, model: Coefficients | None) -> Iterator[Field]:
+def _fields(
+    contents: Contents, columns: np.ndarray, model: Coefficients | None
+) -> Iterator[TableField]:
     classes = _class_names(contents)
-    yield Field("Class", "", lambda k, _: Cell(classes[k]))
+    yield TableField("Class", "", lambda k, _: Cell(classes[k]))
     if model is not None:
         yield _numbers("Coefficient", "in the column's own units", model.coef, digits=4)
         if contents.spreads is not None:
@@ -169,10 +171,10 @@ def _fields(contents: Contents, columns: np.ndarray, model: Coefficients | None)
     if contents.cohort is not None:
         seen = np.mean(~np.isnan(contents.cohort.X), axis=0)
         meaning = "the share of rows that have a value"
-        yield Field("Observed", meaning, lambda _, j: Cell(f"{seen[j]:.0%}", seen[j]))
+        yield TableField("Observed", meaning, lambda _, j: Cell(f"{seen[j]:.0%}", seen[j]))
     if contents.selection is not None:
         often = np.asarray(contents.selection.frequency, float)
-        yield Field(
+        yield TableField(
             "Stability",
             "the share of resamples that chose it",
             lambda _, j: Cell("") if contents.is_kept[j] else Cell(f"{often[j]:.2f}", often[j]),
@@ -186,7 +188,7 @@ def _fields(contents: Contents, columns: np.ndarray, model: Coefficients | None)
         yield units
 
 
-def _of_intervals(contents: Contents, columns: np.ndarray) -> Iterator[Field]:
+def _of_intervals(contents: Contents, columns: np.ndarray) -> Iterator[TableField]:
     intervals = contents.intervals
     assert intervals is not None
     ends = [_inferred(contents, field) for field in ("coef", "lower", "upper")]
@@ -212,7 +214,7 @@ def _of_intervals(contents: Contents, columns: np.ndarray) -> Iterator[Field]:
 
     level = f"{100 * float(intervals.level):g}%"
     meaning += ". Words in its place say why it is not to be trusted"
-    yield Field(f"{name.capitalize()}{suffix} ({level} interval)", meaning, cell)
+    yield TableField(f"{name.capitalize()}{suffix} ({level} interval)", meaning, cell)
     if intervals.ratio_name is not None:
         yield units
     for heading, meaning in (("p", "the p-value"), ("q", "the Benjamini-Hochberg q-value")):
@@ -220,21 +222,21 @@ def _of_intervals(contents: Contents, columns: np.ndarray) -> Iterator[Field]:
         yield _numbers(heading, meaning, values, digits=2)
 
 
-def _units(contents: Contents, columns: np.ndarray) -> tuple[str, Field]:
+def _units(contents: Contents, columns: np.ndarray) -> tuple[str, TableField]:
     """The unit goes in the ratio's heading if these columns share it, and else beside each."""
     words = steps(contents)[1]
     if len(shared := set(words[columns])) == 1:
-        return f" per {shared.pop()}", Field("Per", "", lambda *_: Cell(""))
-    return "", Field("Per", "the rise that the ratio is for", lambda _, j: Cell(str(words[j])))
+        return f" per {shared.pop()}", TableField("Per", "", lambda *_: Cell(""))
+    return "", TableField("Per", "the rise that the ratio is for", lambda _, j: Cell(str(words[j])))
 
 
-def _numbers(heading: str, meaning: str, values: np.ndarray, digits: int = 3) -> Field:
+def _numbers(heading: str, meaning: str, values: np.ndarray, digits: int = 3) -> TableField:
     def cell(k: int, j: int) -> Cell:
         if np.isnan(value := values[k, j]):
             return Cell("")
         return Cell(number(value, digits), float(np.clip(value, -1e308, 1e308)))
 
-    return Field(heading, meaning, cell)
+    return TableField(heading, meaning, cell)
 
 
 def _exp(values: np.ndarray) -> np.ndarray:

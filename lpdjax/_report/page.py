@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import lpdjax
-from lpdjax._base.aliases import LabelsLike, MaskLike, ResponseLike, TableLike
+from lpdjax._base.aliases import Keywords, LabelsLike, MaskLike, ResponseLike, TableLike
 from lpdjax._base.provenance import recipe_of
 from lpdjax._base.warning import DataWarning, each_once, warn
 from lpdjax._calls.refits import at_chosen_lambda, refit
@@ -29,7 +29,7 @@ def report(
     X: TableLike | None = None,
     mask: MaskLike = None,
     y: ResponseLike | None = None,
-    arguments: Mapping[str, Any] | None = None,
+    arguments: Keywords | None = None,
     stability: Selection | None = None,
     intervals: lpdjax.Intervals | None = None,
     title: str | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
+from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, PerResponse, TableLike
 from lpdjax._base.wording import Names
 from lpdjax._input.values import offset_value
 from lpdjax._options.checks import check_choice, check_range
@@ -82,7 +82,7 @@ class CVPath(Record, Tabular):
     repeats: int = static(default=1)
 
     @property
-    def method(self) -> Any:
+    def method(self) -> PerResponse[str]:
         """The chosen method's name, a key of `candidate_scores`; a list for many responses.
 
         After "auto", any function takes this name as its `method`.
@@ -90,12 +90,12 @@ class CVPath(Record, Tabular):
         return np.array(self._candidates)[np.asarray(self._choice)].tolist()
 
     @property
-    def cut_short(self) -> list[Any]:
+    def cut_short(self) -> PerResponse[list[str]]:
         """The methods that "auto" gave no whole cross-validation; a list for each response."""
         return self._named(np.asarray(self._cut_short))
 
     @property
-    def close_rivals(self) -> list[Any]:
+    def close_rivals(self) -> PerResponse[list[str]]:
         """The methods that the folds cannot tell from the chosen one; a list for each response.
 
         Each trails it by less than one standard error of their paired differences. If there is
@@ -149,6 +149,15 @@ class CVPath(Record, Tabular):
 
         Returns:
             One prediction a row.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 8))
+            >>> y = 2 * X[:, 3] + rng.normal(size=100)
+            >>> X[0, 5] = np.nan
+            >>> lpdjax.cv_path(X, None, y).predict(X[:3], rule="1se").shape
+            (3,)
         """
         return self.path._predict(X_new, mask_new, kind, offset, index_by_rule(self, rule))
 
@@ -231,7 +240,21 @@ class CVPath(Record, Tabular):
         strata: LabelsLike | None = None,
         rule: Literal["min", "1se"] = "min",
     ) -> Array:
-        """As `Path.predict_survival`, at the lambda of `rule`; shape (m, T)."""
+        """As `Path.predict_survival`, at the lambda of `rule`.
+
+        Returns:
+            Shape (m, T), the chance that each row outlives each time.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 4))
+            >>> y = rng.exponential(np.exp(-X[:, 1])), rng.random(100) < 0.8  # time and event
+            >>> cv = lpdjax.cv_path(X, None, y, family="cox", n_lambdas=10)
+            >>> low, high = cv.predict_survival([[0, -1, 0, 0], [0, 1, 0, 0]], times=[1])[:, 0]
+            >>> bool(low > 0.5 > high)
+            True
+        """
         index = index_by_rule(self, rule)
         return self.path._survival(X_new, times, mask_new, offset, strata, index)
 

@@ -81,10 +81,21 @@ class Evaluation:
         return len(np.unique(held.row[(held.y if held.event is None else held.event) > 0]))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A pandas frame with a row for each measure: `value`, `lower` and `upper`.
+        """The measures as a table. It needs pandas.
 
-        With a baseline it also has `gain`, `gain_lower` and `gain_upper`, which are NaN where the
-        baseline lacks the measure.
+        Returns:
+            A frame with a row for each measure: `value`, `lower` and `upper`. With a baseline it
+                also has `gain`, `gain_lower` and `gain_upper`, which are NaN where the baseline
+                lacks the measure.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 8))
+            >>> y = 2 * X[:, 3] + rng.normal(size=100)
+            >>> cv = lpdjax.cv_path(X[:60], None, y[:60])
+            >>> lpdjax.evaluate(cv, X[60:], None, y[60:]).to_frame().columns.tolist()
+            ['value', 'lower', 'upper']
         """
         pandas = require("pandas", "files", "to_frame")
         columns, rows = list(Estimate._fields), [list(own) for own in self.measures.values()]

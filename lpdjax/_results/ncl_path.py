@@ -1,6 +1,6 @@
 """The result of `cv_ncl`."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from jax import Array
@@ -50,8 +50,22 @@ class NCLPath(Record, Tabular):
         """As in `Path`."""
         return self._path.recipe
 
-    def predict(self, X_new: TableLike, mask_new: MaskLike = None, *, rule: str = "min") -> Array:
-        """Predict as `CVPath.predict` does; shape (m,)."""
+    def predict(
+        self, X_new: TableLike, mask_new: MaskLike = None, *, rule: Literal["min", "1se"] = "min"
+    ) -> Array:
+        """Predict as `CVPath.predict` does, at the radius of `rule`.
+
+        Returns:
+            Shape (m,), one prediction a row.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 8))
+            >>> y = 2 * X[:, 3] + rng.normal(size=100)
+            >>> lpdjax.cv_ncl(X, None, y, n_radii=10).predict(X[:3]).shape
+            (3,)
+        """
         return self._path._predict(X_new, mask_new, "response", None, index_by_rule(self, rule))
 
     def _table(self) -> Tabulated:

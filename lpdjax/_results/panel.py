@@ -58,6 +58,18 @@ class Panel:
         """As `CVPath.predict`. With no columns, every row gets the training rows' average.
 
         A data frame needs only the panel's columns. An array has those, or all of the original's.
+
+        Returns:
+            Shape (m,), or a multinomial's (m, K).
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 8))
+            >>> y = 2 * X[:, 3] + rng.normal(size=100)
+            >>> panel = lpdjax.fit_panel(X, None, y, markers=[3])
+            >>> bool((panel.predict(X) == panel.predict(X[:, [3]])).all())
+            True
         """
         return self._fit.predict(*self._own_columns(X_new, mask_new), kind, offset)
 
@@ -70,7 +82,20 @@ class Panel:
         offset: NumbersLike | None = None,
         strata: LabelsLike | None = None,
     ) -> Array:
-        """As `CVPath.predict_survival`, on a table as in `predict`."""
+        """As `CVPath.predict_survival`, on a table as in `predict`.
+
+        Returns:
+            Shape (m, T), the chance that each row outlives each time.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 4))
+            >>> y = rng.exponential(np.exp(-X[:, 1])), rng.random(100) < 0.8  # time and event
+            >>> panel = lpdjax.fit_panel(X, None, y, markers=[1], family="cox")
+            >>> panel.predict_survival(X[:5], times=[0.5, 1]).shape
+            (5, 2)
+        """
         X_new, mask_new = self._own_columns(X_new, mask_new)
         return self._fit.predict_survival(X_new, times, mask_new, offset=offset, strata=strata)
 

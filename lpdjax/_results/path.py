@@ -69,7 +69,8 @@ class Path(Record, Tabular):
         status: Shape (L,), the codes of `Status`.
         kkt_violation: Shape (L,), the largest violation of the optimality conditions, as a
             share of lambda_max.
-        n_iter: Shape (L,), the FISTA steps of the block of lambdas that held the point.
+        n_iter: Shape (L,), the iterations at the point, each a gradient or a linear solve. In
+            FISTA a block of lambdas takes them together.
         shrinkage: How the Gram matrix was repaired.
         n_rows: The rows that the fit used.
         missing: The share of X that is missing in those rows.
@@ -165,6 +166,15 @@ class Path(Record, Tabular):
 
         Returns:
             The chances, by row, time and lambda.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 4))
+            >>> y = rng.exponential(np.exp(-X[:, 1])), rng.random(100) < 0.8  # time and event
+            >>> path = lpdjax.fit_path(X, None, y, family="cox", lambdas=[0.2, 0.1, 0.05])
+            >>> path.predict_survival(X[:5], times=[0.5, 1]).shape
+            (5, 2, 3)
         """
         return self._survival(X_new, times, mask_new, offset, strata)
 

@@ -1,5 +1,6 @@
 """The results of `bolasso` and `stability_selection`."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ class Bolasso(Record, Tabular):
     names: Names = static()
 
     @property
-    def columns(self) -> list[Any]:
+    def columns(self) -> list[Hashable]:
         """The selected columns' names, or their positions if they have none."""
         return selected_names(self.selected, self.names)
 
@@ -97,12 +98,29 @@ class Stability(Record, Tabular):
         return {name: error_bound(q, self.cutoff, p, n_pairs, name) for name in ASSUMPTIONS}
 
     @property
-    def columns(self) -> list[Any]:
+    def columns(self) -> list[Hashable]:
         """The selected columns' names, or their positions if they have none."""
         return selected_names(self.selected, self.names)
 
     def with_cutoff(self, cutoff: float) -> "Stability":
-        """The selection and the bound at another cutoff, without refitting."""
+        """The selection and the bound at another cutoff, without refitting.
+
+        Args:
+            cutoff: As in `stability_selection`. The bound holds for one that was chosen without a
+                look at the frequencies.
+
+        Returns:
+            A new result, with the same frequencies.
+
+        Examples:
+            >>> import numpy as np, lpdjax
+            >>> rng = np.random.default_rng(0)
+            >>> X = rng.normal(size=(100, 8))
+            >>> y = 2 * X[:, 3] + rng.normal(size=100)
+            >>> stable = lpdjax.stability_selection(X, None, y, q=1, cutoff=0.75, n_pairs=10)
+            >>> stable.pfer, stable.with_cutoff(1).pfer
+            (0.25, 0.125)
+        """
         check_cutoff(cutoff, self.assumption)
         (q, p, n_pairs), cutoff = self._sizes, float(cutoff)
         pfer = valid_bound(q, cutoff, p, n_pairs, self.assumption)
@@ -141,11 +159,11 @@ def reaches(frequency: Any, cutoff: Any) -> Any:
     return frequency >= cutoff - 1e-6
 
 
-def selected_names(selected: Any, names: Names) -> list[Any]:
+def selected_names(selected: Any, names: Names) -> list[Hashable]:
     if is_traced(selected) or np.ndim(selected) != 1:
         raise ValueError("Only a single, concrete result has one list of selected columns.")
     columns = np.flatnonzero(selected).tolist()
-    return columns if names is None else [names[column] for column in columns]
+    return [column if names is None else names[column] for column in columns]
 
 
 def top_frequencies(frequency: np.ndarray, names: Names, count: int = 5) -> str:

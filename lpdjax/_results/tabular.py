@@ -3,7 +3,7 @@
 import html
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from lpdjax._base.extras import require
 from lpdjax._base.wording import Names, counted
 from lpdjax._results.summaries import has_values
 from lpdjax._running.tracing import is_traced
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS, _MOST_COLUMNS = 20, 8
 
@@ -27,8 +30,19 @@ class Tabular:
     def _table(self) -> Tabulated:
         raise NotImplementedError
 
-    def to_frame(self) -> Any:
-        """A pandas frame, with a row for each column of X under its name."""
+    def to_frame(self) -> "pd.DataFrame":
+        """The result as a table. It needs pandas.
+
+        Returns:
+            A frame with a row for each column of X, under its name.
+
+        Examples:
+            >>> import pandas as pd, lpdjax
+            >>> X = pd.DataFrame({"dose": [1, 2, 3, 4], "age": [50, 30, 30, 50]})
+            >>> path = lpdjax.fit_path(X, None, [2, 4, 6, 8], lambdas=[1, 0.5, 0.1])
+            >>> path.to_frame().index.tolist(), path.to_frame().shape
+            (['dose', 'age'], (2, 3))
+        """
         pandas = require("pandas", "files", "to_frame")
         if is_traced(self):
             raise TypeError("to_frame needs values, so call it outside jit and vmap.")

@@ -1,6 +1,6 @@
 """SCAD and MCP, which shrink large coefficients less. Their answer is a stationary point."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from jax import Array
@@ -20,15 +20,25 @@ class _Concave(Separable):
 
 
 class SCAD(_Concave):
-    """The smoothly clipped absolute deviation (Fan and Li 2001).
+    """The smoothly clipped absolute deviation.
 
     It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
 
     Attributes:
         a: Above 2. Coefficients beyond `a * lambda` are not shrunk.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> solution = lpdjax.lasso_path(np.eye(3), [5, 1.5, 0.4], [1], lpdjax.SCAD())
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [5.0, 0.5, 0.0]
+
+    References:
+        Fan and Li (2001). Variable selection via nonconcave penalized likelihood and its oracle
+        properties. Journal of the American Statistical Association 96(456).
     """
 
-    a: Any = 3.7
+    a: float | Array = 3.7
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,15 +59,25 @@ class SCAD(_Concave):
 
 
 class MCP(_Concave):
-    """The minimax concave penalty (Zhang 2010).
+    """The minimax concave penalty.
 
     It also takes `Lasso`'s `factors`, which multiply lambda as in ncvreg, `lower` and `upper`.
 
     Attributes:
         gamma: Above 1. Coefficients beyond `gamma * lambda` are not shrunk.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> solution = lpdjax.lasso_path(np.eye(3), [5, 1.5, 0.4], [1], lpdjax.MCP())
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [5.0, 0.75, 0.0]
+
+    References:
+        Zhang (2010). Nearly unbiased variable selection under minimax concave penalty. Annals of
+        Statistics 38(2).
     """
 
-    gamma: Any = 3.0
+    gamma: float | Array = 3.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

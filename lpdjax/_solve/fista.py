@@ -19,7 +19,7 @@ _STEPS_BEFORE_SETTLING = 300
 _BACKTRACK = 1.4
 
 
-class _Iterate(NamedTuple):
+class _FistaState(NamedTuple):
     """One row to a lambda."""
 
     coef: Array
@@ -54,7 +54,7 @@ def fista(
     smallest = np.finfo(start.dtype).tiny ** 0.45
     per_tolerance = xp.minimum(xp.maximum(xp.max(tolerance), smallest), 1 / smallest) ** -2
 
-    def step(_: int, now: _Iterate) -> _Iterate:
+    def step(_: int, now: _FistaState) -> _FistaState:
         ahead = now.coef + now.momentum - now.length * (now.gradient + now.momentum_product)
         coef = penalty._prox(ahead, now.length, lam)
         # Multiplying the move, not the coefficients, keeps the tests below clear of rounding.
@@ -64,7 +64,7 @@ def fista(
         weight = turn * per_tolerance
         too_long = row_products(weight, product - now.momentum_product - turn / now.length) > 0
         uphill = row_products(weight, move / now.length) < 0
-        new = _Iterate(coef, now.gradient + product, move, product, now.length)
+        new = _FistaState(coef, now.gradient + product, move, product, now.length)
         if surely(~(too_long | uphill)):
             return new
         new = new._replace(
@@ -73,13 +73,13 @@ def fista(
         if surely(~too_long):
             return new
         refused = now._replace(length=now.length / _BACKTRACK)
-        return _Iterate(*(xp.where(too_long, *pair) for pair in zip(refused, new, strict=True)))
+        return _FistaState(*(xp.where(too_long, *pair) for pair in zip(refused, new, strict=True)))
 
-    def unconverged(now: _Iterate, steps: Array | int) -> Array:
+    def unconverged(now: _FistaState, steps: Array | int) -> Array:
         aim = xp.where(steps > _STEPS_BEFORE_SETTLING, settled, tolerance)
         return (penalty._excess(now.coef, now.gradient, lam) > aim).any()
 
-    def several_steps(state: tuple[_Iterate, Array, Array]) -> tuple[_Iterate, Array, Array]:
+    def several_steps(state: tuple[_FistaState, Array, Array]) -> tuple[_FistaState, Array, Array]:
         now, _, steps = state
         count = xp.minimum(_STEPS_PER_TEST, max_steps - steps)
         now = fori_loop(0, count, step, now)
@@ -87,7 +87,7 @@ def fista(
 
     still = xp.zeros_like(start)
     length = 1 / (lipschitz * weights)
-    first = _Iterate(start, times_gram(start) - loss.rho, still, still, length)
+    first = _FistaState(start, times_gram(start) - loss.rho, still, still, length)
     last, _, steps = while_loop(
         lambda state: state[1] & (state[2] < max_steps),
         several_steps,

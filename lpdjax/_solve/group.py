@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from jax import Array
 
+from lpdjax._base.aliases import GroupsLike, NumbersLike
 from lpdjax._base.wording import Names
 from lpdjax._options.checks import check_range
 from lpdjax._options.labelled import Keys, by_label, in_order, split_labelled
@@ -20,16 +21,29 @@ _STIFFEST = 1e3
 class GroupLasso(Penalty):
     """`lambda * sum(factor_g * |beta_g|_2)`: the columns of a group enter and leave together.
 
+    For a multinomial a group spans the classes, so it enters for all of them at once.
+
     Attributes:
         groups: One label a column, numbers or strings, in any order. A Series or a dict goes by
             the columns' names. The attribute holds each label's rank among the sorted labels.
         factors: One number a group, in the order of the sorted labels or by label, used as
             given: 0 leaves a group unpenalised, and infinity excludes it. By default, the
             square root of the group's size.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> penalty = lpdjax.GroupLasso(["a", "a", "b"], factors=[1, 1])
+        >>> solution = lpdjax.lasso_path(np.eye(3), [4, 3, 3], [4], penalty)
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [0.8, 0.6, 0.0]
+
+    References:
+        Yuan and Lin (2006). Model selection and estimation in regression with grouped variables.
+        Journal of the Royal Statistical Society B 68(1).
     """
 
-    groups: Any
-    factors: Any = None
+    groups: GroupsLike
+    factors: NumbersLike | None = None
     _keys: Keys | None = static(default=None, kw_only=True, repr=False)
     _labels: Names = static(default=None, kw_only=True, repr=False)
 
@@ -63,7 +77,7 @@ class GroupLasso(Penalty):
         groups = in_order(self.groups, self._keys, names, p, "groups")
         if len(groups) != p:
             raise ValueError(f"groups must hold {p} labels, one a column; got {len(groups)}.")
-        if len(self.groups) > p:
+        if namespace(self).size(self.groups) > p:
             raise ValueError("groups has labels for columns that X lacks. Leave them out.")
         return self._replace(groups=groups, _keys=None)
 

@@ -1,9 +1,9 @@
 """The lasso, and its two convex relatives."""
 
-from typing import Any
-
 from jax import Array
+from numpy.typing import ArrayLike
 
+from lpdjax._base.aliases import NumbersLike
 from lpdjax._options.checks import check_range
 from lpdjax._running.arrays import namespace
 from lpdjax._solve.penalty import Separable, own_copy
@@ -18,11 +18,21 @@ class Lasso(Separable):
             goes by the columns' names, and a dict may name only some.
         lower: Lower bounds on the coefficients, in the user's units; 0 or less.
         upper: Upper bounds; 0 or more.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> solution = lpdjax.lasso_path(np.eye(3), [2, 2, 2], [1], lpdjax.Lasso([0, 1, 2]))
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [2.0, 1.0, 0.0]
+
+    References:
+        Tibshirani (1996). Regression shrinkage and selection via the lasso. Journal of the Royal
+        Statistical Society B 58(1).
     """
 
-    factors: Any = None
-    lower: Any = None
-    upper: Any = None
+    factors: NumbersLike | None = None
+    lower: NumbersLike | None = None
+    upper: NumbersLike | None = None
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         xp = namespace(size)
@@ -43,9 +53,19 @@ class ElasticNet(Separable):
     Attributes:
         l1_ratio: From 0 to 1. 0 is the ridge, which `penalty="ridge"` names too. No lambda
             zeroes its path, so its default grid starts where the coefficients are still tiny.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> solution = lpdjax.lasso_path(np.eye(2), [2, 0.4], [1], lpdjax.ElasticNet(0.5))
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [1.0, 0.0]
+
+    References:
+        Zou and Hastie (2005). Regularization and variable selection via the elastic net. Journal of
+        the Royal Statistical Society B 67(2).
     """
 
-    l1_ratio: Any = 0.5
+    l1_ratio: float | Array = 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,7 +82,7 @@ class ElasticNet(Separable):
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
 
-    def _l1_ratio(self) -> Array:
+    def _l1_ratio(self) -> Array | float:
         return self.l1_ratio
 
     def _curvature(self, level: Array) -> Array:
@@ -80,9 +100,21 @@ class RelaxedLasso(Separable):
     Attributes:
         gamma: From 0, the refit, to 1, the lasso. Given several, as by default, `cv_path`
             chooses among them; every other call needs one.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> solution = lpdjax.lasso_path(np.eye(2), [2, 0.4], [1], lpdjax.RelaxedLasso(0.5))
+        >>> [round(beta, 2) for beta in solution.coef[0].tolist()]
+        [1.5, 0.0]
+
+    References:
+        Meinshausen (2007). Relaxed lasso. Computational Statistics and Data Analysis 52(1).
+
+        Hastie, Tibshirani and Tibshirani (2020). Best subset, forward stepwise or lasso?
+        Statistical Science 35(4), for this blend.
     """
 
-    gamma: Any = (0.0, 0.25, 0.5, 0.75, 1.0)
+    gamma: ArrayLike = (0.0, 0.25, 0.5, 0.75, 1.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,7 +123,8 @@ class RelaxedLasso(Separable):
 
     def _valid(self) -> Array:
         xp = namespace(self)
-        return super()._valid() & xp.all((self.gamma >= 0) & (self.gamma <= 1))
+        gamma = xp.asarray(self.gamma)
+        return super()._valid() & xp.all((gamma >= 0) & (gamma <= 1))
 
     _shrink = Lasso._shrink
     _slope = Lasso._slope

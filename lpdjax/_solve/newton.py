@@ -29,7 +29,7 @@ _LAST_GAIN = 0.01  # of `tol` times the deviance: what the final step may still 
 _PERFECT_FIT = 1e-6  # a deviance below this share of one column's gain counts as that much
 
 
-class _Iterate(NamedTuple):
+class _NewtonState(NamedTuple):
     """One row to a lambda."""
 
     coef: Array
@@ -45,10 +45,12 @@ class _Iterate(NamedTuple):
 
 # Proposes the next iterate, whose status will hold if its violations are within the aim. Also
 # gives that aim, and the model's curvature along the step: 0 if that is too short to matter.
-_Proposer = Callable[[_Iterate], tuple[_Iterate, Array, Array]]
+_Proposer = Callable[[_NewtonState], tuple[_NewtonState, Array, Array]]
 
 
-def _newton(block: Problem, first: _Iterate, model_at: Callable[[Array], _Proposer]) -> _Iterate:
+def _newton(
+    block: Problem, first: _NewtonState, model_at: Callable[[Array], _Proposer]
+) -> _NewtonState:
     """The Hessian is that of the middle lambda among those still unsolved.
 
     A step along which the loss curves much more than the model is refused, and the model
@@ -56,11 +58,11 @@ def _newton(block: Problem, first: _Iterate, model_at: Callable[[Array], _Propos
     """
     xp, loss = namespace(first.coef), block.loss
 
-    def going(now: _Iterate) -> Array:
+    def going(now: _NewtonState) -> Array:
         patient = (now.steps < block.max_steps) & (now.idle < _MOST_IDLE)
         return (now.status == _UNSOLVED).any() & patient
 
-    def step(propose: _Proposer, now: _Iterate) -> tuple[_Iterate, Array]:
+    def step(propose: _Proposer, now: _NewtonState) -> tuple[_NewtonState, Array]:
         (new, aim, expected), unsolved = propose(now), now.status == _UNSOLVED
         eta = loss.predictor(new.coef, now.eta)  # type: ignore[attr-defined]
         gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
@@ -82,7 +84,7 @@ def _newton(block: Problem, first: _Iterate, model_at: Callable[[Array], _Propos
         )
         return new, new.violation.max() < _GOOD_PROGRESS * now.violation.max()
 
-    def with_new_hessian(state: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
+    def with_new_hessian(state: tuple[_NewtonState, Array]) -> tuple[_NewtonState, Array]:
         now, count = state
         unsolved = xp.cumsum(now.status == _UNSOLVED)
         propose = model_at(take(now.eta, xp.argmax(2 * unsolved > unsolved[-1])[None]))
@@ -94,7 +96,7 @@ def _newton(block: Problem, first: _Iterate, model_at: Callable[[Array], _Propos
     return while_loop(lambda s: going(s[0]) & (s[1] < _MOST_HESSIANS), with_new_hessian, state)[0]
 
 
-def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _Iterate:
+def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _NewtonState:
     xp, loss = namespace(start), block.loss
     eta = loss.predictor(start)  # type: ignore[attr-defined]
     gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
@@ -105,7 +107,7 @@ def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _Iterate
     violation, zero = _violation(block, start, gradient, aim), 0 * block.max_steps
     status = xp.where(violation > 1, _UNSOLVED, 0).astype(np.int32)
     stiffness = xp.ones_like(violation)
-    return _Iterate(start, eta, gradient, violation, status, stiffness, lipschitz, zero, zero)
+    return _NewtonState(start, eta, gradient, violation, status, stiffness, lipschitz, zero, zero)
 
 
 def _violation(block: Problem, coef: Array, gradient: Array, aim: Array) -> Array:
@@ -123,7 +125,7 @@ def proximal_newton(
         hessian = block.loss.hessian_at(eta)  # type: ignore[attr-defined]
         diagonal = hessian.diagonal()[None]
 
-        def propose(now: _Iterate) -> tuple[_Iterate, Array, Array]:
+        def propose(now: _NewtonState) -> tuple[_NewtonState, Array, Array]:
             # Convex penalties are linear in lambda, so dividing a row's gradient and lambda
             # stiffens its model. Concave ones come one lambda at a time, and `relative` is 1.
             least = now.stiffness.min()
@@ -176,7 +178,7 @@ def exact_newton(
     return coef, steps.max(), status
 
 
-def _exact_step(point: Problem, now: _Iterate) -> tuple[_Iterate, Array, Array]:
+def _exact_step(point: Problem, now: _NewtonState) -> tuple[_NewtonState, Array, Array]:
     xp, accuracy = namespace(now.coef), point.accuracy
     model = ActiveSet.near(point, now.coef, now.gradient, now.eta)
     best, steps, verdict = finish(

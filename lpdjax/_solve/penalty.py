@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from lpdjax._base.aliases import NumbersLike
 from lpdjax._base.wording import Names
 from lpdjax._options.checks import check_range
 from lpdjax._options.labelled import Keys, in_order, split_labelled
@@ -120,9 +121,9 @@ def own_copy(values: Any) -> Any:
 class Separable(Penalty):
     """A sum over columns of a function of |coefficient|, within bounds."""
 
-    factors: Any = dataclasses.field(default=None, kw_only=True)
-    lower: Any = dataclasses.field(default=None, kw_only=True)
-    upper: Any = dataclasses.field(default=None, kw_only=True)
+    factors: NumbersLike | None = dataclasses.field(default=None, kw_only=True)
+    lower: NumbersLike | None = dataclasses.field(default=None, kw_only=True)
+    upper: NumbersLike | None = dataclasses.field(default=None, kw_only=True)
     _keys: tuple[Keys | None, ...] = static(default=(None,) * 3, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -142,6 +143,10 @@ class Separable(Penalty):
         pairs = zip(_DEFAULTS, self._keys, strict=True)
         keys = tuple(None if name in changes else own for name, own in pairs)
         return super()._changed(**changes, _keys=keys)
+
+    def _columnwise(self) -> tuple[Any, Any, Any]:
+        """The factors and the bounds as they are held: None, a number or an array."""
+        return self.factors, self.lower, self.upper
 
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         """The proximal map on |coefficient|. `level` is lambda times the column's factor."""
@@ -181,14 +186,14 @@ class Separable(Penalty):
         )
 
     def _valid(self) -> Array:
-        xp = namespace(self)
-        if self.lower is None:
+        xp, (factors, lower, upper) = namespace(self), self._columnwise()
+        if lower is None:
             return xp.asarray(True)
-        factors = 1 if self.factors is None else self.factors
-        return xp.all((factors >= 0) & (self.lower <= 0) & (self.upper >= 0))
+        return xp.all(((1 if factors is None else factors) >= 0) & (lower <= 0) & (upper >= 0))
 
     def _level(self, lam: Array) -> Array:
-        return lam if self.factors is None else lam * self.factors
+        factors, _, _ = self._columnwise()
+        return lam if factors is None else lam * factors
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
         xp = namespace(point)
@@ -202,10 +207,11 @@ class Separable(Penalty):
         # The slope of the objective, and what the kink at 0 takes off it.
         total = xp.where(at_zero, gradient, gradient + xp.copysign(slope, coef))
         kink = xp.where(at_zero, slope, 0)
-        if self.lower is None:
+        _, lower, upper = self._columnwise()
+        if lower is None:
             return xp.abs(total) - kink
-        rising = xp.where(coef < self.upper, -total, -np.inf)
-        return xp.maximum(rising, xp.where(coef > self.lower, total, -np.inf)) - kink
+        rising = xp.where(coef < upper, -total, -np.inf)
+        return xp.maximum(rising, xp.where(coef > lower, total, -np.inf)) - kink
 
     def _lambda_max(self, gradient: Array) -> Array:
         xp = namespace(gradient)
@@ -214,7 +220,8 @@ class Separable(Penalty):
         return xp.max(divide(xp.maximum(pull, 0), slope), initial=0)
 
     def _unpenalised(self) -> Array | None:
-        return None if self.factors is None else self.factors == 0
+        factors, _, _ = self._columnwise()
+        return None if factors is None else factors == 0
 
     def _bounds(self) -> tuple[Array | None, Array | None]:
-        return self.lower, self.upper
+        return self._columnwise()[1:]

@@ -74,17 +74,26 @@ def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.Pat
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def load(file: str | os.PathLike[str]) -> Any:
+def load(file: str | os.PathLike[str]) -> Path | CVPath | NCLPath | Intervals:
     """Read the result that `save` wrote. No code in the file is run.
 
     Args:
         file: One that this or any earlier release wrote.
 
     Returns:
-        A result of the kind that was saved, as in the example of `save`.
+        A result of the kind that was saved.
 
     Raises:
         ValueError: If the file is damaged, is not a model, or comes from a newer lpdjax.
+
+    Examples:
+        >>> import os, tempfile, lpdjax
+        >>> path = lpdjax.fit_path([[1], [2], [3]], None, [2, 4, 6], lambdas=[0])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lpdjax.save(path, file := os.path.join(folder, "model.lpd"))
+        ...     model = lpdjax.load(file)
+        >>> round(float(model.predict([[4]])[0, 0]), 2)
+        8.0
     """
     with open(file, "rb") as stream:
         try:

@@ -1,11 +1,10 @@
 """Whether the low columns have more gaps."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._calls.gaps import describe_gaps
 from lpdjax._results.gaps import Gaps
 from lpdjax.plot._axes import axes_or_new
@@ -13,7 +12,7 @@ from lpdjax.plot._axes import axes_or_new
 _MOST_BINS, _COLUMNS_A_BIN = 12, 10
 
 
-def abundance(X: Any, mask: Any = None, ax: Axes | None = None) -> Axes:
+def abundance(X: TableLike | Gaps, mask: MaskLike = None, ax: Axes | None = None) -> Axes:
     """Draw each column's share of gaps against its observed mean, with the trend.
 
     A trend that falls suggests a detection limit. The columns should share a unit, as logged
@@ -23,6 +22,22 @@ def abundance(X: Any, mask: Any = None, ax: Axes | None = None) -> Axes:
         X: As in `fit_path`, or a result of `describe_gaps`.
         mask: As in `fit_path`.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(np.linspace(19, 22, 30), size=(100, 30))
+        >>> lpdjax.plot.abundance(X, X > 19, Figure().subplots()).get_ylabel()
+        'missing'
+
+    References:
+        Lazar, Gatto, Ferro, Bruley and Burger (2016). Accounting for the multiple natures of
+        missing values in label-free quantitative proteomics data sets to compare imputation
+        strategies. Journal of Proteome Research 15(4).
     """
     if isinstance(X, Gaps) and mask is not None:
         raise TypeError("A result of describe_gaps takes no mask. Pass the axes as ax=.")

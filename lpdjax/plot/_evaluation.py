@@ -43,6 +43,24 @@ def roc(result: Evaluation, ax: Axes | None = None, *, time: float | None = None
         result: From `evaluate` or `nested_cv`, for classes or survival.
         ax: Where to draw.
         time: For survival, one of the result's `times`; by default the first.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 3))
+        >>> y = X[:, 0] > rng.logistic(size=200)
+        >>> model = lpdjax.fit_path(X[:100], None, y[:100], family="binomial", lambdas=[0.02])
+        >>> found = lpdjax.evaluate(model, X[100:], None, y[100:])
+        >>> lpdjax.plot.roc(found, Figure().subplots()).get_xlabel()
+        '1 - specificity'
+
+    References:
+        Hanley and McNeil (1982). The meaning and use of the area under a receiver operating
+        characteristic (ROC) curve. Radiology 143(1).
     """
     drawn = []
     for own in _series("roc", result, time):
@@ -68,6 +86,24 @@ def calibration(result: Evaluation, ax: Axes | None = None, *, time: float | Non
         result: From `evaluate` or `nested_cv`.
         ax: Where to draw.
         time: As in `roc`.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 3))
+        >>> y = X[:, 0] > rng.logistic(size=200)
+        >>> model = lpdjax.fit_path(X[:100], None, y[:100], family="binomial", lambdas=[0.02])
+        >>> found = lpdjax.evaluate(model, X[100:], None, y[100:])
+        >>> lpdjax.plot.calibration(found, Figure().subplots()).get_xlabel()
+        'predicted probability'
+
+    References:
+        Van Calster et al. (2016). A calibration hierarchy for risk models was defined: from utopia
+        to empirical data. Journal of Clinical Epidemiology 74.
     """
     series, numeric = list(_series("calibration", result, time, True)), _is_numeric(result)
     ax, entries = axes_or_new(ax, _SQUARE), []
@@ -102,6 +138,24 @@ def net_benefit(result: Evaluation, ax: Axes | None = None, *, time: float | Non
         result: From `evaluate` or `nested_cv`, for classes or survival.
         ax: Where to draw.
         time: As in `roc`.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 3))
+        >>> y = X[:, 0] > rng.logistic(size=200)
+        >>> model = lpdjax.fit_path(X[:100], None, y[:100], family="binomial", lambdas=[0.02])
+        >>> found = lpdjax.evaluate(model, X[100:], None, y[100:])
+        >>> lpdjax.plot.net_benefit(found, Figure().subplots()).get_ylabel()
+        'net benefit'
+
+    References:
+        Vickers and Elkin (2006). Decision curve analysis: a novel method for evaluating prediction
+        models. Medical Decision Making 26(6).
     """
     series, thresholds = list(_series("net_benefit", result, time)), np.arange(1, 100) / 100
     ax, entries, top = axes_or_new(ax, _SQUARE), [], 0.0
@@ -136,6 +190,20 @@ def risks(result: Evaluation, ax: Axes | None = None) -> Axes:
     Args:
         result: From `evaluate` or `nested_cv`, for classes or survival.
         ax: Where to draw.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(200, 3))
+        >>> y = X[:, 0] > rng.logistic(size=200)
+        >>> model = lpdjax.fit_path(X[:100], None, y[:100], family="binomial", lambdas=[0.02])
+        >>> found = lpdjax.evaluate(model, X[100:], None, y[100:])
+        >>> lpdjax.plot.risks(found, Figure().subplots()).get_xlabel()
+        'observed class'
     """
     _check("risks", result, numbers_too=False)
     held = result.predictions

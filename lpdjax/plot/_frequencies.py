@@ -16,6 +16,19 @@ def frequencies(result: Bolasso | Stability, ax: Axes | None = None, *, top: int
         result: From `bolasso` or `stability_selection`.
         ax: Where to draw.
         top: How many columns to show.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> stable = lpdjax.stability_selection(X, None, y, q=1, cutoff=0.75, n_pairs=10)
+        >>> lpdjax.plot.frequencies(stable, Figure().subplots()).get_xlabel()
+        'selection frequency (1 of 8 columns at or above 0.75)'
     """
     check_kind("frequencies", result, (Bolasso, Stability), "bolasso or stability_selection")
     check_count("top", top)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from lpdjax._base.aliases import MaskLike, TableLike
 from lpdjax._base.wording import counted
 from lpdjax._input.tables import read_cells
 from lpdjax._input.values import with_gaps
@@ -15,7 +16,9 @@ from lpdjax.plot._axes import axes_or_new, makes_room, shown_names
 _MOST_TICKS = 40
 
 
-def gaps(X: Any, mask: Any = None, ax: Axes | None = None, *, max_columns: int = 500) -> Axes:
+def gaps(
+    X: TableLike, mask: MaskLike = None, ax: Axes | None = None, *, max_columns: int = 500
+) -> Axes:
     """Draw the table with its gaps in black, above histograms of the gaps per column and row.
 
     The three panels share the space of `ax`, which keeps the table.
@@ -26,6 +29,15 @@ def gaps(X: Any, mask: Any = None, ax: Axes | None = None, *, max_columns: int =
         ax: Where to draw.
         max_columns: The top panel shows at most this many columns, evenly spaced. The
             histograms count them all.
+
+    Returns:
+        The axes of the top panel.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> lpdjax.plot.gaps([[1, np.nan], [2, 3]], ax=Figure().subplots()).get_xlabel()
+        '2 columns; 25.0% missing'
     """
     check_count("max_columns", max_columns)
     table = read_cells(X, mask, "X")

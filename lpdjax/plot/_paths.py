@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from lpdjax._base.aliases import NumbersLike
 from lpdjax._base.wording import Names, counted, listing
-from lpdjax._input.frames import index_of
 from lpdjax._input.tables import as_array
 from lpdjax._options.checks import check_count
+from lpdjax._options.labelled import by_label
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.path import Path
@@ -33,7 +34,7 @@ def path(
     ax: Axes | None = None,
     *,
     top: int = 8,
-    scale: Any = None,
+    scale: NumbersLike | None = None,
     response: Hashable = None,
     of_class: Hashable = None,
 ) -> Axes:
@@ -44,10 +45,23 @@ def path(
         ax: Where to draw.
         top: How many columns to colour and name: the first to enter the path.
         scale: One number a column, by which its coefficients are multiplied. The columns'
-            standard deviations make different units comparable.
+            standard deviations make different units comparable. A Series or a dict goes by name.
         response: Which of many responses, by name or position.
         of_class: For a multinomial, the label whose coefficients to draw. By default each column
             shows the class in which it grows largest, and the legend names that class.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> path = lpdjax.fit_path(X, None, y)
+        >>> lpdjax.plot.path(path, Figure().subplots(), scale=X.std(axis=0)).get_ylabel()
+        'scaled coefficient'
     """
     check_kind("path", result, (Path, CVPath, NCLPath), "fit_path, cv_path or cv_ncl")
     check_count("top", top, minimum=0)
@@ -102,6 +116,18 @@ def cv(result: CVPath | NCLPath, ax: Axes | None = None, *, response: Hashable =
         result: From `cv_path` or `cv_ncl`.
         ax: Where to draw.
         response: Which of many responses, by name or position.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> from matplotlib.figure import Figure
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 8))
+        >>> y = 2 * X[:, 3] + rng.normal(size=100)
+        >>> lpdjax.plot.cv(lpdjax.cv_path(X, None, y), Figure().subplots()).get_ylabel()
+        'corrected score'
     """
     check_kind("cv", result, (CVPath, NCLPath), "cv_path or cv_ncl")
     fit = _fit_of(result)
@@ -152,10 +178,8 @@ def _response_index(fit: Path, response: Hashable) -> tuple[int, ...]:
     )
 
 
-def _read_scale(scale: Any, names: Names, p: int) -> np.ndarray:
-    if names is not None and index_of(scale) is not None:
-        scale = scale.loc[list(names)]
-    values = np.asarray(as_array(scale, "scale"))
+def _read_scale(scale: NumbersLike, names: Names, p: int) -> np.ndarray:
+    values = np.asarray(as_array(by_label(scale, names, p, "scale"), "scale"))
     if values.shape != (p,):
         raise ValueError(f"scale must have shape ({p},), one for each column; got {values.shape}.")
     return values

@@ -13,7 +13,19 @@ from lpdjax._solve.families.intercepts import best_intercepts, refined_intercept
 
 
 class Binomial(Family):
-    """Two classes, by logistic regression: `eta` is the log odds of the later sorted label."""
+    """Two classes, by logistic regression: `eta` is the log odds of the later sorted label.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X, y = [[0]] * 2 + [[1]] * 4, ["no", "yes", "no", "yes", "yes", "yes"]
+        >>> path = lpdjax.fit_path(X, None, y, family=lpdjax.Binomial(), lambdas=[0])
+        >>> f"odds ratio {np.exp(path.coef[0, 0]):.1f}"
+        'odds ratio 3.0'
+
+    References:
+        Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+        via coordinate descent. Journal of Statistical Software 33(1).
+    """
 
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "auc", "class")
     _native_kind: ClassVar[int] = layout.BINOMIAL

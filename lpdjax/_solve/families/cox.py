@@ -1,6 +1,6 @@
 """Survival times under proportional hazards."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -35,9 +35,25 @@ class Cox(Family):
     Attributes:
         ties: "efron" or "breslow", the approximation for events at one time. A row that is
             censored at that time is still at risk.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(100, 4))
+        >>> y = rng.exponential(np.exp(-X[:, 1])), rng.random(100) < 0.8  # time and event
+        >>> path = lpdjax.fit_path(X, None, y, family=lpdjax.Cox("breslow"), lambdas=[0.2])
+        >>> np.flatnonzero(path.coef[0]).tolist()
+        [1]
+
+    References:
+        Cox (1972). Regression models and life-tables. Journal of the Royal Statistical Society B
+        34(2).
+
+        Efron (1977). The efficiency of Cox's likelihood function for censored data. Journal of the
+        American Statistical Association 72(359).
     """
 
-    ties: str = static(default="efron")
+    ties: Literal["efron", "breslow"] = static(default="efron")
 
     _has_intercept: ClassVar[bool] = False
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "C")

@@ -22,6 +22,19 @@ class Multinomial(Family):
     Attributes:
         n_classes: Read from the labels. Give it only under `jit` or `vmap`, where the labels
             cannot be read and must be the codes 0 to `n_classes - 1`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.normal(size=(60, 3))
+        >>> y = np.array(["a", "b", "c"])[X.argmax(axis=1)]
+        >>> path = lpdjax.fit_path(X, None, y, family=lpdjax.Multinomial(), lambdas=[0.05])
+        >>> path.predict([[0, 2, 0]], kind="class").tolist()
+        [['b']]
+
+    References:
+        Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+        via coordinate descent. Journal of Statistical Software 33(1).
     """
 
     n_classes: int | None = static(default=None)

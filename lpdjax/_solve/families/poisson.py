@@ -15,6 +15,19 @@ class Poisson(Family):
     """Counts, or rates that need not be whole: the mean is `exp(eta)`.
 
     For counts over unequal exposures, pass the log of the exposure as `offset`.
+
+    Examples:
+        >>> import numpy as np, lpdjax
+        >>> X, counts, years = [[0], [0], [1], [1]], [1, 3, 6, 10], [1, 1, 2, 2]
+        >>> path = lpdjax.fit_path(
+        ...     X, None, counts, family=lpdjax.Poisson(), offset=np.log(years), lambdas=[0]
+        ... )
+        >>> f"rate ratio {np.exp(path.coef[0, 0]):.1f}"
+        'rate ratio 2.0'
+
+    References:
+        Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
+        via coordinate descent. Journal of Statistical Software 33(1).
     """
 
     _native_kind: ClassVar[int] = layout.POISSON
