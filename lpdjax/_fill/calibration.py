@@ -50,7 +50,7 @@ def _lowered_rows(filler: Filler, x: Array, filled: Array, index: Array | None) 
     return filled if surely(filler.lowering == 0) else filler.lower(namespace(x).isnan(x), filled)
 
 
-class _Round(NamedTuple):
+class _FillRound(NamedTuple):
     mean: Array  # (p,), what the rows were filled from
     spectrum: Spectrum
     ridge: Array
@@ -98,15 +98,15 @@ def calibrate(x: Array, weights: Array) -> Calibration:
 
     def fill(
         mean: Array, spectrum: Spectrum, ridge: Array, start: Array, left: Array, is_own: bool
-    ) -> _Round:
+    ) -> _FillRound:
         """`start` is centred on `mean`, and `left` counts the rounds to come."""
         slack = xp.sqrt(error) * xp.where(left > 0, _SLACK_BEFORE_LAST, _SLACK).astype(z.dtype)
         rows, converged = spectrum.of_rows(copy).means(ridge, start, gaps, slack, is_own)
         rows += mean[None]
         variance = xp.zeros_like(mean) if spectrum.is_wide else spectrum.variances(ridge)
-        return _Round(mean, spectrum, ridge, clipped(rows), variance, converged)
+        return _FillRound(mean, spectrum, ridge, clipped(rows), variance, converged)
 
-    def again(number: int, last: _Round) -> _Round:
+    def again(number: int, last: _FillRound) -> _FillRound:
         mean = matmul(shares, last.filled)
         # Fills vary less than data. As in EM, the rest is put back; a wide table's ridge dwarfs it.
         extra = xp.where(n > p, unseen * xp.clip(last.variance, 0, 1), 0)

@@ -40,7 +40,7 @@ class _Leverage(NamedTuple):
     cr2: CR2 | None
 
 
-class _Step(NamedTuple):
+class _OneStep(NamedTuple):
     """One entry for each column and output, in that order."""
 
     coef: np.ndarray
@@ -66,7 +66,7 @@ def judge(
     added = np.take_along_axis(added, np.argsort(added < 0, axis=1, kind="stable"), axis=1)
     widths, targets = np.sum(added >= 0, axis=1), np.where(place[columns] >= 0, place[columns], s)
 
-    def on_own_designs(batch: np.ndarray) -> _Step:
+    def on_own_designs(batch: np.ndarray) -> _OneStep:
         own = added[batch, : widths[batch].max()]
         stacked = np.empty((len(batch), s + own.shape[1], n))
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
@@ -84,7 +84,7 @@ def judge(
     for batch in _batches(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size):
         fewer = max(_DESIGN_CELLS // (n * (s + widths[batch].max())), 1)
         steps = zip(*map(on_own_designs, _batches(batch, fewer)), strict=True)
-        found[..., batch] = _errors(study, leverage, _Step(*map(np.concatenate, steps)))
+        found[..., batch] = _errors(study, leverage, _OneStep(*map(np.concatenate, steps)))
     return Judged(*found)
 
 
@@ -92,7 +92,7 @@ def _batches(items: np.ndarray, size: int) -> list[np.ndarray]:
     return [items[at : at + size] for at in range(0, len(items), size)]
 
 
-def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.ndarray) -> _Step:
+def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.ndarray) -> _OneStep:
     """For the coefficients at the `targets`, (k, t), of k designs."""
     scores, (k, d, n) = refit.fit.scores, design.columns.shape
     outputs, each = len(scores.residual), np.arange(k)[:, None]
@@ -103,7 +103,7 @@ def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.nda
     rows = inverse[each, wanted]
     directions = (rows.reshape(k, -1, d) @ design.columns).reshape(k, -1, outputs, n)
     parts, centred = scores.influence(directions, weights)
-    return _Step(
+    return _OneStep(
         coef=(coef.ravel()[wanted] + parts.sum(axis=2) - rows @ (prior @ coef.ravel())).ravel(),
         model_variance=inverse[each, wanted, wanted].ravel(),
         prior_variance=np.vecdot(rows @ prior, rows).ravel(),
@@ -114,7 +114,7 @@ def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.nda
     )
 
 
-def _errors(study: Study, leverage: _Leverage, step: _Step) -> np.ndarray:
+def _errors(study: Study, leverage: _Leverage, step: _OneStep) -> np.ndarray:
     """`Judged`'s fields, stacked."""
     k, outputs, _ = step.directions.shape
     directions = step.directions * step.counted[:, None]
