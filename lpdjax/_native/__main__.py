@@ -1,4 +1,4 @@
-"""The process that compiles the native functions for `loading`."""
+"""The process that compiles one module of native functions for `loading`."""
 
 import ctypes
 import gc
@@ -18,4 +18,4 @@ if __name__ == "__main__":
     gc.disable()
     from lpdjax._native.compiling import object_code
 
-    sys.stdout.buffer.write(MARK + object_code(np.dtype(sys.argv[1])))
+    sys.stdout.buffer.write(MARK + object_code(np.dtype(sys.argv[1]), sys.argv[2]))

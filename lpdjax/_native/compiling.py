@@ -1,5 +1,6 @@
 """Compile the native functions, to machine code that runs without Numba."""
 
+import functools
 import importlib
 from typing import Any
 
@@ -26,7 +27,8 @@ class _Listed(types.Type):
     def __init__(self, arrays: type, real: np.dtype) -> None:
         self.fields, at = {}, 0
         for name, dtype, ndim in fields(arrays, real):
-            kind = types.Array(numba.from_dtype(dtype), ndim, "C")
+            kind = numba.from_dtype(dtype)  # with no axes, it is read as its one record
+            kind = types.Array(kind, ndim, "C") if ndim else kind
             self.fields[name], at = (kind, dtype.itemsize, at), at + 1 + ndim
         super().__init__(f"{arrays.__name__}_{real}")
 
@@ -45,29 +47,35 @@ class _Field(AttributeTemplate):
 @lower_getattr_generic(_Listed)
 def _read_field(context: Any, builder: Any, listed: _Listed, pointer: Any, name: str) -> Any:
     kind, itemsize, at = listed.fields[name]
-    strides = [context.get_constant(types.intp, itemsize)]
-    pointer = builder.bitcast(pointer, strides[0].type.as_pointer())
-    places = (builder.gep(pointer, [strides[0].type(at + i)]) for i in range(1 + kind.ndim))
-    address, *shape = map(builder.load, places)
-    for size in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], size))
-    array = context.make_array(kind)(context, builder)
-    data = builder.inttoptr(address, array.data.type)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
-    )
-    return array._getvalue()
+    model, size = context.data_model_manager[kind], context.get_value_type(types.intp)
+    pointer, ndim = builder.bitcast(pointer, size.as_pointer()), getattr(kind, "ndim", 0)
+    address, *shape = (builder.load(builder.gep(pointer, [size(at + i)])) for i in range(1 + ndim))
+    if ndim == 0:
+        return builder.inttoptr(address, model.get_value_type())
+    strides = [size(itemsize)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = model.get_value_type()(None)
+    data = builder.inttoptr(address, context.get_value_type(model.get_type("data")))
+    parts = {"data": data, "itemsize": strides[-1], "nitems": functools.reduce(builder.mul, shape)}
+    for part, value in parts.items():
+        array = builder.insert_value(array, value, model.get_field_position(part))
+    for part, values in (("shape", shape), ("strides", strides)):
+        for axis, value in enumerate(values):
+            array = builder.insert_value(array, value, [model.get_field_position(part), axis])
+    return array
 
 
-def object_code(real: np.dtype) -> bytes:
-    """The machine code of all the native functions, for tables of one type."""
+def object_code(real: np.dtype, module: str) -> bytes:
+    """The machine code of a module's native functions, for tables of one type."""
     code, names = llvm.parse_assembly(""), {}
-    for kind, (module, name) in FUNCTIONS.items():
-        function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
-        signature = (_Listed(kind, real),)
-        function.compile(signature)
-        code.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
-        names[function.overloads[signature].fndesc.llvm_func_name] = name
+    for kind, (home, name) in FUNCTIONS.items():
+        if home == module:
+            function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
+            signature = (_Listed(kind, real),)
+            function.compile(signature)
+            code.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
+            names[function.overloads[signature].fndesc.llvm_func_name] = name
     for each in (*code.functions, *code.global_variables):
         if each.name in names:
             each.name = names[each.name]

@@ -12,7 +12,7 @@ from lpdjax._native.likelihoods import curve, differentiate
 @native
 def evaluate(work: Work) -> None:
     """Bring `eta`, its slopes and the near coordinates' gradient up to date."""
-    state, eta = work.state[0], work.vectors[ETA]
+    state, eta = work.state, work.vectors[ETA]
     for output in range(len(eta)):
         copy(eta[output], work.vectors[OFFSET, output])
     for j in work.near[: state.n_near]:
@@ -28,7 +28,7 @@ def evaluate(work: Work) -> None:
 def _products(work: Work, among: Buffer, vectors: Buffer, row: int) -> None:
     """Put in `side` each coordinate's product with its output's vector, counted from `row`."""
     each, last, side = work.coordinates, len(among) - 1, work.side[0]
-    if work.state[0].kind == GRAM:  # the vector is a product already
+    if work.state.kind == GRAM:  # the vector is a product already
         for at in range(len(among)):
             side[at] = vectors[row, among[at]]
         return
@@ -37,13 +37,13 @@ def _products(work: Work, among: Buffer, vectors: Buffer, row: int) -> None:
         c, d = each[among[min(at + 2, last)]], each[among[min(at + 3, last)]]
         columns = np.intp(a.column), np.intp(b.column), np.intp(c.column), np.intp(d.column)
         rows = row + a.output, row + b.output, row + c.output, row + d.output
-        found = dots(work.table, columns, vectors, rows, 0, vectors.shape[1])
+        found = dots(work.table, columns, vectors, rows, np.intp(0), vectors.shape[1])
         side[at], side[at + 1], side[at + 2], side[at + 3] = found
 
 
 @native
 def update_gradient(work: Work, among: Buffer) -> None:
-    state, side = work.state[0], work.side[0]
+    state, side = work.state, work.side[0]
     _products(work, among, work.vectors[SLOPES if state.kind > GRAM_ROOT else ETA], np.intp(0))
     for at in range(len(among)):
         each = work.coordinates[among[at]]
@@ -53,13 +53,13 @@ def update_gradient(work: Work, among: Buffer) -> None:
 @native
 def factor_ridge(work: Work) -> float:
     """Just above the rounding error of the factor, as a share of its diagonal."""
-    return 2 * work.state[0].eps * math.sqrt(1 + work.state[0].n_free)
+    return 2 * work.state.eps * math.sqrt(1 + work.state.n_free)
 
 
 @native
 def set_free(work: Work, j: int) -> bool:
     """Add a coordinate to the factor, with the curvature that the others there were given."""
-    state, new = work.state[0], work.coordinates[j]
+    state, new = work.state, work.coordinates[j]
     size, vectors, row = state.n_free, work.table, np.intp(new.column)
     if size == len(work.free):
         return False
@@ -79,11 +79,11 @@ def set_free(work: Work, j: int) -> bool:
 
 
 @native
-def distance(work: Work, earlier: int) -> float:
-    """How far `eta` is from one of `vectors`. Curvature differs by at most its exp (Bach 2010)."""
+def distance(work: Work, earlier: Buffer) -> float:
+    """How far `eta` is from an earlier one. Curvature differs by at most its exp (Bach 2010)."""
     least = most = 0.0
-    for output in range(work.vectors.shape[1] if work.state[0].kind > GRAM_ROOT else 0):
-        now, then = work.vectors[ETA, output], work.vectors[earlier, output]
+    for output in range(work.vectors.shape[1] if work.state.kind > GRAM_ROOT else 0):
+        now, then = work.vectors[ETA, output], earlier[output]
         for i in range(len(now)):
             least, most = min(least, now[i] - then[i]), max(most, now[i] - then[i])
     return most - least

@@ -56,7 +56,7 @@ class Work(NamedTuple):
     table: Matrix  # (columns, n)
     rows: Annotated[Buffer, ROW, 1]  # (n,)
     coordinates: Annotated[Buffer, "coordinate", 1]  # (P + intercepts,)
-    state: Annotated[Buffer, STATE, 1]  # (1,)
+    state: Annotated[Buffer, STATE, 0]
     vectors: Annotated[Buffer, "real", 3]  # (6, K, n)
     curvatures: Annotated[Buffer, float, 3]  # (2, max(K + 1, 5), n): now, and as in the factor
     factor: Matrix  # (capacity, capacity): upper triangular, of the free coordinates' Hessian

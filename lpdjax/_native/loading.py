@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -63,31 +64,40 @@ def _load(real: np.dtype) -> dict[Any, Any]:
     key = hashlib.sha256(described.encode())
     for source in sorted(_SOURCES.glob("*.py")):
         key.update(source.read_bytes())
-    paths = [folder / f"native-{real}-{key.hexdigest()[:16]}.o" for folder in _folders()]
-    if (code := next(filter(None, map(_read, paths)), None)) is None:
-        code = _compile(real)
-        any(_write(path, code) for path in paths)
+
+    def code_of(module: str) -> bytes:
+        paths = [folder / f"{module}-{real}-{key.hexdigest()[:16]}.o" for folder in _folders()]
+        if (code := next(filter(None, map(_read, paths)), None)) is None:
+            code = _compile(real, module)
+            any(_write(path, code) for path in paths)
+        return code
+
+    with ThreadPoolExecutor() as pool:  # so that the modules compile side by side
+        code = list(pool.map(code_of, dict.fromkeys(module for module, _ in FUNCTIONS.values())))
     empty = llvm.parse_assembly(f'target triple = "{machine.triple}"')
     engine = llvm.create_mcjit_compiler(empty, machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    for each in code:
+        engine.add_object_file(llvm.ObjectFileRef.from_data(each))
     engine.finalize_object()
     found = {kind: engine.get_function_address(name) for kind, (_, name) in FUNCTIONS.items()}
     return {kind: _SIGNATURE(at) for kind, at in found.items()} | {"owners": (engine, code)}
 
 
-def _compile(real: np.dtype) -> bytes:
+def _compile(real: np.dtype, module: str) -> bytes:
     """In a process of its own, which can take short cuts; or else in this one."""
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     settings["NUMBA_OPT"] = "1"
-    settings["PYTHONPATH"] = os.pathsep.join([str(_SOURCES.parents[1]), *filter(None, sys.path)])
-    command = [sys.executable, "-P", "-m", "lpdjax._native", real.name]
+    settings["PYTHONPATH"] = os.pathsep.join(
+        [*map(os.path.abspath, sys.path), str(_SOURCES.parents[1])]
+    )
+    command = [sys.executable, "-P", "-m", "lpdjax._native", real.name, module]
     if "python" in Path(sys.executable or "").name.lower():  # it need not be, when embedded
         with contextlib.suppress(OSError, subprocess.CalledProcessError):
             child = subprocess.run(command, env=settings, capture_output=True, check=True)
             return child.stdout.partition(MARK)[2]
     from lpdjax._native.compiling import object_code
 
-    return object_code(real)
+    return object_code(real, module)
 
 
 def _folders() -> list[Path]:

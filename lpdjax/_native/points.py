@@ -14,7 +14,7 @@ _VIOLATED, _DOUBTED, _SOLVED = 0, 1, 2
 
 @native
 def solve_points(work: Work) -> None:
-    state = work.state[0]
+    state = work.state
     state.n_solved = 0
     for row in range(len(work.points)):
         solved, support = _solve_point(work, row), 0
@@ -29,7 +29,7 @@ def solve_points(work: Work) -> None:
 
 @native
 def _solve_point(work: Work, row: int) -> bool:
-    state, point = work.state[0], work.points[row]
+    state, point = work.state, work.points[row]
     moved = _move_to_start(work, row)
     if moved:
         _find_near(work, row, work.working)
@@ -39,7 +39,7 @@ def _solve_point(work: Work, row: int) -> bool:
     short = not moved and work.lambdas.shape[1] == 1
     short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
-    verdict = _judge(work, row, True) if moved else _VIOLATED
+    verdict = _judge(work, row, moved) if moved else _VIOLATED
     checked, factors, doubts, idle = moved, 0, 0, 0
     while True:
         if verdict == _SOLVED:
@@ -95,7 +95,7 @@ def _move_to_start(work: Work, row: int) -> bool:
         return False
     for j in work.working:
         each = work.coordinates[j]
-        if j < work.state[0].n_coefficients:
+        if j < work.state.n_coefficients:
             if row < len(work.starts):
                 each.value = work.starts[row, j]
             if row < len(work.rho):
@@ -108,7 +108,7 @@ def _move_to_start(work: Work, row: int) -> bool:
 @native
 def _find_near(work: Work, row: int, among: Buffer) -> None:
     """List the coordinates to watch, and give each its penalty and what `Accuracy.target` asks."""
-    state, squares, finest = work.state[0], 0.0, math.inf
+    state, squares, finest = work.state, 0.0, math.inf
     for j in work.near[: state.n_near]:
         squares += (work.coordinates[j].value / state.size * work.coordinates[j].scale) ** 2
     state.noise, state.n_near = state.eps * (1 + math.sqrt(squares)) * state.size, 0
@@ -132,7 +132,7 @@ def _find_near(work: Work, row: int, among: Buffer) -> None:
 
 @native
 def _allowance(work: Work, j: int) -> float:
-    state, each = work.state[0], work.coordinates[j]
+    state, each = work.state, work.coordinates[j]
     return state.share * (each.l1 + (each.l2 * state.size / each.scale if each.scale > 0 else 0.0))
 
 
@@ -150,7 +150,7 @@ def _residual(work: Work, among: Buffer) -> float:
 @native
 def _judge(work: Work, row: int, lenient: bool) -> int:
     """The two tests of convergence, on the near coordinates."""
-    state, near = work.state[0], work.near[: work.state[0].n_near]
+    state, near = work.state, work.near[: work.state.n_near]
     violation, doubted = 0.0, False
     for j in near:
         each = work.coordinates[j]
@@ -174,8 +174,13 @@ def _judge(work: Work, row: int, lenient: bool) -> int:
 @native
 def _is_well_conditioned(work: Work) -> bool:
     """Whether a Newton step, and rounding, would leave the coefficients and the fit in place."""
-    state, free = work.state[0], work.free[: work.state[0].n_free]
-    staleness, largest, gain, move = math.exp(distance(work, FACTORED_ETA)), 1.0, 0.0, 0.0
+    state, free = work.state, work.free[: work.state.n_free]
+    staleness, largest, gain, move = (
+        math.exp(distance(work, work.vectors[FACTORED_ETA])),
+        1.0,
+        0.0,
+        0.0,
+    )
     shrinking, flattening = 1.0, 0.0
     for j in free:
         each = work.coordinates[j]

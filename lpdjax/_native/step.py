@@ -30,7 +30,7 @@ def _is_inside(each: Buffer) -> bool:
 
 @native
 def _release(work: Work, position: int) -> None:
-    state = work.state[0]
+    state = work.state
     work.coordinates[work.free[position]].is_free = False
     remove(work.factor, state.n_free, position)
     state.n_free -= 1
@@ -41,7 +41,7 @@ def _release(work: Work, position: int) -> None:
 @native
 def _choose_free(work: Work, room: int) -> bool:
     """Free the coordinates that are inside, and about `room` of those that are pulled hardest."""
-    state, near = work.state[0], work.near[: work.state[0].n_near]
+    state, near = work.state, work.near[: work.state.n_near]
     for position in range(state.n_free - 1, -1, -1):
         each = work.coordinates[work.free[position]]
         if state.is_stale or not (_is_inside(each) or excess(each) > 0):
@@ -76,7 +76,7 @@ def _choose_free(work: Work, room: int) -> bool:
 @native
 def _descend(work: Work, pace: float) -> None:
     """Minimise the quadratic model. Whatever meets a kink or a bound on the way stays there."""
-    state = work.state[0]
+    state = work.state
     for j in work.free[: state.n_free]:
         each = work.coordinates[j]
         each.heading = math.copysign(1.0, each.value if each.value != 0 else -each.gradient)
@@ -119,7 +119,7 @@ def step(work: Work, room: int, pace: float) -> float:
 
     `pace` is that of the path for a lambda's first step, and negative for the later ones.
     """
-    state, near = work.state[0], work.near[: work.state[0].n_near]
+    state, near = work.state, work.near[: work.state.n_near]
     if not _choose_free(work, room):
         return math.nan
     for j in near:
@@ -131,7 +131,7 @@ def step(work: Work, room: int, pace: float) -> float:
     # The line search asks only for gradients, which keep their digits where the loss would not.
     for _ in range(_MOST_HALVINGS):
         evaluate(work)
-        reach, promised, bent, rounding = distance(work, LAST_ETA), 0.0, 0.0, 0.0
+        reach, promised, bent, rounding = distance(work, work.vectors[LAST_ETA]), 0.0, 0.0, 0.0
         for j in near:
             each = work.coordinates[j]
             if each.value != each.last_value:

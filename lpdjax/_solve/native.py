@@ -27,7 +27,7 @@ class NativeSolver:
         self._work, self._pulls, self.failed = work, pulls, False
         large = work.table.nbytes > _CACHED_BYTES
         self.block_size = _BLOCK if large else np.iinfo(np.int32).max
-        self.wants_working_set = large and work.state["kind"][0] != layout.GRAM
+        self.wants_working_set = large and work.state["kind"] != layout.GRAM
 
     @classmethod
     def of(cls, problem: Problem, max_features: int) -> Self | None:
@@ -36,7 +36,7 @@ class NativeSolver:
         if is_transformed() or l1_ratio is None:
             return None
         dtype, accuracy = problem.lam.dtype, problem.accuracy
-        state = np.zeros(1, layout.STATE)
+        state = np.zeros((), layout.STATE)
         describe = _likelihood if isinstance(problem.loss, Likelihood) else _quadratic
         if (described := describe(problem, state)) is None:
             return None
@@ -53,7 +53,7 @@ class NativeSolver:
         state["n_coefficients"], state["max_features"] = p, max_features
         state["max_steps"] = (problem.max_steps - 1) // 2  # as `solve` counts them
         # A lasso frees no more columns than the Hessian's rank, but for a moment.
-        rank = p if state["kind"][0] == layout.GRAM or own["ridge"].any() else offset.size
+        rank = p if state["kind"] == layout.GRAM or own["ridge"].any() else offset.size
         most = min(_MOST_FREE, rank + rank // 4 + 64) if l1_ratio == 1 else _MOST_FREE_UNDER_RIDGE
         capacity = min(len(coordinates), most) | 1  # an odd stride spreads the rows over the cache
         vectors = np.zeros((6, *offset.shape), dtype)
@@ -76,9 +76,7 @@ class NativeSolver:
     def is_ready(self) -> bool:
         """False after a failure, until the arrays have got past it; and for good once full."""
         work = self._work
-        return not (
-            self.failed or work.state["n_free"][0] == len(work.free) < len(work.coordinates)
-        )
+        return not (self.failed or work.state["n_free"] == len(work.free) < len(work.coordinates))
 
     def solve(self, lam: Any, start: Any, working: Any, rho: Any = None) -> tuple[Any, ...]:
         """The solutions before the first that it cannot certify, their violations and steps.
@@ -99,13 +97,13 @@ class NativeSolver:
             points=np.zeros(k, layout.POINT),
         )
         run(work)
-        count = int(work.state["n_solved"][0])
+        count = int(work.state["n_solved"])
         self.failed = count < k
         if self.failed:
             coordinates["value"][p:], work.state["is_stale"] = 0, 1
         points, coef = work.points[:count], work.coef[:count]
         if rho is None:
-            size = work.state["size"][0]
+            size = work.state["size"]
             share_among_copies(coef, lam[:count], work.table, coordinates[:p], self._pulls, size)
         # In passes, like FISTA's: a solve and a gradient for each step, then the check.
         steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
