@@ -19,7 +19,7 @@ nav:
       - scikit-learn: sklearn.md
       - Plots: plots.md
       - Reading tables and lab exports: exports.md
-      - Command line: command-line.md
+      - The command line: command-line.md
       - Reports: reports.md
       - Saved models: files.md
       - Coming from R: coming-from-r.md
