@@ -7,6 +7,8 @@ import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
     command,
+    compiling,
+    everyday,
     families,
     fits,
     gradients,
@@ -17,7 +19,6 @@ from benchmarks.speed import (
     peers,
     processes,
     reading,
-    recommended,
     stages,
 )
 
@@ -26,8 +27,9 @@ _SECTIONS = {
     "first-calls": ("First calls and memory", processes.first_calls),
     "command": ("The command on a real study", command.report),
     "scaling": ("Scaling", processes.scaling),
+    "compiling": ("Compiling", compiling.report),
+    "everyday": ("Beside adelie", everyday.report),
     "fits": ("One fit", fits.report),
-    "recommended": ("The recommended calls", recommended.report),
     "families": ("Other families", families.report),
     "stages": ("Where the time goes", stages.report),
     "many-fits": ("Many fits", many_fits.report),

@@ -36,8 +36,9 @@ def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int,
         jax.block_until_ready(call(X[turn * drop :], None, y[turn * drop :], **options))
         times.append(time.perf_counter() - start)
         peaks.append(_peak_bytes())
-    warm = min(times[1:] or times)  # one of the repeats may have paused to compile
-    print(json.dumps([import_time, times[0], warm, idle, peaks[0], X.nbytes]))
+    later = times[1:] or times
+    seconds = [import_time, times[0], float(np.median(later)), max(later)]
+    print(json.dumps([*seconds, idle, peaks[0], X.nbytes]))
 
 
 if __name__ == "__main__":

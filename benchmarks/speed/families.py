@@ -39,7 +39,7 @@ def _residuals(family: str, eta: np.ndarray, y: Any) -> np.ndarray:
 
 def violation(family: str, z: np.ndarray, y: Any, lambdas: np.ndarray, fit: Any) -> float:
     """In float64, as a share of lambda_max. `fit` is the coefficients of z, and the intercepts."""
-    beta, intercepts = fit
+    beta, intercepts = fit[0] if isinstance(fit[0], np.ndarray) else fit[0].toarray(), fit[1]
     pull = _residuals(family, beta @ z.T + intercepts[:, None], y) @ z / len(z)
     level = lambdas[:, None]
     excess = np.where(beta == 0, np.abs(pull) - level, np.abs(pull - level * np.sign(beta)))
@@ -52,35 +52,13 @@ def standardised(X: np.ndarray, path: lpdjax.Path) -> tuple[np.ndarray, np.ndarr
     return coef * scale, np.asarray(path.intercept, float) + coef @ means
 
 
-def _glm(family: str, y: Any) -> Any:
-    glm = peers._adelie().glm
-    return glm.cox(np.zeros_like(y[0]), *y) if family == "cox" else getattr(glm, family)(y)
-
-
-def grpnet(
-    family: str, z: np.ndarray, y: Any, lambdas: np.ndarray, exponent: int, threads: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Both of its tolerances are 1e-7 by default."""
-    tolerances = dict.fromkeys(["tol", "irls_tol"], 10.0**-exponent)
-    options = {"intercept": family != "cox", "n_threads": threads, **tolerances, **peers._QUIET}
-    state = peers._adelie().grpnet(z, _glm(family, y), lmda_path=lambdas, **options)
-    return state.betas.toarray(), state.intercepts
-
-
-def cv_grpnet(z: np.ndarray, y: np.ndarray, threads: int) -> Any:
-    """With the fit on all the rows, as `cv_path` has."""
-    glm, options = _glm("binomial", y), {"n_threads": threads, "progress_bar": False}
-    cv = peers._adelie().cv_grpnet(z, glm, min_ratio=_RATIO, seed=0, **options)
-    return cv.fit(z, glm, **options)
-
-
 def _paths(family: str) -> Iterator[list[str]]:
     X, y = problem(family)
     ours = partial(
         lpdjax.fit_path, X, None, y, family=family, method="mean", lambda_min_ratio=_RATIO
     )
     z, lambdas = peers.mean_imputed(X), np.asarray(ours().lambdas, float)
-    check, peer = (partial(f, family, z, y, lambdas) for f in (violation, grpnet))
+    check, peer = (partial(f, family, z, y, lambdas) for f in (violation, peers.grpnet))
     threads = min(peers.THREADS, key=lambda count: once(partial(peer, 7, count))[1])
     exponent = next((e for e in range(7, 13) if check(peer(e, threads)) <= 1e-4), 13)
     timed = race(
@@ -101,7 +79,7 @@ def _paths(family: str) -> Iterator[list[str]]:
 def _cross_validations() -> Iterator[list[str]]:
     X, y = problem("binomial")
     options = {"family": "binomial", "method": "auto", "lambda_min_ratio": _RATIO}
-    peer = partial(cv_grpnet, peers.mean_imputed(X), y)
+    peer = partial(peers.cv_grpnet, "binomial", peers.mean_imputed(X), y, _RATIO)
     threads = min(peers.THREADS, key=lambda count: once(partial(peer, count))[1])
     work = {
         "lpdjax": partial(lpdjax.cv_path, X, None, y, **options),

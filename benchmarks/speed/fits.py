@@ -1,4 +1,4 @@
-"""One warm fit beside its peers, with the KKT violation of each."""
+"""One fit beside its peers, with the KKT violation of each."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -44,10 +44,12 @@ def _rows(X: np.ndarray, y: np.ndarray, ratio: float) -> Iterator[list[str]]:
         rho = (response - response.mean()) @ z / len(z)
         grid = pipeline.grid(rho, ratio)
         uncorrected = partial(pipeline.kkt_violation, z.T @ z / len(z), rho, grid)
-        on_gram, on_rows = (
-            partial(peers.gaussian_cov, repaired, lambdas),
-            partial(peers.grpnet, z, response, grid),
-        )
+        on_gram = partial(peers.gaussian_cov, repaired, lambdas)
+
+        def on_rows(tol: float, threads: int) -> np.ndarray:
+            exponent = round(-np.log10(tol))
+            return peers.grpnet("gaussian", z, response, grid, exponent, threads)[0].toarray()
+
         work["gaussian_cov"] = partial(on_gram, _loosest(on_gram, corrected))
         tol = _loosest(partial(on_rows, threads=1), uncorrected)
         threads = min(peers.THREADS, key=lambda count: once(partial(on_rows, tol, count))[1])

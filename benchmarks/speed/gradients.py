@@ -33,7 +33,7 @@ def report() -> str:
     for name, varied in cases.items():
         given = varied, {"X": X, "y": y}
         alone, both = race(
-            {f"lpdjax {i}": lambda f=f, given=given: f(*given) for i, f in enumerate(programs)}
+            {f"compiled {i}": lambda f=f, given=given: f(*given) for i, f in enumerate(programs)}
         ).values()
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(both.result))
         rows.append([name, alone, both, f"{both.seconds / alone.seconds:.2g}x"])

@@ -1,6 +1,7 @@
 """Folds, replicates and responses, beside the pipeline with one process to a core."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from joblib import Parallel, delayed
 import lpdjax
 from benchmarks import markdown, real_data
 from benchmarks.speed import pipeline, problems
-from benchmarks.speed.timing import duration, race, times
+from benchmarks.speed.timing import race, times
 from lpdjax._running.threads import cpu_count
 
 
@@ -22,7 +23,6 @@ def _row(work: str, ours: Callable[[], Any], rival: Callable[[], Any]) -> list[s
     us, them = race({"lpdjax": ours, "pipeline": rival}, rounds=3).values()
     return [
         work,
-        duration(us.first),
         str(us),
         str(them),
         times(them.seconds / us.seconds),
@@ -66,6 +66,7 @@ def _rows() -> Iterator[list[str]]:
     if real_data.available():
         proteins, drugs = (table.to_numpy(float) for table in real_data.rppa())
         yield _all_drugs(proteins[:, np.mean(proteins == proteins, axis=0) >= 0.5], drugs)
+        yield _all_drugs(proteins, drugs)
 
 
 def _all_drugs(X: np.ndarray, Y: np.ndarray) -> list[str]:
@@ -76,7 +77,17 @@ def _all_drugs(X: np.ndarray, Y: np.ndarray) -> list[str]:
     )
 
 
+def _choosing() -> str:
+    X, Y = (table.to_numpy(float) for table in real_data.rppa())
+    work = {name: partial(lpdjax.cv_path, X, None, Y, method=name) for name in ("auto", "mean")}
+    auto, mean = race({f"lpdjax {name}": call for name, call in work.items()}).values()
+    return (
+        f"`cv_path` for {Y.shape[1]} drugs on all {X.shape[1]} proteins takes {auto} with "
+        f'`method="auto"`, and {mean} with `"mean"`.'
+    )
+
+
 def report() -> str:
-    header = ["Work", "lpdjax, first call", "lpdjax", "Pipeline", "Ratio"]
+    header = ["Work", "lpdjax", "Pipeline", "Ratio"]
     table = markdown.table(header, _rows())
-    return table if real_data.available() else f"{table}\n\n{real_data.UNAVAILABLE}"
+    return f"{table}\n\n{_choosing() if real_data.available() else real_data.UNAVAILABLE}"

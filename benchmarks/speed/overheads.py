@@ -24,6 +24,7 @@ def _penalties(X: np.ndarray, y: np.ndarray) -> Iterator[list[str]]:
         "Bounds": lpdjax.Lasso(lower=0, upper=0.5),
         "SCAD": lpdjax.SCAD(),
         "MCP": lpdjax.MCP(),
+        "Relaxed lasso": lpdjax.RelaxedLasso(0.5),
         "Groups of 5": lpdjax.GroupLasso(np.arange(p) // 5),
     }
     fit = partial(lpdjax.fit_path, X, None, y, lambda_min_ratio=0.05)

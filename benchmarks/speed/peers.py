@@ -1,8 +1,10 @@
-"""The two solvers of adelie. Each returns standardised coefficients, shape (L, p)."""
+"""The solvers of adelie, which return standardised coefficients."""
 
+import functools
 import importlib.util
 import os
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,7 @@ _QUIET = {"early_exit": False, "progress_bar": False}
 THREADS = sorted({1, cpu_count()})
 
 
+@functools.cache
 def _adelie() -> ModuleType:
     """Its import pins this thread to one core, which would hobble the other contenders."""
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
@@ -40,19 +43,28 @@ def mean_imputed(X: np.ndarray) -> np.ndarray:
     return z
 
 
+def _glm(family: str, y: Any) -> Any:
+    glm = _adelie().glm
+    return glm.cox(np.zeros_like(y[0]), *y) if family == "cox" else getattr(glm, family)(y)
+
+
 def grpnet(
-    z: np.ndarray, y: np.ndarray, lambdas: np.ndarray, tol: float, threads: int
-) -> np.ndarray:
-    adelie = _adelie()
-    glm = adelie.glm.gaussian(y)
-    return adelie.grpnet(
-        z, glm, lmda_path=lambdas, tol=tol, n_threads=threads, **_QUIET
-    ).betas.toarray()
+    family: str, z: np.ndarray, y: Any, lambdas: np.ndarray, exponent: int, threads: int
+) -> tuple[Any, np.ndarray]:
+    """Sparse coefficients, and intercepts. Both tolerances are 10 ** -exponent, by default 1e-7."""
+    tolerances = dict.fromkeys(["tol", "irls_tol"], 10.0**-exponent)
+    options = {"intercept": family != "cox", "n_threads": threads, **tolerances, **_QUIET}
+    state = _adelie().grpnet(z, _glm(family, y), lmda_path=lambdas, **options)
+    return state.betas, state.intercepts
 
 
-def cv_grpnet(z: np.ndarray, y: np.ndarray, ratio: float, threads: int) -> np.ndarray:
+def first_columns(family: str, z: np.ndarray, y: Any, q: int, threads: int) -> Any:
+    """A path on its own grid, which stops once more than q columns have entered."""
+    options = {"exit_cond": lambda state: state.active_set_size > q, "n_threads": threads}
+    return _adelie().grpnet(z, _glm(family, y), **options, **_QUIET).betas
+
+
+def cv_grpnet(family: str, z: np.ndarray, y: Any, ratio: float, threads: int) -> Any:
     """Five folds on 100 lambdas, then the fit on all the rows, down to the best of them."""
-    adelie = _adelie()
-    glm, options = adelie.glm.gaussian(y), {"n_threads": threads, "progress_bar": False}
-    cv = adelie.cv_grpnet(z, glm, n_folds=5, min_ratio=ratio, lmda_path_size=100, seed=0, **options)
-    return cv.fit(z, glm, **options).betas.toarray()
+    glm, options = _glm(family, y), {"n_threads": threads, "progress_bar": False}
+    return _adelie().cv_grpnet(z, glm, min_ratio=ratio, seed=0, **options).fit(z, glm, **options)

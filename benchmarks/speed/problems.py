@@ -5,12 +5,19 @@ import numpy as np
 Problem = tuple[np.ndarray, np.ndarray]
 
 
-def factor_model(n: int = 867, p: int = 4183, missing: float = 0.07, seed: int = 0) -> Problem:
-    """The size of the paper's proteomics data: 20 factors hold half the variance; 50 signals."""
+def factor_model(
+    n: int = 867,
+    p: int = 4183,
+    missing: float = 0.07,
+    seed: int = 0,
+    factors: int = 20,
+    signals: int = 50,
+) -> Problem:
+    """The size of the paper's proteomics data. The factors hold half the variance."""
     rng = np.random.default_rng(seed)
-    X = rng.normal(size=(n, 20)) @ rng.normal(size=(20, p)) / np.sqrt(20)
+    X = rng.normal(size=(n, factors)) @ rng.normal(size=(factors, p)) / np.sqrt(factors)
     X += rng.normal(size=(n, p))
-    signal = X[:, rng.choice(p, 50, replace=False)] @ rng.choice([-1.0, 1.0], 50)
+    signal = X[:, rng.choice(p, signals, replace=False)] @ rng.choice([-1.0, 1.0], signals)
     y = signal + 0.5 * signal.std() * rng.normal(size=n)
     X[rng.random((n, p)) < missing] = np.nan
     return X, y

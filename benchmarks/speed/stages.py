@@ -28,7 +28,7 @@ def report() -> str:
             "gemv": lambda: [gram @ gram[0] for _ in range(20)],
         }
     ).values()
-    read, steps = reads.seconds / 20, int(path.result.solution.n_iter[::8].sum())
+    read, steps = reads.seconds / 20, int(path.result.solution.n_iter.sum())
     bandwidth = (
         f"one read of the Gram matrix takes {duration(read)} ({gram.nbytes / read / 1e9:.0f} GB/s)"
     )
@@ -48,7 +48,7 @@ def report() -> str:
             [
                 "Path",
                 path,
-                f"{steps} steps on blocks of 8 lambdas; {path.seconds / read:.0f} reads",
+                f"{steps} iterations; {path.seconds / read:.0f} reads",
             ],
             ["The whole fit", whole, ""],
         ],

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-_ROUNDS, _SECONDS, _MOST_WARM_UPS = 7, 6.0, 40
-_LONG = 20.0
-_SETTLE = 0.4  # threads and workers stay busy after a call, and would slow the next contender
+_CALLS = 6
+_ENOUGH = 10.0  # seconds, after which a contender takes no more turns
+_SETTLE = 0.15  # threads and workers stay busy after a call, and would slow the next contender
 
 
 class Timed(NamedTuple):
     result: Any
-    first: float  # with any compilation that is still needed
-    seconds: float  # the median of the later calls
+    first: float
+    seconds: float
 
     def __str__(self) -> str:
         return duration(self.seconds)
@@ -32,35 +32,26 @@ def once(work: Callable[[], Any]) -> tuple[Any, float]:
     return result, time.perf_counter() - start
 
 
-def _warm_up(work: Callable[[], Any]) -> None:
-    """Repeat until the work that will move to XLA has done so."""
-    start = time.perf_counter()
-    for _ in range(_MOST_WARM_UPS):
-        if time.perf_counter() - start > _SECONDS:
-            break
-        jax.block_until_ready(work())
+def race(contenders: dict[str, Callable[[], Any]], rounds: int = _CALLS) -> dict[str, Timed]:
+    """Take turns, so that the machine's drift falls on all alike.
 
-
-def race(contenders: dict[str, Callable[[], Any]], rounds: int = 5) -> dict[str, Timed]:
-    """Take turns, so that the machine's drift falls on all alike. Quick work gets more rounds.
-
-    Contenders whose name begins with "lpdjax" are first brought to their steady state. Work that
-    takes over 20 seconds is timed once.
+    A contender whose name begins with "lpdjax" gets the mean of its first six calls, so that any
+    pause counts. Another gets the median of its `rounds`. Slow work gets fewer of either.
     """
-    firsts = {name: once(work) for name, work in contenders.items()}
-    for name, work in contenders.items():
-        if name.startswith("lpdjax") and firsts[name][1] < _LONG:
-            _warm_up(work)
+    results: dict[str, Any] = {}
     taken: dict[str, list[float]] = {name: [] for name in contenders}
-    for turn in range(max(rounds, _ROUNDS)):
-        if turn >= rounds and sum(map(sum, taken.values())) > _SECONDS:
-            break
+    ours = {name for name in contenders if name.startswith("lpdjax")}
+    for turn in range(_CALLS):
         for name, work in contenders.items():
-            # The quickest so far, since any one call may have paused to compile.
-            quickest = min(firsts[name][1], *taken[name], np.inf)
-            if quickest < _LONG or (name.startswith("lpdjax") and not taken[name]):
-                taken[name].append(once(work)[1])
-    return {name: Timed(*firsts[name], np.median(taken[name] or firsts[name][1])) for name in taken}
+            if (name in ours or turn < rounds) and sum(taken[name]) < _ENOUGH * (
+                1 + (name in ours)
+            ):
+                results[name], seconds = once(work)
+                taken[name].append(seconds)
+    return {
+        name: Timed(results[name], own[0], float((np.mean if name in ours else np.median)(own)))
+        for name, own in taken.items()
+    }
 
 
 def times(ratio: float) -> str:
