@@ -113,7 +113,7 @@ def infer(
         always: Columns, named as in `columns`, that every estimate adjusts for, such as age and
             batch. Any other is adjusted for only where the data show a need.
         tol: The lassos' tolerance, as in `fit_path`.
-        max_iter: The most steps of one lasso.
+        max_iter: The most iterations of one lasso, as in `fit_path`.
         compile: As in `fit_path`. With a fill, only the fill and the lasso are compiled.
         progress: As in `fit_path`.
 

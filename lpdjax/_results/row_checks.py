@@ -94,5 +94,8 @@ def _off_scale(x: np.ndarray, columns: np.ndarray, training: TrainingColumns) ->
 def _span(least: float, most: float, low: float, high: float) -> str:
     """Both ranges, with enough digits to tell the training range's ends apart."""
     digits = 3 + max(0, int(np.log10(max(abs(low), abs(high)) / (high - low))))
-    new, old = (f"{a:.{digits}g} to {b:.{digits}g}" for a, b in ((least, most), (low, high)))
+    new, old = (
+        " to ".join(dict.fromkeys(f"{end:.{digits}g}" for end in ends))
+        for ends in ((least, most), (low, high))
+    )
     return f"{new}; trained on {old}"

@@ -50,7 +50,7 @@ def explained(status: Status, eager: bool = True) -> str:
 _MESSAGES = {
     Status.CONVERGED: ("the optimality conditions hold to within tol", "", ""),
     Status.MAX_ITER: (
-        "the solver did not converge within its limit of steps",
+        "the solver did not converge within its limit of iterations",
         "raise max_iter or tol, or for nearly collinear columns end the path sooner "
         "(lambda_min_ratio) or use float64 (jax_enable_x64)",
         "leave out near copies of a column with --drop, or use --penalty elasticnet",

@@ -58,6 +58,12 @@ class LinearEstimator(GapAwareEstimator):
         kind: str,
     ) -> tuple[np.ndarray, Any, np.ndarray]:
         """The predictions of that kind, y and the weights, checked against each other."""
+        if offset is None and self._path._outcome.has_offset:
+            raise ValueError(
+                "The fit had an offset, so score needs one. A search passes it on only after "
+                "sklearn.set_config(enable_metadata_routing=True), to an estimator with "
+                "set_fit_request(offset=True).set_score_request(offset=True)."
+            )
         predictions = self._predict(X, kind, offset)
         _, y, weights = self._read(X, y, sample_weight, reset=False)
         check_consistent_length(predictions, weights, *(y if isinstance(y, tuple) else [y]))

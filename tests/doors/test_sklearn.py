@@ -297,6 +297,8 @@ def test_scores_are_scikit_learns_and_take_the_offset():
     model = PoissonLasso().fit(X, counts, *given)
     expected = d2_tweedie_score(counts, model.predict(X, offset), sample_weight=weights, power=1)
     assert model.score(X, counts, *given) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="enable_metadata_routing"):
+        model.score(X, counts)
     model = LPDLasso(0.1).fit(X, eta + offset, *given)
     expected = r2_score(eta + offset, model.predict(X, offset), sample_weight=weights)
     assert model.score(X, eta + offset, *given) == pytest.approx(expected)

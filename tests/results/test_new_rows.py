@@ -46,6 +46,7 @@ def test_another_scale_is_named_with_both_ranges(tmp_path, method):
         for wrong in (2**new, new * np.log(2), new - 20, 2 ** new[:1]):
             said = heard(model.predict, wrong)[1]
             assert "p0 (" in said and "trained on 19.3 to 2" in said
+        assert f"p0 ({2 ** new['p0'].iloc[0]:.3g}; trained" in said  # one row has no range
 
 
 def test_logs_in_a_model_of_raw_intensities_and_one_wild_row():
