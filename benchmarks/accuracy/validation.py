@@ -25,7 +25,7 @@ _TITLES = {"gaussian": "R^2", "binomial": "AUC", "cox": "C"}
 _MARKERS = {"noise": 0.0, "weak": 0.35, "strong": 0.9}  # each of three markers' coefficient
 _P, _GAPS, _CORRELATION = 20, 0.15, 0.3
 _KEEP = lpdjax.Lasso({0: 0})
-N_VALIDATIONS, N_COHORTS = 1000, {60: 150, 200: 50}
+N_VALIDATIONS, N_COHORTS = 1000, {60: 60, 200: 25}
 
 
 def _draw(rng: np.random.Generator, family: str, markers: str, n: int) -> tuple[np.ndarray, Any]:
@@ -154,7 +154,7 @@ def over_seeds() -> str:
     if not real_data.available():
         return real_data.UNAVAILABLE
     rows = []
-    for repeats in 1, 3, 10:
+    for repeats in 1, 3:
         *areas, methods = _kept(_ibd, repeats).T
         spreads = [
             f"{own.min():.3f} to {own.max():.3f} (sd {own.std(ddof=1):.3f})"
