@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from jax import Array
 from jax.sharding import Mesh
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -125,6 +126,7 @@ class Arguments:
             self.fit_intercept, self.standardize, self.probabilities, names, p, dtype
         )
         length = self.n_lambdas if lambdas is None else len(lambdas)
+        ratio = cast("Array | None", self.lambda_min_ratio)
         options = FitOptions(
             method=self._method(family),
             penalty=penalty,
@@ -134,7 +136,7 @@ class Arguments:
             stopping=read_stopping(self.tol, self.max_iter, self.max_features)._replace(
                 widen=False
             ),
-            grid=Grid(length, self.lambda_min_ratio, lambdas, may_saturate=lambdas is None),
+            grid=Grid(length, ratio, lambdas, may_saturate=lambdas is None),
             drop_missing_y=self.missing_y == "drop",
         )
         check_gram_fits(_gram_bytes(options, n, p, dtype), p)
