@@ -161,6 +161,16 @@ def _short_table(blocks: list[_Block], rivals: list[_Block]) -> str:
     return markdown.table(header, rows)
 
 
+def _small_table(blocks: list[_Block]) -> str:
+    """The least of the three coverages, and in brackets the mean width."""
+    cells = {(b.gaps, b.way): b.figures("binomial") for b in blocks}
+    rows = [
+        [gaps, *(f"{min(cells[gaps, w][:3]):.2f} ({cells[gaps, w][5]:.2f})" for w in _WAYS)]
+        for gaps in GAPS
+    ]
+    return markdown.table(["Gaps", "`infer`", "Mean imputation", "Multiple imputation"], rows)
+
+
 def report(n_sets: int = _N_SETS) -> str:
     _KEPT.mkdir(parents=True, exist_ok=True)
     crossed, imputed, small = _blocks()
@@ -168,7 +178,8 @@ def report(n_sets: int = _N_SETS) -> str:
         for block in crossed + imputed + small:
             block.measure(count)
         print(f"Judged {count} data sets of each design", file=sys.stderr, end="\r")
-    tables = [_short_table(crossed, imputed), *map(_full_table, (crossed, imputed, small))]
+    tables = [_short_table(crossed, imputed), _small_table(small)]
+    tables.append(_full_table(crossed + imputed + small))
     return "\n\n".join([*tables, *[real_data.UNAVAILABLE] * (not real_data.available())])
 
 

@@ -278,6 +278,35 @@ def test_a_sound_study_is_not_warned_of_and_a_failed_lasso_is():
         assert "did not converge" in repr(infer(X, y, "binomial", max_iter=1, tol=1e-12))
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_one_column_is_judged_on_its_own_rows(family):
+    X, y = problem(family, 120, 40)
+    found, seen = infer(X[:, 1:2], y, family), ~np.isnan(X[:, 1])
+    alone = infer(X[seen, 1:2], rows_of(y, seen), family)
+    assert np.all(np.abs(found.coef - alone.coef) < 0.2 * np.asarray(alone.se))
+
+
+def test_rows_that_are_seen_for_their_outcome_are_reweighted():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3000, 30))
+    y = X[:, 0] + rng.normal(size=3000)
+    hidden = rng.random(X.shape) < np.where(y > 0.95, 0.85, 0.05)[:, None]
+    found, seen = infer(np.where(hidden, np.nan, X), y, "gaussian", columns=[0]), ~hidden[:, 0]
+    assert found.lower[0] < 1 < found.upper[0]
+    assert np.polyfit(X[seen, 0], y[seen], 1)[0] < found.lower[0]
+
+
+def test_fills_that_reach_beyond_what_was_seen_are_warned_of():
+    X, y = problem("gaussian", 400, 10, 0)
+    X[X[:, 0] < 0, 1] = np.nan
+    with pytest.warns(lpdjax.DataWarning, match="gaps of 1 are not random.*skewed"):
+        infer(np.exp(X), y, "gaussian")
+    X, y = problem("gaussian", 200, 210, 0)
+    X[X[:, 0] < 0.2, 1] = np.nan
+    with pytest.warns(lpdjax.DataWarning, match="gaps of 1 are not random.*unnoticed"):
+        infer(X, y, "gaussian", columns=[1])
+
+
 def test_an_exact_fit_gives_the_exact_coefficients():
     X, _ = problem("gaussian", 60, 40, 0)
     found = infer(X, 2 * X[:, 3], "gaussian")

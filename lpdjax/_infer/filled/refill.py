@@ -55,7 +55,7 @@ class Refill:
     def variance(self, form: np.ndarray) -> np.ndarray:
         """Shape (n,): what the gaps leave uncertain of `b @ values[:s]`, given `outer(b, b)`."""
         form = np.pad(form, (0, len(self.values) - len(form)))
-        return self._expect(self._law, np.ascontiguousarray(form)).variances[self._position]
+        return self._expect(self._law, np.ascontiguousarray(form, float)).variances[self._position]
 
     def _expect(self, law: np.ndarray, form: np.ndarray) -> Expectation:
         (n, m), precision = self._gaps.shape, np.linalg.inv(law[:-1])
@@ -82,7 +82,7 @@ class Refill:
 def _extrapolated(laws: list[np.ndarray], changes: list[np.ndarray]) -> np.ndarray:
     """Anderson's (1965) mix of the last rounds. Plain EM crawls where gaps are many."""
     products = np.inner(changes, changes)
-    products += (1e-6 * products[-1, -1] + 1e-100) * np.eye(len(laws))
+    products += (1e-6 * products[-1, -1] + 1e-12 * products.max() + 1e-100) * np.eye(len(laws))
     shares = np.linalg.solve(products, np.ones(len(laws)))
     mixed = np.tensordot(shares / shares.sum(), laws, 1)
     try:  # no direction may lose half its variance in one leap

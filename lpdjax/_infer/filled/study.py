@@ -31,7 +31,7 @@ class Study(NamedTuple):
     live: np.ndarray  # (p,): fit to be adjusted for
     only_class: np.ndarray  # (p,): the code of the one class in which a column is seen, or -1
     lowering: np.ndarray  # (p,): how far the method moved a fill down
-    model: ResponseModel  # its weights add up to the number of equal rows that would tell as much (Kish)
+    model: ResponseModel  # its weights add up to as many equal rows as would tell as much (Kish)
     clusters: Clusters | None
 
     def columns(self, index: np.ndarray) -> np.ndarray:
