@@ -93,7 +93,7 @@ def _refit(
     lasso: Array,
     status: Array,
     everything: Array,
-    forced: Array,
+    forced: np.ndarray,
     capacity: int,
 ) -> Pilot:
     xp, live = namespace(sample.z), sample.scaling.live

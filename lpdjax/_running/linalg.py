@@ -1,7 +1,7 @@
 """Linear algebra with the same accuracy on every back end. Bad input gives NaN, never an error."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 import jax
 import jax.numpy as jnp
@@ -84,7 +84,11 @@ def sum_of_squares(matrix: Array, unit: Array) -> Array:
     return matrix_sum(scaled * scaled)
 
 
-def divide(numerator: Array, denominator: Array) -> Array:
+@overload
+def divide(numerator: Array, denominator: Array) -> Array: ...
+@overload
+def divide(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray: ...
+def divide(numerator: Any, denominator: Any) -> Any:
     """The quotient, or 0 where the denominator is 0."""
     xp = namespace(numerator, denominator)
     if xp is np and np.count_nonzero(denominator) == np.size(denominator):

@@ -17,7 +17,7 @@ _WHOLE = ("level", "n_rows")
 _LABELS = ("names", "always", "classes", "units")
 _CODES: dict[str, list[int]] = {"flag": list(Flag), "status": list(Status)}
 # Version 2 knew only the moments of a numeric response.
-_VERSION_2 = {
+_VERSION_2: dict[str, Any] = {
     "family": {"name": "gaussian"},
     "method": "lpd",
     "always": [],

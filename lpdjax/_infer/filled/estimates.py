@@ -119,7 +119,7 @@ def _flags(
         z = study.z[index] * (index >= 0)[:, :, None]
         observed = (study.seen[index] | (index < 0)[:, :, None]).astype(float)
         with np.errstate(all="ignore"):
-            collinear[:, batch] |= explained_by_partners(z, observed) > COPY  # type: ignore[arg-type]
+            collinear[:, batch] |= explained_by_partners(z, observed) > COPY
 
     reasons = {
         Flag.FEW_ROWS: seen.sum(axis=1) < width + _SPARE_ROWS,

@@ -158,5 +158,5 @@ def _leverage(refit: Refit) -> _Leverage:
         )
     cr2 = cr2_of(clusters_of(np.tile(study.clusters.codes, outputs)), basis)  # type: ignore[arg-type]
     whitened = np.linalg.solve(roots.transpose(2, 0, 1), residual.T[:, :, None])[:, :, 0].T
-    restored = cr2.restored(whitened.reshape(-1, 1)).reshape(outputs, n)
+    restored = cr2.restored(whitened.reshape(-1, 1)).reshape(outputs, n)  # type: ignore[arg-type]
     return _Leverage(roots, np.einsum("abn,bn->an", roots, restored), errors, cr2)

@@ -6,7 +6,6 @@ import numpy as np
 
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import NOT_RANDOM, Refit
-from lpdjax._infer.filled.scores import Classes
 from lpdjax._running.linalg import divide
 
 _TWINS, _MOST_TWINS = 0.85, 2  # a correlation
@@ -67,15 +66,16 @@ def _with_twins(refit: Refit, neighbours: Neighbours) -> np.ndarray:
 def _gaps_follow_y(refit: Refit, others: np.ndarray) -> bool:
     """Whether rows with many gaps have other residuals, so that those seen are selected on y.
 
-    That biases any effect but an odds ratio. A signal's own gaps follow y under a detection limit
-    too, where reweighting would do harm, so only the `others` can tell.
+    A signal's own gaps follow y under a detection limit too, where reweighting would do harm,
+    so only the `others` can tell.
     """
     study = refit.study
-    if isinstance(study.model, Classes) or study.lowering.any():
+    if study.lowering.any():
         return False
     counts, weights = (~study.seen[others]).sum(axis=0), study.model.weights
     counts = counts - np.average(counts, weights=weights)
     parts = (counts * weights * refit.fit.scores.residual).T
+    parts = np.c_[parts, parts.sum(axis=1)]  # the first class has no residual of its own
     if study.clusters is not None:
         parts = study.clusters.sums(parts)
-    return bool(abs(parts.sum()) > _FOLLOWS_Y * np.linalg.norm(parts))
+    return bool(np.any(np.abs(parts.sum(axis=0)) > _FOLLOWS_Y * np.linalg.norm(parts, axis=0)))

@@ -109,7 +109,7 @@ def _step(
     corrected: bool,
 ) -> tuple[np.ndarray, float, Scores]:
     columns, weights = design.columns, model.weights
-    scores = model.scores(coef @ columns, variance, np.count_nonzero(design.prior < 1), last)
+    scores = model.scores(coef @ columns, variance, int(np.sum(design.prior < 1)), last)
     inverse = inverse_information(scores, design._replace(columns=columns[None]), weights[None])[0]
     if corrected:
         scores = scores.unbiased(columns, inverse)

@@ -15,7 +15,6 @@ from lpdjax._infer.filled.newton import (
     unit_information,
 )
 from lpdjax._infer.filled.refill import Refill
-from lpdjax._infer.filled.scores import Classes
 from lpdjax._infer.filled.study import Study
 from lpdjax._running.linalg import divide
 
@@ -152,12 +151,11 @@ def _terms(
     """Columns that let the response correct the level and the slope of a signal's fills.
 
     A value that is missing because it is low is not where a normal law puts it. But if the gaps
-    depend on a numeric response, these columns would explain it away. So they are added only where
+    depend on the response, these columns would explain it away. So they are added only where
     the gaps follow the other columns among rows of like outcome, or the method says that they do.
-    Odds ratios are safe either way.
     """
     model, gaps = study.model, (~study.seen[signals]).astype(float)
-    doubted = follows | (study.lowering[signals] > 0) | isinstance(model, Classes)
+    doubted = follows | (study.lowering[signals] > 0)
     fills = guesses - divide(np.vecdot(gaps, guesses), gaps.sum(axis=1))[:, None]
     sizes = np.sqrt(np.diag(_mean_square(coef)))[:, None]
     terms = np.concatenate([(gaps * sizes * each)[doubted] for each in (1, _SLOPE_ERROR * fills)])

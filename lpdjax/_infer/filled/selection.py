@@ -96,7 +96,7 @@ def _noise_level(study: Study, scores: Scores) -> float:
     if study.clusters is None:
         variances = np.einsum("pn,pn,n->p", study.z, study.z, np.mean(parts**2, axis=0))
     else:
-        sums = study.clusters.products(parts.T, study.z.T)
+        sums = study.clusters.products(parts.T, study.z.T)  # type: ignore[arg-type]
         variances = np.mean(np.sum(sums**2, axis=0), axis=0)
     count = max(study.live.sum(), 2) * model.n_outputs**2
     return float(np.sqrt(np.log(count) * np.median(variances[study.live])))

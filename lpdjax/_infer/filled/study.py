@@ -64,7 +64,7 @@ def study_of(
     weights = outcome.weights / outcome.weights.max()
     model = _model(family, outcome._replace(weights=weights * weights.sum() / (weights @ weights)))
 
-    z = np.array(np.asarray(predictors.observations.z)[used].T, float, order="C")  # type: ignore[attr-defined]
+    z = np.ascontiguousarray(np.asarray(predictors.observations.z)[used].T, float)  # type: ignore[attr-defined]
     seen = np.ascontiguousarray(~np.isnan(np.asarray(rows.x))[used].T)
     only_class = _only_class(model, seen)
     live = (
@@ -75,7 +75,7 @@ def study_of(
     if lowering.any():  # it is in standard deviations of what was seen
         shares = divide(seen * model.weights, (seen @ model.weights)[:, None])
         lowering = lowering * np.sqrt(np.vecdot(shares, (z - np.vecdot(shares, z)[:, None]) ** 2))
-    clusters = None if groups is None else clusters_of(groups[used])
+    clusters = None if groups is None else clusters_of(groups[used])  # type: ignore[arg-type]
     return Study(z, seen, live, only_class, lowering, model, clusters)
 
 
