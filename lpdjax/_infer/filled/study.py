@@ -64,7 +64,7 @@ def study_of(
     weights = outcome.weights / outcome.weights.max()
     model = _model(family, outcome._replace(weights=weights * weights.sum() / (weights @ weights)))
 
-    z = np.ascontiguousarray(np.asarray(predictors.observations.z)[used].T, float)  # type: ignore[attr-defined]
+    z = np.ascontiguousarray(np.asarray(predictors.observations.z)[used].T, np.float64)  # type: ignore[attr-defined]
     seen = np.ascontiguousarray(~np.isnan(np.asarray(rows.x))[used].T)
     only_class = _only_class(model, seen)
     live = (
