@@ -6,7 +6,13 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import add_at, namespace, take
-from lpdjax._running.linalg import matmul, repeated_product, sum_of_squares, symmetric_product
+from lpdjax._running.linalg import (
+    matmul,
+    repeated_product,
+    row_products,
+    sum_of_squares,
+    symmetric_product,
+)
 from lpdjax._running.record import Record
 
 Product = Callable[[Array], Array]
@@ -93,8 +99,7 @@ class FactoredGram(Gram):
         return matmul(matmul(vectors, self.factor), self.factor.T) + vectors * self.extra[None]
 
     def diagonal(self) -> Array:
-        xp = namespace(self)
-        return xp.sum(self.factor**2, axis=1) + self.extra
+        return row_products(self.factor, self.factor)[:, 0] + self.extra
 
     def rows(self, index: Array) -> Array:
         xp = namespace(self)

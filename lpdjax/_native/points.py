@@ -4,11 +4,13 @@ import math
 
 from lpdjax._native.algebra import native, solve
 from lpdjax._native.gradients import distance, evaluate, factor_ridge, set_free, update_gradient
-from lpdjax._native.layout import FACTORED_ETA, GRAM_ROOT, Buffer, Work
+from lpdjax._native.layout import FACTORED_ETA, GRAM_ROOT, SLOPES, Buffer, Work
 from lpdjax._native.step import excess, step
 
 _NEAR = 0.88  # of its lambda: the pull from which a column is watched at every step
-_MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 200, 25, 5, 3  # for one lambda
+_MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 200, 50, 5, 3  # for one lambda
+_LONG = 0.5  # of a step, in the linear predictor
+_LAST_GAIN, _PERFECT_FIT = 0.01, 1e-6  # as in `_solve/newton.py`
 _VIOLATED, _DOUBTED, _SOLVED = 0, 1, 2
 
 
@@ -40,7 +42,7 @@ def _solve_point(work: Work, row: int) -> bool:
     short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
     verdict = _judge(work, row, moved) if moved else _VIOLATED
-    checked, factors, doubts, idle = moved, 0, 0, 0
+    checked, fresh, reach, factors, doubts, idle = moved, 0, 0.0, 0, 0, 0
     while True:
         if verdict == _SOLVED:
             if checked:
@@ -49,7 +51,8 @@ def _solve_point(work: Work, row: int) -> bool:
             _find_near(work, row, work.working)
             checked = True
         else:
-            doubts += verdict == _DOUBTED
+            doubts += (verdict == _DOUBTED) & (reach < _LONG)
+            state.is_stale |= (verdict == _DOUBTED) & (reach >= _LONG)
             factors += state.is_stale
             spent = (factors > _MOST_FACTORS) | (doubts > _MOST_DOUBTS) | (idle > _MOST_IDLE)
             if spent or point.steps >= min(state.max_steps, _MOST_STEPS):
@@ -69,6 +72,19 @@ def _solve_point(work: Work, row: int) -> bool:
             state.is_stale |= slow | (state.wasted > 0.1 * state.n_free + 1)
             idle += slow & (fresh != 0) & (reach < 0.1)  # so only rounding is left
         verdict = _judge(work, row, idle > 0)
+        if (verdict == _DOUBTED) & (fresh != 0) & (reach >= _LONG) and _gains_nothing(work):
+            verdict = _SOLVED
+
+
+@native
+def _gains_nothing(work: Work) -> bool:
+    """Under separation Newton's steps stay long, and end only when the loss has stopped falling."""
+    state, slopes, unexplained = work.state, work.vectors[SLOPES], 0.0
+    for output in range(len(slopes)):
+        for i in range(slopes.shape[1]):
+            unexplained += abs(slopes[output, i])
+    deviance = max(min(unexplained, 1.0), _PERFECT_FIT * state.size * state.size)
+    return abs(state.gain) <= _LAST_GAIN * state.share * state.share * deviance
 
 
 @native

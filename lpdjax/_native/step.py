@@ -144,6 +144,7 @@ def step(work: Work, room: int, pace: float) -> float:
         if promised + (0.55 if reach < 2 else 1.0) * bent <= 4 * rounding or (
             pace > 0 and reach < 1
         ):
+            state.gain = -promised
             for j in work.free[: state.n_free]:
                 each = work.coordinates[j]
                 each.missed += each.gradient + each.l2 * each.value + each.l1 * each.heading

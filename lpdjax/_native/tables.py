@@ -22,16 +22,17 @@ def sum_columns(work: ColumnSums) -> None:
     for i in range(len(work.weights)):
         row = work.x[i]
         for j in range(len(row) if work.weights[i] > 0 else 0):  # a gap fails both comparisons
-            low[j] = row[j] if row[j] < low[j] else low[j]
-            high[j] = row[j] if row[j] > high[j] else high[j]
+            value, least, most = row[j], low[j], high[j]
+            low[j], high[j] = value if value < least else least, value if value > most else most
     for i in range(len(work.weights)):
         row, weight = work.x[i], 1.0 * work.weights[i]
         for j in range(len(row) if weight > 0 else 0):
             deviation = 1.0 * row[j] - low[j]
-            deviation, own = (deviation, weight) if row[j] == row[j] else (0.0, 0.0)
-            count[j] += own
-            first[j] += own * deviation
-            second[j] += own * deviation * deviation
+            seen = deviation == deviation
+            deviation = deviation if seen else 0.0
+            count[j] += weight * seen
+            first[j] += weight * deviation
+            second[j] += weight * deviation * deviation
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from lpdjax._fit.options import FitOptions
 from lpdjax._fit.units import ScaledPath, to_user_units
 from lpdjax._moments.rows import Rows
 from lpdjax._resample.draws import Draws, bootstrap_sample, classes_of, half_sample
-from lpdjax._running.arrays import namespace
+from lpdjax._running.arrays import count_in_rows, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.jobs import Summed
 from lpdjax._running.record import Record
@@ -58,7 +58,7 @@ def _first_columns(path: ScaledPath, penalty: Penalty, q: int) -> HalfSample:
     xp, solution, p = namespace(path.lambdas), path.solution, len(path.scaling.scale)
     coef = solution.coef.reshape(len(path.lambdas), -1, p)
     supports = xp.any(coef != 0, axis=1)
-    n_within = xp.sum(xp.cumsum(xp.sum(supports, axis=1) > q) == 0, dtype=np.int32)
+    n_within = xp.sum(xp.cumsum(count_in_rows(supports) > q) == 0, dtype=np.int32)
     within = supports[xp.maximum(n_within - 1, 0)] & (n_within > 0)
     beyond = coef[xp.minimum(n_within, len(coef) - 1)]
     sizes = xp.max(penalty._scaled(path.scaling.scale)._sizes(beyond), axis=0)

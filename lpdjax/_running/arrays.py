@@ -56,6 +56,13 @@ def zeroed_unless(kept: Array, values: Array) -> Array:
     return values
 
 
+def count_in_rows(flags: Array) -> Array:
+    """How many are true along the last axis."""
+    if namespace(flags) is jnp:
+        return flags.sum(axis=-1, dtype=np.int32)
+    return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int32)  # 8 at once
+
+
 def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
     """Each column's least and greatest number in the flagged rows, or infinities if it has none."""
     if namespace(table, rows) is jnp:

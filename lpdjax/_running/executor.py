@@ -23,7 +23,7 @@ from lpdjax._running.tracing import fetch, holds_jax, is_eager, is_transformed
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_LARGE_PRODUCT = 2_000_000  # cells; from here BLAS's threads repay waking them
+_LARGE_PRODUCT = 2e9  # multiplications for a Gram matrix; from here BLAS's threads repay waking
 
 # The older emitters, where XLA still has them, compile in about half the time.
 _CPU_OPTIONS: dict[str, Any] = {
@@ -105,8 +105,8 @@ def executing(
 
 
 def _blas_threads_for(shape: tuple[int, ...]) -> contextlib.AbstractContextManager[Any]:
-    """On small products BLAS's threads gain nothing, and on a busy machine they lose tenfold."""
-    small = bool(shape) and max(shape) * shape[-1] < _LARGE_PRODUCT
+    """On small products BLAS's threads gain nothing, and they spin on the cores of our own."""
+    small = bool(shape) and shape[0] * shape[-1] ** 2 < _LARGE_PRODUCT
     return blas_threads_shared(cpu_count()) if small else contextlib.nullcontext()
 
 

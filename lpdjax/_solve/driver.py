@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import namespace, take, window, write_window
+from lpdjax._running.arrays import count_in_rows, namespace, take, window, write_window
 from lpdjax._running.loops import while_loop
 from lpdjax._running.tracing import surely
 from lpdjax._solve import working_set
@@ -64,7 +64,8 @@ def follow(
         if len(found.points.coef) == 0:
             return now
         now = _recorded(now, found, n_lambdas, max_features)
-        return now if surely(now.done) else _aimed_at_next(path, now, found, warm)
+        unaided = native is not None and native.is_ready() and not native.wants_working_set
+        return now if unaided or surely(now.done) else _aimed_at_next(path, now, found, warm)
 
     start = _rows(start, max(size, len(start)))
     points = Points(
@@ -99,7 +100,7 @@ def _native_round(
         gradient = path.loss.gradient(coef[:, support], support)  # type: ignore[arg-type]
         found = Found(coef, gradient, working[None], status, steps, now.lipschitz)  # type: ignore[arg-type]
         violation, status, _ = working_set.check(path._replace(lam=lam[: len(coef)]), found, True)  # type: ignore[assignment]
-    ends = len(coef) and path.loss.saturated(coef[-1:])[0]
+    ends = len(coef) and path.loss.saturated(coef[-1:], native.last_predictor())[0]
     saturated = path.loss.saturated(coef) if ends else np.zeros(len(coef), bool)
     points = Points(coef, violation, status, saturated, steps)  # type: ignore[arg-type]
     return _Round(points, _leading(points.status != _UNSOLVED), gradient)
@@ -129,7 +130,7 @@ def _array_round(
     finishing = ~now.finishing & (doubted | path.exact) & going.all()
     if not surely(~finishing):
         # FISTA spreads over collinear columns, and the finish would drop them one at a time.
-        before, after = xp.sum(xp.stack([start, coef]) != 0, axis=2, dtype=np.int32)
+        before, after = count_in_rows(xp.stack([start, coef]) != 0)
         spread = (status == _UNSOLVED) & (before > 0) & (after > 2 * before)
         coef = xp.where((finishing & (now.rounds == 0) & spread)[:, None], start, coef)
     settled = xp.where(finishing, 0, _leading((status != _UNSOLVED) | ~going))
@@ -144,7 +145,7 @@ def _recorded(now: _Progress, found: _Round, n_lambdas: int, max_features: int |
     xp, new = namespace(found.points.coef), found.points
     ending = xp.isnan(new.violation) | new.saturated
     if max_features:
-        ending |= (new.coef != 0).sum(axis=1, dtype=np.int32) > max_features
+        ending |= count_in_rows(new.coef != 0) > max_features
     points = Points(*(write_window(*pair, now.first) for pair in zip(now.points, new, strict=True)))
     first = (now.first + found.settled).astype(np.int32)
     done = (first >= n_lambdas) | (_leading(~ending) < found.settled)

@@ -85,14 +85,14 @@ class Likelihood(Loss):
         gradient = take(self.null_gradient, index, axis=1)
         return self._replace(linear=self.linear.restrict(index), null_gradient=gradient)
 
-    def saturated(self, coef: Array) -> Array:
+    def saturated(self, coef: Array, eta: Array | None = None) -> Array:
         if self.null_deviance is None:
             return super().saturated(coef)
         least = _UNEXPLAINED * self.null_deviance
         # A convex loss lies above its tangent, which spares most short paths the rest.
         if surely(self.null_deviance + 2 * matmul(coef, self.null_gradient[0]) > 2 * least):
             return super().saturated(coef)
-        return self.deviance_at(self.predictor(coef)) < least
+        return self.deviance_at(self.predictor(coef) if eta is None else eta) < least
 
     def _derivatives(self, eta: Array) -> tuple[Array, Array]:
         return self.family._derivatives(eta, self.outcome, self.has_intercept)

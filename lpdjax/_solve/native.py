@@ -9,22 +9,25 @@ from lpdjax._native import layout
 from lpdjax._native.loading import run
 from lpdjax._running.arrays import transposed
 from lpdjax._running.tracing import is_transformed
-from lpdjax._solve.copies import share_among_copies
+from lpdjax._solve.copies import Copies
 from lpdjax._solve.likelihood import Likelihood
+from lpdjax._solve.loss import Loss
 from lpdjax._solve.problem import Problem
 
 # Past these sizes a Cholesky factor costs more than FISTA's steps. A ridge outdates it sooner.
 _MOST_FREE, _MOST_FREE_UNDER_RIDGE = 4096, 512
 # A larger table is read from memory, so it pays to check its columns once for several lambdas.
-_CACHED_BYTES, _BLOCK = 8 << 20, 10
+_CACHED_BYTES, _BLOCK = 8 << 20, 16
 _NEVER = -1e4  # the linear predictor of a class that does not occur
 
 
 class NativeSolver:
     """One path's solver. It keeps its Cholesky factor from one block of lambdas to the next."""
 
-    def __init__(self, work: layout.Work, pulls: Any) -> None:
-        self._work, self._pulls, self.failed = work, pulls, False
+    def __init__(self, work: layout.Work, loss: Loss, order: Any) -> None:
+        self._work, self._loss, self._order, self.failed = work, loss, order, False
+        pulls = loss.gradient_at_zero()[0]
+        self._copies = Copies(work.table, work.coordinates[: len(pulls)], pulls, work.state["size"])
         large = work.table.nbytes > _CACHED_BYTES
         self.block_size = _BLOCK if large else np.iinfo(np.int32).max
         self.wants_working_set = large and work.state["kind"] != layout.GRAM
@@ -40,7 +43,7 @@ class NativeSolver:
         describe = _likelihood if isinstance(problem.loss, Likelihood) else _quadratic
         if (described := describe(problem, state)) is None:
             return None
-        table, rows, offset, coordinates = described
+        table, rows, offset, coordinates, order = described
         lower, upper = problem.penalty._bounds()
         coordinates["lower"], coordinates["upper"] = -np.inf, np.inf
         own = coordinates[:p]
@@ -71,12 +74,20 @@ class NativeSolver:
             np.empty(len(coordinates), np.int32),
             *[np.empty((0, p), dtype)] * 6,
         )
-        return cls(work, problem.loss.gradient_at_zero()[0])
+        return cls(work, problem.loss, order)
 
     def is_ready(self) -> bool:
         """False after a failure, until the arrays have got past it; and for good once full."""
         work = self._work
         return not (self.failed or work.state["n_free"] == len(work.free) < len(work.coordinates))
+
+    def last_predictor(self) -> Any:
+        """A likelihood's `eta` at the last solution, shape (1, K, n), if it is still at hand."""
+        if self.failed or not isinstance(self._loss, Likelihood):
+            return None
+        eta = np.zeros_like(self._loss.null[0])
+        eta[0][:, self._order] = self._work.vectors[layout.ETA]
+        return eta
 
     def solve(self, lam: Any, start: Any, working: Any, rho: Any = None) -> tuple[Any, ...]:
         """The solutions before the first that it cannot certify, their violations and steps.
@@ -103,8 +114,7 @@ class NativeSolver:
             coordinates["value"][p:], work.state["is_stale"] = 0, 1
         points, coef = work.points[:count], work.coef[:count]
         if rho is None:
-            size = work.state["size"]
-            share_among_copies(coef, lam[:count], work.table, coordinates[:p], self._pulls, size)
+            self._copies.share(coef, lam[:count])
         # In passes, like FISTA's: a solve and a gradient for each step, then the check.
         steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
         return coef, points["violation"].astype(dtype), steps, working
@@ -124,7 +134,7 @@ def _quadratic(problem: Problem, state: Any) -> tuple[Any, ...] | None:
     coordinates = np.zeros(len(table), layout.coordinate(problem.lam.dtype))
     coordinates["column"], coordinates["ridge"] = np.arange(len(table)), ridge
     coordinates["rho"], state["alpha"] = loss.rho[0], alpha
-    return table, np.zeros(0, layout.ROW), np.zeros((1, table.shape[1])), coordinates
+    return table, np.zeros(0, layout.ROW), np.zeros((1, table.shape[1])), coordinates, None
 
 
 def _likelihood(problem: Problem, state: Any) -> tuple[Any, ...] | None:
@@ -153,4 +163,4 @@ def _likelihood(problem: Problem, state: Any) -> tuple[Any, ...] | None:
         )
     if n_outputs > 1:
         offset[curvatures == 0] = _NEVER
-    return table, rows, offset, coordinates
+    return table, rows, offset, coordinates, order

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import cast_floats, namespace
+from lpdjax._running.arrays import cast_floats, count_in_rows, namespace
 from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
@@ -160,7 +160,7 @@ def _conclude(points: Points, scale: Array, valid: Array, stopping: Stopping) ->
     n_lambdas, position = len(coef), xp.arange(len(coef), dtype=np.int32)
     too_many = xp.zeros(n_lambdas, bool)
     if stopping.max_features:
-        too_many = xp.sum(coef != 0, axis=1, dtype=np.int32) > stopping.max_features
+        too_many = count_in_rows(coef != 0) > stopping.max_features
     flags = xp.stack([too_many & ~xp.isposinf(violation), xp.isnan(violation), saturated])
     cut, diverged, spent = xp.where(flags, position[None], n_lambdas).min(axis=1)
     # The point that saturates is a solution, and the last.

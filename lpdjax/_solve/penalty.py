@@ -215,6 +215,9 @@ class Separable(Penalty):
 
     def _lambda_max(self, gradient: Array) -> Array:
         xp = namespace(gradient)
+        if self.lower is None:  # so no factors either
+            one = xp.ones((), gradient.dtype)
+            return divide(xp.abs(gradient).max(initial=0), self._slope(0 * one, one))
         zero = xp.zeros_like(gradient)
         pull, slope = self._excess(zero, gradient, zero), self._slope(zero, self._level(zero + 1))
         return xp.max(divide(xp.maximum(pull, 0), slope), initial=0)

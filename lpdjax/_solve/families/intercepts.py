@@ -19,6 +19,8 @@ Newton = Callable[[Array, Outcome], tuple[Array, Array]]
 
 def best_intercepts(newton: Newton, eta: Array, outcome: Outcome, start: Array) -> Array:
     """Shape (k, K). Only the last step is differentiated, which at a solution is exact."""
+    if is_eager((eta, outcome)) and not eta.any():  # the start is the null model's
+        return start
     fixed: tuple[Array, Outcome, Array] = stop_gradient((eta, outcome, start))
     best = refined_intercepts(newton, *fixed, precision=np.finfo(eta.dtype).eps ** 0.5)
     return best if is_eager((eta, outcome)) else _step(newton, eta, outcome, best)[0]
