@@ -87,7 +87,7 @@ def append(factor: Buffer, size: int, sides: Buffer, ridge: float) -> bool:
     for i in range(size):
         factor[i, size] = sides[0, i]
         pivot -= 1.0 * sides[0, i] * sides[0, i]
-    factor[size, size] = math.sqrt(max(pivot, 0.0) + ridge * diagonal)
+    factor[size, size] = math.sqrt(abs(pivot) + ridge * diagonal)
     return pivot > -1e-3 * diagonal
 
 

@@ -72,10 +72,12 @@ def set_free(work: Work, j: int) -> bool:
     for at in range(size + 1):
         work.side[0, at] *= state.alpha
     new.curvature = work.side[0, size] + new.ridge
-    work.side[0, size] = new.curvature + new.l2
+    # Under separation a likelihood's curvature can vanish, and its rounding then has either sign.
+    convex = state.kind > GRAM_ROOT
+    work.side[0, size] = new.curvature + new.l2 + convex * 1e-3 * state.eps * new.scale * new.scale
     new.is_free, new.factored_l2, new.missed = True, new.l2, 0.0
     state.n_free += 1
-    return append(work.factor, size, work.side, factor_ridge(work))
+    return append(work.factor, size, work.side, factor_ridge(work)) or convex
 
 
 @native

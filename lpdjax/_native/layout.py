@@ -41,7 +41,7 @@ ROW = _record(
 POINT = _record(float64="violation", int64="steps")
 STATE = _record(
     float64="alpha l1_ratio size share strictness eps noise wasted gain",
-    int64="kind n_coefficients max_steps max_features n_free n_near n_solved is_stale",
+    int64="kind n_coefficients max_steps max_features n_free n_near n_solved is_stale is_separated has_failed",
 )
 
 

@@ -25,6 +25,7 @@ def solve_points(work: Work) -> None:
                 work.coef[row, j] = work.coordinates[j].value
                 support += work.coef[row, j] != 0
         state.n_solved += solved
+        state.has_failed = not solved
         if not solved or support > state.max_features:
             break
 
@@ -62,9 +63,12 @@ def _solve_point(work: Work, row: int) -> bool:
             settling = moved & (point.steps == 0) & (state.kind > GRAM_ROOT)
             room = 0 if settling else 3 + state.n_free // 16 + 2 * point.steps
             reach = step(work, room, _pace(work, row) if point.steps == 0 else -1.0)
-            if math.isnan(reach):
-                return False
             point.steps += 1
+            if math.isnan(reach):
+                if fresh or state.n_free == len(work.free):
+                    return False
+                state.is_stale, verdict = 1, _VIOLATED
+                continue
             checked, after = False, _residual(work, work.free[: state.n_free])
             # An old factor is kept until the steps that it has cost would have paid for a new one.
             state.wasted += (after > 1) * min(4 * after / before, 1.0)
@@ -73,7 +77,7 @@ def _solve_point(work: Work, row: int) -> bool:
             idle += slow & (fresh != 0) & (reach < 0.1)  # so only rounding is left
         verdict = _judge(work, row, idle > 0)
         if (verdict == _DOUBTED) & (fresh != 0) & (reach >= _LONG) and _gains_nothing(work):
-            verdict = _SOLVED
+            verdict, state.is_separated = _SOLVED, 1
 
 
 @native
@@ -83,8 +87,8 @@ def _gains_nothing(work: Work) -> bool:
     for output in range(len(slopes)):
         for i in range(slopes.shape[1]):
             unexplained += abs(slopes[output, i])
-    deviance = max(min(unexplained, 1.0), _PERFECT_FIT * state.size * state.size)
-    return abs(state.gain) <= _LAST_GAIN * state.share * state.share * deviance
+    negligible = _LAST_GAIN * state.share * state.share * min(unexplained, 1.0)
+    return unexplained < _PERFECT_FIT * state.size * state.size or abs(state.gain) <= negligible
 
 
 @native
@@ -118,6 +122,8 @@ def _move_to_start(work: Work, row: int) -> bool:
                 each.rho = work.rho[row, j]
             if each.value != 0 and _level(work, row, j) == math.inf:
                 each.value, changed = 0.0, True
+        elif row < len(work.starts) and len(work.starts) > 1 and work.state.is_separated:
+            each.value = 0.0  # an intercept that has run away is no start for another point
     return changed
 
 
@@ -174,6 +180,8 @@ def _judge(work: Work, row: int, lenient: bool) -> int:
             return _VIOLATED
         violation = max(violation, excess(each) if j < state.n_coefficients else 0.0)
     work.points[row].violation = violation
+    if state.is_separated and work.points[row].steps > 0 and _gains_nothing(work):
+        return _SOLVED
     for j in near:
         each = work.coordinates[j]
         live = (j < state.n_coefficients) & (each.scale > 0)

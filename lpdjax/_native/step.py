@@ -4,9 +4,10 @@ import math
 
 from lpdjax._native.algebra import copy, native, remove, solve
 from lpdjax._native.gradients import distance, evaluate, set_free
-from lpdjax._native.layout import ETA, FACTORED_ETA, GRAM_ROOT, LAST_ETA, Buffer, Work
+from lpdjax._native.layout import ETA, FACTORED_ETA, GRAM_ROOT, LAST_ETA, OFFSET, Buffer, Work
 
-_MOST_HALVINGS = 30
+_MOST_HALVINGS = 40
+_SHORT_ENOUGH = 30.0  # of a step, in the linear predictor
 
 
 @native
@@ -127,6 +128,8 @@ def step(work: Work, room: int, pace: float) -> float:
         each.last_value, each.last_gradient = each.value, each.gradient
     for at in range(work.vectors.shape[1] if state.kind > GRAM_ROOT else 0):
         copy(work.vectors[LAST_ETA, at], work.vectors[ETA, at])
+    # Where the curvature has all but vanished, Newton's step may have no bound.
+    farthest = _SHORT_ENOUGH + distance(work, work.vectors[OFFSET])
     _descend(work, pace)
     # The line search asks only for gradients, which keep their digits where the loss would not.
     for _ in range(_MOST_HALVINGS):
@@ -141,9 +144,8 @@ def step(work: Work, room: int, pace: float) -> float:
                 bent += (each.gradient - each.last_gradient) * (new - old)
                 rounding += abs(new - old) * each.scale * state.noise
         # On a short step the loss is nearly quadratic. On a long one it is only convex.
-        if promised + (0.55 if reach < 2 else 1.0) * bent <= 4 * rounding or (
-            pace > 0 and reach < 1
-        ):
+        falls = promised + (0.55 if reach < 2 else 1.0) * bent <= 4 * rounding
+        if (falls and reach <= farthest) or (pace > 0 and reach < 1):
             state.gain = -promised
             for j in work.free[: state.n_free]:
                 each = work.coordinates[j]

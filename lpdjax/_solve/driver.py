@@ -57,10 +57,11 @@ def follow(
     def advance(now: _Progress) -> _Progress:
         if native is not None and native.is_ready() and now.rounds < _MOST_NATIVE_ROUNDS:
             found = _native_round(native, path, now, n_lambdas, warm)
+        elif native is not None:
+            found, now = _array_round(path, now, native.to_hand_over(size), max_features)
+            native.failed &= found.settled == 0
         else:
-            found, now = _array_round(path, now, max_features)
-            if native is not None:
-                native.failed &= found.settled == 0
+            found, now = _array_round(path, now, size, max_features)
         if len(found.points.coef) == 0:
             return now
         now = _recorded(now, found, n_lambdas, max_features)
@@ -107,15 +108,15 @@ def _native_round(
 
 
 def _array_round(
-    path: Problem, now: _Progress, max_features: int | None
+    path: Problem, now: _Progress, size: int, max_features: int | None
 ) -> tuple[_Round, _Progress]:
     """First-order steps on one block; or, if those have left doubts, its exact finish."""
-    xp, size, accuracy = namespace(path.lam), len(now.gradient), path.accuracy
+    xp, accuracy = namespace(path.lam), path.accuracy
     start, spent = (window(each, now.first, size) for each in (now.points.coef, now.points.n_iter))
     lam = window(path.lam, now.first, size)
     block = path._replace(lam=lam, max_steps=path.max_steps - spent[0])
     status, working = xp.zeros(size, np.int32), xp.zeros((1, path.width), bool)
-    found = Found(start, now.gradient, working, status, status[0], now.lipschitz)
+    found = Found(start, now.gradient[:size], working, status, status[0], now.lipschitz[:size])
     found = working_set.solve(block, found, now.finishing, now.rounds, max_features)
     violation, status, doubted = working_set.check(block, found, now.finishing)
 
@@ -137,7 +138,7 @@ def _array_round(
     # Easing off lets an estimate that overshot come back down.
     eased = xp.where(settled > 0, xp.maximum(0.85 * found.lipschitz.max(), 1), found.lipschitz)
     points = Points(coef, violation, status, path.loss.saturated(coef), n_iter)
-    now = now._replace(finishing=finishing, lipschitz=eased)
+    now = now._replace(finishing=finishing, lipschitz=_rows(eased, len(now.lipschitz)))
     return _Round(points, settled, found.gradient), now
 
 

@@ -26,6 +26,7 @@ class NativeSolver:
 
     def __init__(self, work: layout.Work, loss: Loss, order: Any) -> None:
         self._work, self._loss, self._order, self.failed = work, loss, order, False
+        self._failures = 0
         pulls = loss.gradient_at_zero()[0]
         self._copies = Copies(work.table, work.coordinates[: len(pulls)], pulls, work.state["size"])
         large = work.table.nbytes > _CACHED_BYTES
@@ -78,8 +79,14 @@ class NativeSolver:
 
     def is_ready(self) -> bool:
         """False after a failure, until the arrays have got past it; and for good once full."""
-        work = self._work
-        return not (self.failed or work.state["n_free"] == len(work.free) < len(work.coordinates))
+        return not (self.failed or self._is_full())
+
+    def _is_full(self) -> bool:
+        return self._work.state["n_free"] == len(self._work.free) < len(self._work.coordinates)
+
+    def to_hand_over(self, most: int) -> int:
+        """How many lambdas the arrays should take: at first only the one that failed."""
+        return most if self._is_full() else min(most, 1 << min(max(self._failures - 1, 0), 8))
 
     def last_predictor(self) -> Any:
         """A likelihood's `eta` at the last solution, shape (1, K, n), if it is still at hand."""
@@ -109,8 +116,9 @@ class NativeSolver:
         )
         run(work)
         count = int(work.state["n_solved"])
-        self.failed = count < k
+        self.failed = bool(work.state["has_failed"])
         if self.failed:
+            self._failures += 1
             coordinates["value"][p:], work.state["is_stale"] = 0, 1
         points, coef = work.points[:count], work.coef[:count]
         if rho is None:
