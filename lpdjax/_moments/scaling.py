@@ -7,7 +7,13 @@ from jax import Array
 
 from lpdjax._native.layout import ColumnSums
 from lpdjax._native.loading import run
-from lpdjax._running.arrays import column_range, namespace, stop_gradient, zeroed_unless
+from lpdjax._running.arrays import (
+    cast_floats,
+    column_range,
+    namespace,
+    stop_gradient,
+    zeroed_unless,
+)
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import surely
@@ -72,13 +78,13 @@ def describe(x: Array, weights: Array) -> Columns:
 
 
 def _described_natively(x: Any, weights: Any) -> Columns:
-    ends, sums = np.full((2, x.shape[1]), np.inf, x.dtype), np.zeros((3, x.shape[1]))
-    ends[1] = -np.inf
+    ends = np.repeat(np.array([[np.inf], [-np.inf]], x.dtype), x.shape[1], axis=1)
+    sums: Any = np.zeros((3, x.shape[1]))
     run(ColumnSums(np.ascontiguousarray(x), np.ascontiguousarray(weights, x.dtype), ends, sums))
     low, high = np.where(sums[0] > 0, ends, 0)
     mean, square = divide(sums[1:], sums[:1])
     sd = np.sqrt(np.maximum(square - mean * mean, 0))
-    return Columns(*(each.astype(x.dtype) for each in (sums[0], low + mean, sd)), low, high)
+    return cast_floats(Columns(sums[0], low + mean, sd, low, high), x.dtype)
 
 
 def scaling_for(columns: Columns, center: bool, standardize: bool) -> Scaling:

@@ -14,7 +14,7 @@ from lpdjax._native.layout import Buffer
 Four = tuple[Any, Any, Any, Any]
 
 # Sums may be reordered, which lets them use vector instructions. Infinities and NaN still hold.
-native = numba.njit(
+native: Any = numba.njit(  # type: ignore[call-overload]
     fastmath={"reassoc", "contract"},
     error_model="numpy",
     no_cpython_wrapper=True,

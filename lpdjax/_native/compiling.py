@@ -40,7 +40,7 @@ register_model(_Listed)(models.OpaqueModel)
 class _Field(AttributeTemplate):
     key = _Listed
 
-    def generic_resolve(self, listed: _Listed, name: str) -> Any:
+    def generic_resolve(self, listed: _Listed, name: str) -> Any:  # type: ignore[override]
         return listed.fields[name][0]
 
 

@@ -64,7 +64,7 @@ def set_free(work: Work, j: int) -> bool:
     if size == len(work.free):
         return False
     if state.kind > GRAM_ROOT:
-        column, vectors, row = work.table[row], work.vectors[CURVED], 0
+        column, vectors, row = work.table[row], work.vectors[CURVED], np.intp(0)
         common = 30 * math.sqrt(state.eps)
         curve(state.kind, work.rows, work.curvatures[1], column, new.output, common, vectors)
     work.free[size] = j

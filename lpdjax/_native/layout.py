@@ -41,12 +41,14 @@ ROW = _record(
 POINT = _record(float64="violation", int64="steps")
 STATE = _record(
     float64="alpha l1_ratio size share strictness eps noise wasted gain",
-    int64="kind n_coefficients max_steps max_features n_free n_near n_solved is_stale is_separated has_failed",
+    int64="kind n_coefficients max_steps max_features n_free n_near n_solved"
+    " is_stale is_separated has_failed",
 )
 
 
 # Each array is contiguous, and has this type and number of axes. "real" is the table's own type.
-Vector, Matrix = Annotated[Buffer, "real", 1], Annotated[Buffer, "real", 2]
+Vector = Annotated[Buffer, "real", 1]
+Matrix = Annotated[Buffer, "real", 2]
 Indices = Annotated[Buffer, np.int32, 1]
 
 

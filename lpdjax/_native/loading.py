@@ -29,8 +29,9 @@ _loaded: dict[np.dtype, dict[Any, Any]] = {}
 
 def run(arrays: Any) -> None:
     """Call the function that takes this tuple of `layout`. The arrays receive its results."""
+    kind: Any = type(arrays)
     real, listed = arrays[0].dtype, []
-    for array, (name, dtype, ndim) in zip(arrays, fields(type(arrays), real), strict=True):
+    for array, (name, dtype, ndim) in zip(arrays, fields(kind, real), strict=True):
         if not (array.dtype == dtype and array.ndim == ndim and array.flags.c_contiguous):
             raise TypeError(f"{name} must be contiguous, of {dtype}, with {ndim} axes.")
         listed += [array.ctypes.data, *array.shape]
@@ -38,8 +39,8 @@ def run(arrays: Any) -> None:
         if real not in _loaded:
             _loaded[real] = _load(real)
     unread = (ctypes.c_size_t * 2)()
-    if _loaded[real][type(arrays)](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
-        raise RuntimeError(f"The native function of {type(arrays).__name__} failed.")
+    if _loaded[real][kind](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
+        raise RuntimeError(f"The native function of {kind.__name__} failed.")
 
 
 def host_machine() -> tuple[Any, str]:

@@ -47,11 +47,10 @@ def map_rows(function: Callable[[Any], Any], inputs: Any) -> Any:
 
 def only_if(flag: Any, work: Callable[[S], S], state: S) -> S:
     """`work(state)` or `state`. Under `vmap`, unlike `cond`, it is skipped if no lane wants it."""
-    if isinstance(flag, jax.core.Tracer):
-        return lax.while_loop(lambda s: s[0], lambda s: (s[0] & False, work(s[1])), (flag, state))[
-            1
-        ]
-    return work(state) if flag else state
+    if not isinstance(flag, jax.core.Tracer):
+        return work(state) if flag else state
+    first: Any = flag, state
+    return lax.while_loop(lambda now: now[0], lambda now: (now[0] & False, work(now[1])), first)[1]
 
 
 def cond(flag: Any, if_true: Callable[[], S], if_false: Callable[[], S]) -> S:

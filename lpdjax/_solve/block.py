@@ -37,7 +37,7 @@ def descend(block: Problem, start: Array, lipschitz: Array) -> tuple[Array, Arra
         block = block._replace(max_steps=namespace(start).minimum(block.max_steps, patience))
     # Aiming below the target leaves room for the drift of FISTA's running gradient.
     aim = 0.7 * block.accuracy.target(block.allowance())
-    if isinstance(block.loss, Likelihood):
+    if not isinstance(block.loss, Quadratic):
         return proximal_newton(block, start, aim, lipschitz)
     weights = block.penalty._step_weights(block.accuracy.unit**2)
     settled = namespace(aim).maximum(aim, 0.7 * block.accuracy.limit)

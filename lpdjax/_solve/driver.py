@@ -59,7 +59,7 @@ def follow(
             found = _native_round(native, path, now, n_lambdas, warm)
         elif native is not None:
             found, now = _array_round(path, now, native.to_hand_over(size), max_features)
-            native.failed &= found.settled == 0
+            native.failed &= bool(found.settled == 0)
         else:
             found, now = _array_round(path, now, size, max_features)
         if len(found.points.coef) == 0:

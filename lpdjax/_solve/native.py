@@ -123,16 +123,30 @@ class NativeSolver:
         points, coef = work.points[:count], work.coef[:count]
         if rho is None:
             self._copies.share(coef, lam[:count])
+        if len(work.vectors[0]) > 1:
+            _centre_classes(coef, lam[:count], coordinates[:p], len(work.vectors[0]))
         # In passes, like FISTA's: a solve and a gradient for each step, then the check.
         steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
         return coef, points["violation"].astype(dtype), steps, working
 
 
+def _centre_classes(coef: Any, lam: Any, coordinates: Any, n_classes: int) -> None:
+    """In place. Where nothing holds a column in any class, only its differences are determined."""
+    unbounded = np.isinf(coordinates["lower"]) & np.isinf(coordinates["upper"])
+    loose = ((lam == 0) | (coordinates["factor"] == 0)) & unbounded & (coordinates["scale"] > 0)
+    loose, by_class = (
+        each.reshape(len(coef), n_classes, len(coordinates) // n_classes) for each in (loose, coef)
+    )
+    by_class -= by_class.mean(axis=1, keepdims=True) * loose.all(axis=1, keepdims=True)
+
+
 def _quadratic(problem: Problem, state: Any) -> tuple[Any, ...] | None:
     loss: Any = problem.loss
-    gram, alpha, ridge = loss.gram, 1.0, 0.0
+    gram = loss.gram
+    alpha, ridge = np.ones(()), np.zeros(())
     while isinstance(gram, ShrunkGram):
-        gram, alpha, ridge = gram.base, alpha * gram.alpha, ridge + alpha * gram.ridge
+        alpha, ridge = alpha * gram.alpha, ridge + alpha * gram.ridge
+        gram = gram.base
     if isinstance(gram, FactoredGram):
         state["kind"], table, ridge = layout.GRAM_ROOT, gram.factor, ridge + alpha * gram.extra
     elif isinstance(gram, DenseGram):

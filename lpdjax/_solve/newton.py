@@ -1,7 +1,7 @@
 """Newton's method for a likelihood: one loop, whose quadratics FISTA or the exact finish solves."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jax import Array
@@ -14,6 +14,7 @@ from lpdjax._running.tracing import surely
 from lpdjax._solve.active_set import ActiveSet
 from lpdjax._solve.finish import finish
 from lpdjax._solve.fista import fista
+from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.problem import Problem
 from lpdjax._solve.status import Status
@@ -56,7 +57,7 @@ def _newton(
     A step along which the loss curves much more than the model is refused, and the model
     stiffened. That needs only gradients, which keep their digits where the objective would not.
     """
-    xp, loss = namespace(first.coef), block.loss
+    xp, loss = namespace(first.coef), _likelihood(block)
 
     def going(now: _NewtonState) -> Array:
         patient = (now.steps < block.max_steps) & (now.idle < _MOST_IDLE)
@@ -64,8 +65,8 @@ def _newton(
 
     def step(propose: _Proposer, now: _NewtonState) -> tuple[_NewtonState, Array]:
         (new, aim, expected), unsolved = propose(now), now.status == _UNSOLVED
-        eta = loss.predictor(new.coef, now.eta)  # type: ignore[attr-defined]
-        gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
+        eta = loss.predictor(new.coef, now.eta)
+        gradient = loss.gradient_at(eta)
         violation = _violation(block, new.coef, gradient, aim)
         actual = xp.sum((new.coef - now.coef) * (gradient - now.gradient), axis=1)
         ratio = xp.where(expected > 0, actual / expected, 0)
@@ -82,7 +83,9 @@ def _newton(
                 unsolved, new.stiffness * xp.clip(ratio, 0.5, 8), now.stiffness.min()
             ),
         )
-        return new, new.violation.max() < _GOOD_PROGRESS * now.violation.max()
+        left = new.violation.max() / now.violation.max()
+        # Under Efron's ties the Hessian is approximate, and small steps still make progress.
+        return new._replace(idle=xp.where(left < 0.8, now.idle, new.idle)), left < _GOOD_PROGRESS
 
     def with_new_hessian(state: tuple[_NewtonState, Array]) -> tuple[_NewtonState, Array]:
         now, count = state
@@ -96,13 +99,17 @@ def _newton(
     return while_loop(lambda s: going(s[0]) & (s[1] < _MOST_HESSIANS), with_new_hessian, state)[0]
 
 
+def _likelihood(block: Problem) -> Likelihood:
+    return cast(Likelihood, block.loss)
+
+
 def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _NewtonState:
-    xp, loss = namespace(start), block.loss
-    eta = loss.predictor(start)  # type: ignore[attr-defined]
-    gradient = loss.gradient_at(eta)  # type: ignore[attr-defined]
+    xp, loss = namespace(start), _likelihood(block)
+    eta = loss.predictor(start)
+    gradient = loss.gradient_at(eta)
     sound = xp.isfinite(gradient).all(axis=1, keepdims=True)
     if not surely(sound):  # a guess that overflows is no place to start from
-        start, eta = xp.where(sound, start, 0), xp.where(sound[:, :, None], eta, loss.null[0])  # type: ignore[attr-defined]
+        start, eta = xp.where(sound, start, 0), xp.where(sound[:, :, None], eta, loss.null[0])
         gradient = xp.where(sound, gradient, loss.gradient_at_zero())
     violation, zero = _violation(block, start, gradient, aim), 0 * block.max_steps
     status = xp.where(violation > 1, _UNSOLVED, 0).astype(np.int32)
@@ -122,7 +129,7 @@ def proximal_newton(
     xp, penalty = namespace(start), block.penalty
 
     def model_at(eta: Array) -> _Proposer:
-        hessian = block.loss.hessian_at(eta)  # type: ignore[attr-defined]
+        hessian = _likelihood(block).hessian_at(eta)
         diagonal = hessian.diagonal()[None]
 
         def propose(now: _NewtonState) -> tuple[_NewtonState, Array, Array]:
@@ -160,7 +167,7 @@ def exact_newton(
         lam, own, wanted, unfinished = row
         point = block._replace(lam=lam[None])
 
-        def solve(_: Any) -> tuple[Array, ...]:
+        def solve(_: object) -> tuple[Array, Array, Array]:
             # Stalled steps spread over collinear columns, which the finish drops one at a time.
             spread = (before != 0).any() & (4 * (own != 0).sum() > 5 * (before != 0).sum())
             start = xp.where(unfinished & spread, before, own)[None]
@@ -186,7 +193,7 @@ def _exact_step(point: Problem, now: _NewtonState) -> tuple[_NewtonState, Array,
     )
     move, verdict, local = best - now.coef, verdict[0], model.accuracy
     gain = xp.sum(move * local.unit * matmul(move * local.unit, model.matrix), axis=1)
-    deviance = xp.maximum(point.loss.deviance_at(now.eta), _PERFECT_FIT * accuracy.size**2)  # type: ignore[attr-defined]
+    deviance = xp.maximum(_likelihood(point).deviance_at(now.eta), _PERFECT_FIT * accuracy.size**2)
     negligible = _LAST_GAIN * accuracy.share**2 * deviance
     # Only a whole step lands on its zeros and bounds.
     stiffness = xp.where(now.stiffness < _TOO_CURVED, 1, now.stiffness)

@@ -150,7 +150,9 @@ def test_intervals_and_validation_in_other_families(command, response, heading, 
 
 def test_nested_folds_make_do_with_the_groups_that_are_left(study, command):
     study[1].assign(site=np.arange(160) % 4).to_csv("design.csv")
-    found = command(f"fit table.csv --response state {QUICK} --folds 4 --groups site --nested --json")
+    found = command(
+        f"fit table.csv --response state {QUICK} --folds 4 --groups site --nested --json"
+    )
     assert found["nested"]["auc"] == found["nested_validation"]["auc"]["value"] > 0.8
 
 
