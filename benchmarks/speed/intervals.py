@@ -12,8 +12,6 @@ from benchmarks.accuracy.ratio_designs import data_sets
 from benchmarks.speed import problems
 from benchmarks.speed.timing import race
 
-TARGET = 2  # times `cv_path(method="auto")`, for all columns
-
 
 def tables() -> Iterator[tuple[str, np.ndarray, Any, str, str]]:
     """A name, X, y, the family and the method."""
@@ -48,4 +46,4 @@ def report() -> str:
             [f"{name}, {len(X)} by {X.shape[1]}", family, method, cv, some, everything, ratio]
         )
     header = ["Table", "Family", "Method", "`cv_path`, auto", "`infer`, 10 columns", "All columns"]
-    return markdown.table([*header, f"Ratio (at most {TARGET})"], rows)
+    return markdown.table([*header, "Over `cv_path`"], rows)
