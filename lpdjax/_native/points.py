@@ -75,6 +75,8 @@ def _solve_point(work: Work, row: int) -> bool:
             slow = after > max(0.7 * before, 1.0)
             state.is_stale |= slow | (state.wasted > 0.1 * state.n_free + 1)
             idle += slow & (fresh != 0) & (reach < 0.1)  # so only rounding is left
+            if state.n_near > 4 * state.n_free + 100:  # from a cold start, nearly all were pulled
+                _find_near(work, row, work.near[: state.n_near])
         verdict = _judge(work, row, idle > 0)
         if (verdict == _DOUBTED) & (fresh != 0) & (reach >= _LONG) and _gains_nothing(work):
             verdict, state.is_separated = _SOLVED, 1

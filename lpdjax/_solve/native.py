@@ -53,7 +53,7 @@ class NativeSolver:
         own["factor"] = problem.penalty._level(np.ones((1, 1), dtype))  # type: ignore[arg-type]
         own["scale"], own["limit"] = accuracy.column_scale, accuracy.limit
         state["l1_ratio"], state["size"], state["share"] = l1_ratio, accuracy.size, accuracy.share
-        state["strictness"], state["eps"] = 0.01 if problem.exact else 0.6, np.finfo(dtype).eps
+        state["strictness"], state["eps"] = _strictness(problem), np.finfo(dtype).eps
         state["n_coefficients"], state["max_features"] = p, max_features
         state["max_steps"] = (problem.max_steps - 1) // 2  # as `solve` counts them
         # A lasso frees no more columns than the Hessian's rank, but for a moment.
@@ -123,21 +123,16 @@ class NativeSolver:
         points, coef = work.points[:count], work.coef[:count]
         if rho is None:
             self._copies.share(coef, lam[:count])
-        if len(work.vectors[0]) > 1:
-            _centre_classes(coef, lam[:count], coordinates[:p], len(work.vectors[0]))
         # In passes, like FISTA's: a solve and a gradient for each step, then the check.
         steps = (2 * points["steps"] + (points["steps"] > 0)).astype(np.int32)
         return coef, points["violation"].astype(dtype), steps, working
 
 
-def _centre_classes(coef: Any, lam: Any, coordinates: Any, n_classes: int) -> None:
-    """In place. Where nothing holds a column in any class, only its differences are determined."""
-    unbounded = np.isinf(coordinates["lower"]) & np.isinf(coordinates["upper"])
-    loose = ((lam == 0) | (coordinates["factor"] == 0)) & unbounded & (coordinates["scale"] > 0)
-    loose, by_class = (
-        each.reshape(len(coef), n_classes, len(coordinates) // n_classes) for each in (loose, coef)
-    )
-    by_class -= by_class.mean(axis=1, keepdims=True) * loose.all(axis=1, keepdims=True)
+def _strictness(problem: Problem) -> float:
+    """The share of the tolerance to aim at. Where more digits cost little, they are given."""
+    if len(problem.lam) == 1 and problem.lam.dtype == np.float64:
+        return 1e-5
+    return 0.01 if problem.exact else 0.6
 
 
 def _quadratic(problem: Problem, state: Any) -> tuple[Any, ...] | None:

@@ -14,6 +14,7 @@ from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.driver import Points, follow
 from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
+from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.penalty import Penalty
 from lpdjax._solve.problem import Problem
@@ -151,7 +152,20 @@ def _solve(
     path = Problem(loss, penalty, lam, accuracy, max_steps, exact, finishes)
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
     points = follow(path, penalty._clip(start), valid, size, stopping.max_features)
+    if isinstance(loss, Likelihood) and loss.linear.n_outputs > 1:
+        points = points._replace(coef=_centred(points.coef, path, loss.linear.n_outputs))
     return _conclude(points, scale, valid, stopping)
+
+
+def _centred(coef: Array, path: Problem, n_classes: int) -> Array:
+    """Where nothing holds a column in any class, only its differences are determined."""
+    xp, (lower, upper) = namespace(coef), path.penalty._bounds()
+    loose = (path.penalty._level(path.lam) == 0) & (path.accuracy.column_scale > 0)
+    if lower is not None:
+        loose &= xp.isinf(lower) & xp.isinf(upper)
+    loose, by_class = (each.reshape(len(coef), n_classes, -1) for each in (loose, coef))
+    shift = xp.where(loose.all(axis=1, keepdims=True), by_class.mean(axis=1, keepdims=True), 0)
+    return (by_class - shift).reshape(coef.shape)
 
 
 def _conclude(points: Points, scale: Array, valid: Array, stopping: Stopping) -> Solution:

@@ -94,7 +94,9 @@ def test_a_rows_influence_is_the_derivative_in_its_weight():
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-def test_the_nodewise_lassos_match_lars():
+@pytest.mark.parametrize("dense_up_to", [0, 1500])
+def test_the_nodewise_lassos_match_lars(dense_up_to, monkeypatch):
+    monkeypatch.setattr(nodewise, "_DENSE_PRODUCT", dense_up_to)
     _, grams = prepared(*gappy(80, 150, missing=0.1))
     columns, gram = np.array([0, 77, 149], np.int32), grams.definite.dense()
     found, products, solved = nodewise.directions(
