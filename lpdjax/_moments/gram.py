@@ -123,6 +123,15 @@ class FactoredGram(Gram):
         return self.factor.T if is_wide(*self.factor.shape[::-1]) else None
 
 
+class StackedGram(Gram):
+    """A matrix of its own for each row of vectors. It has only their products."""
+
+    matrices: Array  # (k, w, w)
+
+    def apply(self, vectors: Array) -> Array:
+        return matmul(self.matrices, vectors[:, :, None])[:, :, 0]
+
+
 class ShrunkGram(Gram):
     """`alpha * base + ridge * I`, which spares a second p x p matrix."""
 

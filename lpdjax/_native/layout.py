@@ -67,7 +67,7 @@ class Work(NamedTuple):
     near: Indices  # (P + intercepts,): those that are free, or may soon be
     working: Indices  # those that may be other than 0
     lambdas: Matrix  # (k, 1), or (k, P)
-    rho: Matrix  # (k, P) for a problem to each row; else (0, P)
+    rho: Matrix  # (k, P) where each row has its own P rows of the table; else (0, P)
     starts: Matrix  # (m, P): each of the later rows starts from the solution before it
     coef: Matrix  # (k, P), zeros that receive the solutions
     points: Annotated[Buffer, POINT, 1]  # (k,)

@@ -121,7 +121,8 @@ def _move_to_start(work: Work, row: int) -> bool:
             if row < len(work.starts):
                 each.value = work.starts[row, j]
             if row < len(work.rho):
-                each.rho = work.rho[row, j]
+                each.rho, each.column = work.rho[row, j], row * work.rho.shape[1] + j
+                work.state.is_stale = 1
             if each.value != 0 and _level(work, row, j) == math.inf:
                 each.value, changed = 0.0, True
         elif row < len(work.starts) and len(work.starts) > 1 and work.state.is_separated:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lpdjax._moments.gram import DenseGram, FactoredGram, ShrunkGram
+from lpdjax._moments.gram import DenseGram, FactoredGram, ShrunkGram, StackedGram
 from lpdjax._native import layout
 from lpdjax._native.loading import run
 from lpdjax._running.arrays import transposed
@@ -146,10 +146,12 @@ def _quadratic(problem: Problem, state: Any) -> tuple[Any, ...] | None:
         state["kind"], table, ridge = layout.GRAM_ROOT, gram.factor, ridge + alpha * gram.extra
     elif isinstance(gram, DenseGram):
         state["kind"], table = layout.GRAM, gram.matrix
+    elif isinstance(gram, StackedGram):
+        state["kind"], table = layout.GRAM, gram.matrices.reshape(-1, problem.width)
     else:
         return None
-    coordinates = np.zeros(len(table), layout.coordinate(problem.lam.dtype))
-    coordinates["column"], coordinates["ridge"] = np.arange(len(table)), ridge
+    coordinates = np.zeros(problem.width, layout.coordinate(problem.lam.dtype))
+    coordinates["column"], coordinates["ridge"] = np.arange(problem.width), ridge
     coordinates["rho"], state["alpha"] = loss.rho[0], alpha
     return table, np.zeros(0, layout.ROW), np.zeros((1, table.shape[1])), coordinates, None
 
