@@ -90,6 +90,22 @@ def test_gct_whose_sizes_could_make_a_description_a_measurement(read, sizes, cau
         read([version, sizes, *rest])
 
 
+@pytest.mark.parametrize("padded", [False, True])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        exports.gct(),
+        exports.somascan(),
+        # Entrez numbers as identifiers, so that no word betrays the order.
+        [["#1.2"], [2, 2], ["Name", "Description", "s1", "s2"], [5720, 7, 1, 2], [466, 8, 3, 4]],
+    ],
+)
+def test_columns_that_are_known_by_place_may_not_be_reversed(read, rows, padded):
+    width = max(map(len, rows)) * padded
+    with pytest.raises(ValueError, match=r"It is (a GCT file|an ADAT).* moved"):
+        read([[*row, *[""] * (width - len(row))][::-1] for row in rows])
+
+
 def test_gct_that_is_cut_short_says_so(read):
     assert "is it whole?" in read(exports.gct()[:-1])[1]
 

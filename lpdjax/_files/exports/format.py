@@ -1,6 +1,7 @@
 """What a format is: how to tell it, and how to read it."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -45,7 +46,7 @@ class BySignature(NamedTuple):
     opening: str = ""  # a first cell that makes it worth looking far down for the header
 
     def locate(self, candidate: Candidate, top: Top, _asked_for: bool) -> Located | None:
-        if self.opening and self.opening in first_cells(top):
+        if self.opening and self.opening in marks(top):
             top = candidate.top(_LONGEST_PREAMBLE)
         row = self.header_row(top)
         if row is None or len(top[row]) < 2:
@@ -58,6 +59,16 @@ _LONGEST_PREAMBLE = 2000  # an ADAT has several lines for each plate
 
 def first_cells(top: Top) -> list[str]:
     return [cells[0].strip() if cells else "" for cells in top]
+
+
+def marks(top: Top) -> list[str]:
+    """Each row's first cell, or else its only one, which is where moved columns leave a mark."""
+
+    def only(cells: list[str]) -> str:
+        filled = list(itertools.islice(filter(None, map(str.strip, cells)), 2))
+        return filled[0] if len(filled) == 1 else ""
+
+    return [first or only(cells) for first, cells in zip(first_cells(top), top, strict=True)]
 
 
 def filled_rows(top: Top) -> list[int]:

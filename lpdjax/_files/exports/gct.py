@@ -7,18 +7,19 @@ the rows that describe a sample. Version 1.2 has one such column, and no such ro
 import dataclasses
 import itertools
 
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, first_cells
+from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, marks
 from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
 from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.table import SampleTable
 
 _SIZES = {"#1.2": 2, "#1.3": 4}  # how many numbers line 2 has
+_OF_FEATURES = ("id", "name", "description")  # the columns that the format itself names
 _GAPS = ("-666", "-inf")  # the Connectivity Map's null, and the log of 0
 
 
 def _header_row(top: Top) -> int | None:
     """The first row of several cells below the version and the sizes."""
-    rows, first = filled_rows(top), first_cells(top)
+    rows, first = filled_rows(top), marks(top)
     start = next((index for index, row in enumerate(rows) if first[row] in _SIZES), len(rows))
     return next((row for row in rows[start + 2 :] if any(map(str.strip, top[row][1:]))), None)
 
@@ -26,7 +27,9 @@ def _header_row(top: Top) -> int | None:
 def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
     name = only_quantity("A GCT file", "data", quantity)
     lines = itertools.pairwise(sheet.preamble[row] for row in filled_rows(sheet.preamble))
-    version, sizes = next(pair for pair in lines if pair[0][0].strip() in _SIZES)
+    version, sizes = next((pair for pair in lines if pair[0][0].strip() in _SIZES), ([], []))
+    if not version:
+        raise _moved("its version is not in the first column")
     counts, expected = " ".join(sizes).split(), _SIZES[version[0].strip()]
     if len(counts) != expected or not all(count.isdecimal() for count in counts):
         raise ValueError(
@@ -37,6 +40,8 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     samples = {j: own for j, own in enumerate(sheet.names) if j > n_columns and own}
     if len(samples) != n_samples and (expected == 4 or not 0 < len(samples) < n_samples):
         raise _miscounted("samples", n_samples, len(samples))
+    if strays := [own for own in samples.values() if own.lower() in _OF_FEATURES]:
+        raise _moved(f"{strays[0]!r} stands where its sizes put a sample")
     sheet.load([0, *samples], _GAPS)
     # With more rows than it declares, one that describes the samples could pass for a feature.
     found = sheet.n_rows - n_rows
@@ -49,6 +54,13 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     table = wide(sheet, samples, identifiers, [""] * found, Quantity(name, zero_is_gap=False))
     annotations = sheet.annotations([(row[0], row[1:]) for row in described], table)
     return dataclasses.replace(table, annotations=annotations)
+
+
+def _moved(sign: str) -> ValueError:
+    return ValueError(
+        f"It is a GCT file whose columns have been moved: {sign}. Put the identifiers first, then "
+        "the features' descriptions, then the samples."
+    )
 
 
 def _miscounted(what: str, declared: int, found: int) -> ValueError:

@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 
 from lpdjax._base.wording import counted
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, first_cells
+from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, marks
 from lpdjax._files.exports.shapes import Quantity, only_quantity, sample_table
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.names import Header
@@ -21,7 +21,7 @@ _CONTROLS = ("calibrator", "qc", "buffer", "blank")
 
 
 def _header_row(top: Top) -> int | None:
-    rows, first = filled_rows(top), first_cells(top)
+    rows, first = filled_rows(top), marks(top)
     pairs = itertools.pairwise(rows)
     return next((header for mark, header in pairs if first[mark] == "^TABLE_BEGIN"), None)
 
@@ -67,7 +67,8 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
 def _unknown_layout() -> ValueError:
     return ValueError(
         "It is an ADAT, but ^TABLE_BEGIN is not followed by each column's SeqId and then by the "
-        "samples. Read the file as SomaLogic wrote it."
+        "samples. Its columns are known by their places, so none may be moved or added. Read the "
+        "file as SomaLogic wrote it."
     )
 
 
