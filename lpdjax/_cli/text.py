@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from lpdjax._base.wording import counted, listing
 from lpdjax._cli.findings import Json
 from lpdjax._infer.flags import Flag
+from lpdjax._report.columns import DISCOVERY
 from lpdjax._report.contents import alone
+from lpdjax._report.prose import COX_DEVIANCE, loss_name
 from lpdjax._results.evaluation import in_words
 from lpdjax._results.intervals import NOTES
-
-_DISCOVERY = 0.05
+from lpdjax._results.panel import without_markers
 
 
 def as_text(found: Json) -> str:
@@ -43,7 +44,7 @@ def summary(found: Json) -> list[str]:
     else:
         odds = "; coefficients are log odds of {1!r} against {0!r}"
         lines.append(
-            f"Held-out {found['family']} deviance {whole['deviance']:.4g} "
+            f"Held-out {found['family']} {loss_name(found['family'])} {whole['deviance']:.4g} "
             f"(se {whole['deviance_se']:.2g})"
             + (odds.format(*found["classes"]) if found["family"] == "binomial" else "")
         )
@@ -68,7 +69,11 @@ def _performance(found: Json) -> Iterator[list[str]]:
         models = [(" of the panel", found), (" of the model on all columns", found["all_columns"])]
     for subject, own in models:
         if "validation" in own:
-            title = f"Validation{subject}, on {counted(found['n_validation_rows'], 'held-out row')}"
+            rows = counted(found["n_validation_rows"], "held-out row")
+            title = f"Validation{subject}, on {rows}"
+            if own.get("panel") == []:
+                rest = baseline if found["kept"] else "the same prediction for all"
+                title = f"No marker was stable, so this validates {rest}, on {rows}"
             yield measures_table(title, own["validation"], baseline)
         if "nested_validation" in own:
             title = f"Nested cross-validation{subject}"
@@ -78,7 +83,8 @@ def _performance(found: Json) -> Iterator[list[str]]:
 def measures_table(title: str, measures: Json, baseline: str | None) -> list[str]:
     fields, heading = ["value", "lower", "upper"], ["measure", "value", "lower", "upper"]
     title += ", with 95% intervals"
-    if any("gain" in own for own in measures.values()):
+    # A model that is its own baseline, as a panel with no marker is, has no gain to show.
+    if any(own.get("gain") for own in measures.values()):
         fields, heading = (
             [*fields, "gain", "gain_lower", "gain_upper"],
             [*heading, "gain", *fields[1:]],
@@ -88,14 +94,16 @@ def measures_table(title: str, measures: Json, baseline: str | None) -> list[str
         (in_words(name), *("" if own.get(f) is None else f"{own[f]:.3g}" for f in fields))
         for name, own in measures.items()
     ]
-    return [title, "", *_table(tuple(heading), *rows)]
+    lines = [title, "", *_table(tuple(heading), *rows)]
+    if {"concordance", "deviance"} <= measures.keys():
+        lines += ["", f"This deviance is {COX_DEVIANCE}"]
+    return lines
 
 
 def _panel(found: Json) -> str:
     markers, kept = found["panel"], found["kept"]
     if not markers:
-        rest = f"holds only {listing(kept)}" if kept else "is empty"
-        return f"No marker was stable, so the panel {rest}"
+        return without_markers(kept)
     with_kept = f" and {counted(len(kept), 'covariate')}" * bool(kept)
     return f"The panel: {counted(len(markers), 'stable marker')}{with_kept}, refitted with a ridge"
 
@@ -143,7 +151,7 @@ def _intervals(found: Json) -> list[str]:
         return bool(own[label] if isinstance(own, dict) else own)
 
     places = [(name, label) for name in intervals["coef"] for label in labels]
-    sure = {place for place in places if value("q_value", place) <= _DISCOVERY}
+    sure = {place for place in places if value("q_value", place) <= DISCOVERY}
     shown = [
         place
         for place in places
@@ -165,10 +173,14 @@ def _intervals(found: Json) -> list[str]:
     rows = map(row, sorted(shown, key=lambda place: value("p_value", place)))
     against = f" against {found['classes'][0]!r}" if is_multinomial else ""
     markers = {column for column, _ in sure} - {*found["kept"]}
+    none = f"No marker has q at most {DISCOVERY}"
+    if not shown:
+        return [f"{none}, and no column was chosen, so no interval is shown. --json has them all"]
+    others = f" and the {counted(len(markers), 'marker')} with q at most {DISCOVERY}"
     return [
         f"{(name or 'debiased coefficient').capitalize()}s{against} with "
-        f"{100 * intervals['level']:g}% intervals, for the chosen columns and the "
-        f"{counted(len(markers), 'marker')} with q at most {_DISCOVERY}",
+        f"{100 * intervals['level']:g}% intervals, for the chosen columns"
+        + (others if markers else f". {none}"),
         "",
         *_table(("column", name or "debiased", "lower", "upper", "p", "q", "", ""), *rows),
     ]

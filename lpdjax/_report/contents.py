@@ -9,6 +9,7 @@ import numpy as np
 
 from lpdjax._base.provenance import design_columns, log2_columns
 from lpdjax._base.wording import labels
+from lpdjax._measures.jackknife import Estimate
 from lpdjax._report.cohort import Cohort, classes_of
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
@@ -26,6 +27,12 @@ class Evidence(NamedTuple):
     evaluation: Evaluation
     of_panel: bool = False
     baseline: str = "the baseline"  # what its gains are over
+
+    @property
+    def gains(self) -> dict[str, Estimate]:
+        """None if the model is its own baseline, as a panel with no marker is."""
+        gains = self.evaluation.gains
+        return gains if any(map(any, gains.values())) else {}
 
 
 def alone(covariates: Sequence[Hashable]) -> str:

@@ -32,6 +32,10 @@ _MEANINGS = {
     "calibration_slope": "1 is ideal; below 1, the predictions are too extreme",
     "calibration_intercept": "0 is ideal; above 0, the predictions are too low",
 }
+_FAMILY_MEANINGS = {
+    "poisson": {"r2": "the share of the deviance explained; 0 is as good as the mean"},
+    "cox": {"deviance": f"{prose.COX_DEVIANCE}; lower is better"},
+}
 
 
 class Tile(NamedTuple):
@@ -55,7 +59,7 @@ def tiles(contents: Contents) -> list[Tile]:
     source = f"{_SOURCES[evaluation.kind].lower()}{_of_model(contents, best)}"
     detail = f"{_interval(estimate, evaluation.level)}; {source}"
     found = [Tile(f"{estimate.value:.3f}", f"held-out {in_words(name)}", detail)]
-    if (gain := evaluation.gains.get(name)) is not None:
+    if (gain := best.gains.get(name)) is not None:
         meaning = f"gain over {best.baseline}"
         found.append(Tile(f"{gain.value:+.3f}", meaning, _interval(gain, evaluation.level)))
     if (slope := evaluation.measures.get("calibration_slope")) is not None:
@@ -92,7 +96,7 @@ def verdict(contents: Contents) -> list[str]:
             "these rows chose its markers: that takes a validation cohort or nested "
             "cross-validation."
         )
-    if (gain := evaluation.gains.get(name)) is not None and any(gain):  # else it has no marker
+    if (gain := best.gains.get(name)) is not None:
         if gain.lower > 0:
             verb = "seem to improve" if evaluation.kind == "cross-validated" else "improve"
             found.append(f"The markers {verb} on {best.baseline}.")
@@ -109,17 +113,17 @@ def performance(contents: Contents) -> dict[str, Any] | None:
     if not (ranked := contents.ranked_evidence):
         return None
     best = ranked[0]
-    evaluation = best.evaluation
+    evaluation, meanings = best.evaluation, _MEANINGS | _FAMILY_MEANINGS.get(contents.family, {})
     return {
         "source": _source(contents, best),
         "level": f"{100 * evaluation.level:g}%",
-        "baseline": best.baseline if evaluation.gains else None,
+        "baseline": best.baseline if best.gains else None,
         "measures": [
             (
                 in_words(name),
-                _MEANINGS.get(name.partition("@")[0], ""),
+                meanings.get(name.partition("@")[0], ""),
                 measured(estimate),
-                measured(evaluation.gains[name], "+") if name in evaluation.gains else "",
+                measured(best.gains[name], "+") if name in best.gains else "",
             )
             for name, estimate in evaluation.measures.items()
         ],
@@ -177,7 +181,7 @@ def _pictures(contents: Contents, evidence: Evidence) -> list[Picture]:
     ]
     if not (is_survival or contents.classes):
         drawings = drawings[1:2]
-    if evaluation.gains:
+    if evidence.gains:
         draw, caption = drawings[0]
         drawings[0] = draw, f"{caption} The baseline is {evidence.baseline}."
     found = []

@@ -8,6 +8,7 @@ from lpdjax._report.contents import Contents, Evidence
 from lpdjax._report.numbers import measured
 from lpdjax._results.evaluation import in_words
 from lpdjax._results.intervals import Intervals
+from lpdjax._results.panel import without_markers
 from lpdjax._results.selection import Stability
 
 _MODELS = {
@@ -24,6 +25,10 @@ _PENALTIES = {
     "scad": "SCAD",
     "mcp": "MCP",
 }
+COX_DEVIANCE = (
+    "on the held-out rows' own risk sets, so it grows with their number, and is not comparable "
+    "with the deviance that chose lambda"
+)
 _PAIRWISE = "covariances were estimated from the pairs of values that were observed, and "
 _LOWERED = (
     "each gap was filled with a value {} that expected from the rest of its row, as suits a "
@@ -54,12 +59,18 @@ def method_in_words(name: str) -> str:
     return _METHODS.get(name, f"the method {name!r} dealt with the gaps")
 
 
+def loss_name(family: str) -> str:
+    """Of cross-validation's own score. Cox's is not the deviance that an evaluation gives."""
+    names = {"gaussian": "mean squared error", "cox": "deviance on the training risk sets"}
+    return names.get(family, "deviance")
+
+
 def score_name(contents: Contents) -> str:
     scoring = contents.cv.scoring
     if scoring == "corrected":
         return "corrected score"
     if scoring in ("prediction", "deviance"):
-        return "mean squared error" if contents.family == "gaussian" else "deviance"
+        return loss_name(contents.family)
     return {"auc": "AUC", "class": "share misclassified", "C": "concordance"}[scoring]
 
 
@@ -71,8 +82,7 @@ def panel_in_words(contents: Contents) -> str:
     assert contents.panel is not None
     markers, covariates = contents.panel.markers, contents.panel.covariates
     if not markers:
-        rest = f"holds only {listing(covariates)}" if covariates else "is empty"
-        return f"No marker was stable, so the panel {rest}."
+        return f"{without_markers(covariates)}."
     with_covariates = f" with {listing(covariates)}" if covariates else ""
     return f"The panel is {counted(len(markers), 'marker')} ({listing(markers)}){with_covariates}."
 
@@ -186,7 +196,7 @@ def _of_evidence(contents: Contents, evidence: Evidence) -> str:
         for name in dict.fromkeys([first, "calibration_slope"])
         if name in evaluation.measures
     )
-    gain = evaluation.gains.get(first)
+    gain = evidence.gains.get(first)
     return (
         f"{where}, the {'panel' if evidence.of_panel else subject}'s {figures}."
         + (

@@ -175,7 +175,7 @@ def _method(contents: Contents) -> dict[str, Any] | None:
         "name": cv.method,
         "is_complete": not float(cv.path.missing),
         "meaning": prose.method_in_words(cv.method),
-        "score_name": "mean squared error" if contents.family == "gaussian" else "deviance",
+        "score_name": prose.loss_name(contents.family),
         "toss_up": prose.toss_up(contents),
         "candidates": [
             (name, _standing(float(own), name in cv.cut_short), prose.method_in_words(name))

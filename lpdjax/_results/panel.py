@@ -1,7 +1,7 @@
 """The result of `fit_panel`."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -134,3 +134,9 @@ class Panel:
         if self.stability is not None:
             lines.append(f"selection:  {self.stability._settings}")
         return "\n  ".join(lines)
+
+
+def without_markers(covariates: Sequence[Hashable]) -> str:
+    """What the command and the report say of a panel that no marker entered."""
+    rest = f"holds only {listing(covariates)}" if covariates else "is empty"
+    return f"No marker was stable, so the panel {rest}"

@@ -124,10 +124,19 @@ def test_a_small_table_is_repeated_and_a_toss_up_is_said(command, monkeypatch):
 
 
 def test_an_empty_panel_is_an_answer(command):
-    flags = "--method mean --repeats 1 --panel --save panel.lpd --report page.html"
+    flags = "--method mean --repeats 1 --panel --intervals --save panel.lpd --report page.html"
     out = command(f"fit table.csv --response noise --log {HELD} {flags}")
     assert "the panel is empty" in out and "panel.lpd was not written" in out
     assert not Path("panel.lpd").exists() and "the panel is empty" in Page("page.html").text
+    assert "No marker has q at most 0.05, and no column was chosen" in out
+
+
+def test_a_panel_of_covariates_has_no_gain_over_them(command):
+    flags = f"{QUICK} {HELD} --panel --intervals --report page.html"
+    out, page = command(f"fit table.csv --response noise {flags}"), Page("page.html").text
+    assert "this validates age alone, on 50 held-out rows, with 95% intervals\n" in out
+    assert "for the chosen columns. No marker has q at most 0.05" in out
+    assert "the panel holds only age" in page and "over age alone" not in page
 
 
 @pytest.mark.parametrize(
@@ -145,6 +154,9 @@ def test_intervals_and_validation_in_other_families(command, response, heading, 
     figure = Page("page.html").headline(measure)
     again = command(f"evaluate model.lpd table.csv --response {response} {HELD} --json")
     assert next(iter(again["validation"].values()))["value"] == pytest.approx(figure, abs=5e-4)
+    for text in (out, Page("page.html").text):  # Cox's two deviances are told apart
+        for label in ("deviance on the training risk sets", "held-out rows' own risk sets"):
+            assert (label in text) == (measure == "concordance")
     assert ("auc@1" in again["validation"]) == (measure == "concordance")
 
 
