@@ -11,8 +11,9 @@ from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, PerResponse,
 from lpdjax._base.wording import Names
 from lpdjax._input.values import offset_value
 from lpdjax._options.checks import check_choice, check_range
+from lpdjax._results.members import Member, each_response, member_of
 from lpdjax._results.new_rows import gap_variances
-from lpdjax._results.path import Member, Path, member_of
+from lpdjax._results.path import Path
 from lpdjax._results.prediction import Kind
 from lpdjax._results.prediction_intervals import ErrorScale, HeldOutErrors
 from lpdjax._results.summaries import (
@@ -215,7 +216,7 @@ class CVPath(Record, Tabular):
             center = member.eta[:, 0, 0] + offset_value(rule.y_offset)[0]
             return np.stack([center - half, center + half])[..., None]
 
-        ends = self.path._each_response(X_new, mask_new, None, self.index_min, finish)
+        ends = each_response(self.path, X_new, mask_new, None, self.index_min, finish)
         lower, upper = (self.path._delivered(end, "response") for end in np.moveaxis(ends, -2, 0))
         return lower, upper
 

@@ -1,60 +1,38 @@
 """The result of a fit."""
 
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from lpdjax._base import provenance
 from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, TableLike
-from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import Names
-from lpdjax._fill.detection import absent_columns, new_assays
 from lpdjax._fill.filler import Filler
-from lpdjax._input.frames import as_frame, index_of
 from lpdjax._input.outcomes import OutcomeTerms
 from lpdjax._input.tables import as_array
-from lpdjax._input.values import offset_value, with_gaps
+from lpdjax._input.values import offset_value
 from lpdjax._options.checks import check_range
 from lpdjax._repair.lpd import Shrinkage
-from lpdjax._results.new_rows import read_new_table
+from lpdjax._results.members import Member, each_response, member_of, within
 from lpdjax._results.prediction import (
     Kind,
     PredictionRule,
     check_kind_of_prediction,
     on_scale,
-    read_new_offset,
     read_new_strata,
     reference_shift,
 )
-from lpdjax._results.row_checks import TrainingColumns, doubts_about
 from lpdjax._results.summaries import path_summary, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.arrays import cast_floats, index_leaves
 from lpdjax._running.delivery import deliver
-from lpdjax._running.executor import executing
 from lpdjax._running.linalg import matmul
-from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import is_eager, is_traced
+from lpdjax._running.tracing import is_traced
 from lpdjax._solve.families.baseline import Baseline, survival
 from lpdjax._solve.families.family import Family
-
-
-class Member(NamedTuple):
-    """What one response's prediction is made from."""
-
-    path: "Path"
-    position: tuple[int, ...]  # among the responses; empty when traced
-    eta: Any  # (m, L, K), less the response's offset
-    coef: Any  # (L, K, p)
-    gaps: Any  # (m, p); None when traced
-    notes: list[str]  # for the call's one warning
 
 
 class Path(Record, Tabular):
@@ -206,7 +184,7 @@ class Path(Record, Tabular):
             values = on_scale(link, kind, self._outcome, member.notes)
             return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
 
-        values = self._each_response(X_new, mask_new, offset, index, finish)
+        values = each_response(self, X_new, mask_new, offset, index, finish)
         return values if kind == "class" else self._delivered(values, kind)
 
     def _survival(
@@ -224,7 +202,7 @@ class Path(Record, Tabular):
             with np.errstate(all="ignore"):
                 return survival(path._baseline, eta[:, :, 0], codes, times)
 
-        return self._delivered(self._each_response(X_new, mask_new, offset, index, finish), "curve")
+        return self._delivered(each_response(self, X_new, mask_new, offset, index, finish), "curve")
 
     def _is_relative(self, kind: str) -> bool:
         """Whether predictions are fixed only up to a constant, so that a convention sets it."""
@@ -239,91 +217,6 @@ class Path(Record, Tabular):
         elif kind in ("response", "relative") and self._is_relative(kind) and not is_traced(values):
             far = far or values.min(initial=1) < 1e-32  # float32 would make it 0
         return deliver(values, None if far else self._rule.offset.dtype)
-
-    def _each_response(
-        self, X_new: Any, mask_new: Any, offset: Any, index: Any, finish: Callable[[Member], Any]
-    ) -> Any:
-        """What `finish` makes of each response's linear predictor, stacked."""
-        used, batch = self._used_columns(index), self.lambdas.shape[:-1]
-        table = read_new_table(X_new, mask_new, self.names, used)
-        offset = read_new_offset(offset, X_new, len(table.values), self._outcome)
-        absent = np.array(provenance.absent_columns(X_new, self.names) or [False] * len(used))
-        notes: list[str] = []
-
-        def one(path: Path, at: Any, position: tuple[int, ...], rows: Any, gaps: Any = None) -> Any:
-            path = path if at is None else path._only(at)
-            coef = path.coef.reshape(*path._level.shape, len(used)).astype(rows.dtype)
-            eta = matmul(rows, coef.reshape(-1, len(used)).T).reshape(len(rows), *coef.shape[:2])
-            eta = eta + path._level[None]
-            eta = eta if offset is None else eta + offset.astype(eta.dtype)[:, None]
-            values = finish(Member(path, position, eta, coef, gaps, notes))
-            return values if at is None else values[..., 0]
-
-        def traced(path: Path, at: Any) -> Any:
-            return one(path, at, (), path._rule.traced_deviations(table, absent, path.n_rows))
-
-        if not is_eager((self, table.values, table.observed, offset, index)):
-            return _traced_over(len(batch), traced, self, index)
-        each: list[np.ndarray] = []
-        key: object = None
-        with executing([X_new]):
-            for position in np.ndindex(batch):
-                path, last = self._member(position), key
-                # Responses that fill alike share their filled rows.
-                if (key := (id(self._fill_slot(position)), path._fill_settings())) != last:
-                    x = with_gaps(table, path._rule.offset, np.float64)
-                    if last is None:
-                        gaps = np.isnan(x)
-                        unmeasured = self._unmeasured(x, absent)
-                        origin, labels = offset_value(path._rule.offset), _row_labels(X_new)
-                        training = self._training_columns(used)
-                        notes += doubts_about(x + origin, unmeasured, absent, training, labels)
-                    filler = functools.partial(self._filler, position)
-                    rows = path._rule.deviations(x, used, unmeasured, filler)
-                at = None if index is None else np.asarray(index)[position]
-                each.append(one(path, at, position, rows, gaps))
-        if notes:
-            warn(" ".join(dict.fromkeys(notes)), DataWarning, "new rows")
-        return np.stack(each).reshape(batch + each[0].shape)
-
-    def _used_columns(self, index: Any) -> np.ndarray:
-        """Those with a coefficient in any response, at its own `index` or else at any lambda."""
-        if is_traced((self.coef, index)):
-            return np.ones(self.coef.shape[-1], bool)
-        coef = np.asarray(self.coef)
-        if index is not None:
-            coef = coef[(*np.indices(np.shape(index)), np.asarray(index))]
-        return (coef != 0).reshape(-1, coef.shape[-1]).any(axis=0)
-
-    def _unmeasured(self, x: np.ndarray, absent: np.ndarray) -> np.ndarray:
-        """The gaps that the new table as a whole shows to be no low values."""
-        gaps, rule, n_rows = np.isnan(x), self._rule, np.min(np.asarray(self.n_rows))
-        missing = np.asarray(rule.missing).reshape(-1, len(absent)).max(axis=0)
-        cells = gaps & (absent | absent_columns(gaps, missing, n_rows))[None]
-        if np.asarray(rule.lowering).any() and gaps.any():
-            known = self._filler((0,) * (self.lambdas.ndim - 1)).limits
-            cells |= new_assays(x, known)
-        return cells
-
-    def _training_columns(self, used: np.ndarray) -> TrainingColumns:
-        """Over all the responses."""
-        if (known := self.__dict__.get("_ranges")) is None:
-            ends = []
-            for position in {
-                id(self._fill_slot(i)): i for i in np.ndindex(self.n_rows.shape)
-            }.values():
-                rule = self._member(position)._rule
-                own = cast_floats(rule.basis.ranges()._replace(covariance=None), np.float64)
-                origin = offset_value(rule.offset) + own.scaling.center
-                ends += [origin + own.scaling.scale * end for end in (own.low, own.high)]
-            known = self.__dict__["_ranges"] = np.min(ends, axis=0), np.max(ends, axis=0)
-        lowering, missing = (
-            np.asarray(each).reshape(-1, len(used)).max(axis=0)
-            for each in (self._rule.lowering, self._rule.missing)
-        )
-        count = np.min(np.asarray(self.n_rows)) * (1 - missing)
-        low, high = known
-        return TrainingColumns(used, lowering > 0, low, high, count, self.names)
 
     def _only(self, at: Any) -> "Path":
         """Enough of the path to predict at one lambda."""
@@ -343,7 +236,7 @@ class Path(Record, Tabular):
 
     def _fill_slot(self, position: tuple[int, ...]) -> list[Filler]:
         """Where the filler is kept once it is learned. Responses with one basis share theirs."""
-        key = tuple(_within(leaf, position) for leaf in jax.tree.leaves(self._rule.basis))
+        key = tuple(within(leaf, position) for leaf in jax.tree.leaves(self._rule.basis))
         return self.__dict__.setdefault("_learned", {}).setdefault(key, [])
 
     def _filler(self, position: tuple[int, ...] = ()) -> Filler:
@@ -351,29 +244,3 @@ class Path(Record, Tabular):
             rule = self._member(position)._rule
             slot.append(cast_floats(rule.filler(), rule.offset.dtype))
         return slot[0]
-
-
-def _row_labels(X_new: TableLike) -> np.ndarray | None:
-    index = index_of(as_frame(X_new))
-    return None if index is None else np.asarray(index)
-
-
-def member_of(tree: Any, position: tuple[int, ...]) -> Any:
-    """One response's part of a result. What they share has a leading axis of length 1."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf)[_within(leaf, position)], tree)
-
-
-def _within(leaf: Any, position: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(min(at, size - 1) for at, size in zip(position, leaf.shape, strict=False))
-
-
-def _traced_over(n_axes: int, one: Callable[[Path, Any], Any], path: Path, index: Any) -> Any:
-    path, index = jax.tree.map(jnp.asarray, (path, index))
-    if n_axes == 0:
-        return one(path, index)
-
-    def member(at: Array) -> Array:
-        own = jax.tree.map(lambda leaf: leaf[jnp.minimum(at, len(leaf) - 1)], (path, index))
-        return _traced_over(n_axes - 1, one, *own)
-
-    return map_rows(member, jnp.arange(len(path.lambdas)))
