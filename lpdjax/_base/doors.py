@@ -48,10 +48,6 @@ def through(door: Door) -> Iterator[None]:
         _door.reset(token)
 
 
-def current_door() -> Door:
-    return _door.get()
-
-
 def phrase(python: str, *, estimator: str | None = None, command: str | None = None) -> str:
     """A name or a remedy in the reader's terms. A door with none of its own gets Python's.
 

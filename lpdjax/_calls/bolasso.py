@@ -17,9 +17,9 @@ from lpdjax._base.aliases import (
     TableLike,
 )
 from lpdjax._base.wording import Names
+from lpdjax._calls.cross_validation import validate
 from lpdjax._calls.learning import learn
 from lpdjax._calls.replicates import read_replicated
-from lpdjax._calls.validation import validate
 from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import fit_rows, one_response

@@ -14,7 +14,7 @@ from lpdjax._base.aliases import (
     ResponseLike,
     TableLike,
 )
-from lpdjax._calls.validation import validate
+from lpdjax._calls.cross_validation import validate
 from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, check_enough_responses

@@ -11,7 +11,7 @@ from lpdjax._input.values import with_gaps
 from lpdjax._moments.rows import Rows
 from lpdjax._results.blocks import Block, find_blocks
 from lpdjax._results.coverage import coverage_of_rows
-from lpdjax._results.gaps import Gaps, rank_correlation
+from lpdjax._results.gaps import Gaps
 from lpdjax._running.tracing import is_traced
 
 
@@ -71,10 +71,24 @@ def describe_gaps(X: TableLike, mask: MaskLike = None) -> Gaps:
         never_together=int(coverage_of_rows(rows, False).never_paired(0, seen).sum()) // 2,
         blocks=find_blocks(gaps),
         means=means,
-        abundance_correlation=rank_correlation(means[judged], shares[judged], assay_of[judged]),
+        abundance_correlation=_rank_correlation(means[judged], shares[judged], assay_of[judged]),
         assays=tuple(
             Block(np.flatnonzero(cells.any(axis=1)), np.flatnonzero(own))
             for cells, own in zip(unrun, assays, strict=True)
         ),
         undetected=np.where(judged, shares, np.nan),
     )
+
+
+def _rank_correlation(first: np.ndarray, second: np.ndarray, groups: np.ndarray) -> float:
+    """Of the ranks within each group, since two assays need not share a unit."""
+
+    def ranks(values: np.ndarray) -> np.ndarray:
+        _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
+        return (np.cumsum(ties) - (ties + len(values)) / 2)[position]
+
+    a, b = np.zeros((2, len(groups)))
+    for own in groups[None] == np.unique(groups)[:, None]:
+        a[own], b[own] = ranks(first[own]) / own.sum(), ranks(second[own]) / own.sum()
+    size = np.linalg.norm(a) * np.linalg.norm(b)
+    return float(a @ b / size) if size > 0 else np.nan

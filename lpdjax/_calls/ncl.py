@@ -16,7 +16,7 @@ from lpdjax._base.aliases import (
     ResponseLike,
     TableLike,
 )
-from lpdjax._calls.validation import warn_of_negative_score
+from lpdjax._calls.cross_validation import warn_of_negative_score
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_folds

@@ -19,10 +19,10 @@ from lpdjax._base.aliases import (
     TableLike,
 )
 from lpdjax._base.wording import listing
+from lpdjax._calls.cross_validation import is_auto
 from lpdjax._calls.outer_folds import FoldFit, outer_splits, over_splits
 from lpdjax._calls.panel import Tuning, flagged, panel_of, ridge_on
 from lpdjax._calls.stability import Control
-from lpdjax._calls.validation import is_auto
 from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.cohort import check_concrete, check_level, read_cohort, read_times

@@ -18,9 +18,9 @@ from lpdjax._base.aliases import (
     TableLike,
 )
 from lpdjax._base.warning import DataWarning, warn
+from lpdjax._calls.cross_validation import is_auto
 from lpdjax._calls.cv import cross_validated
 from lpdjax._calls.stability import Control, column_roles, select_stable
-from lpdjax._calls.validation import is_auto
 from lpdjax._fit.methods import Method, Repair
 from lpdjax._input.arguments import METHODS, Arguments, read_penalty
 from lpdjax._input.cohort import check_concrete

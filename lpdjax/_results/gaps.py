@@ -89,20 +89,6 @@ class Gaps:
         return f"no clear sign that low columns have more gaps {figure}"
 
 
-def rank_correlation(first: np.ndarray, second: np.ndarray, groups: np.ndarray) -> float:
-    """Of the ranks within each group, since two assays need not share a unit."""
-
-    def ranks(values: np.ndarray) -> np.ndarray:
-        _, position, ties = np.unique(values, return_inverse=True, return_counts=True)
-        return (np.cumsum(ties) - (ties + len(values)) / 2)[position]
-
-    a, b = np.zeros((2, len(groups)))
-    for own in groups[None] == np.unique(groups)[:, None]:
-        a[own], b[own] = ranks(first[own]) / own.sum(), ranks(second[own]) / own.sum()
-    size = np.linalg.norm(a) * np.linalg.norm(b)
-    return float(a @ b / size) if size > 0 else np.nan
-
-
 def _percent(share: float) -> str:
     """Never rounded to none or to all."""
     if 0 < share < 0.001:

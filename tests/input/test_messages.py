@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import lpdjax
-from lpdjax._base.doors import current_door, through
+from lpdjax._base.doors import phrase, through
 from lpdjax._base.warning import each_once, warn
 from lpdjax._base.writing import replacing
 from lpdjax._solve.status import Status, explained
@@ -30,7 +30,7 @@ def test_no_status_advises_what_the_reader_cannot_do(door):
         for status in list(Status)[1:]:
             remedy = explained(status).partition("; ")[2]
             assert not re.search(FOREIGN[door], remedy), remedy
-    assert current_door() == "python"
+    assert phrase("python", estimator="", command="") == "python"
 
 
 def test_a_status_read_from_an_array_also_speaks_of_jit():
@@ -54,7 +54,7 @@ def test_a_status_read_from_an_array_also_speaks_of_jit():
 def test_an_estimators_errors_name_its_own_parameters(estimator, message):
     with pytest.raises((ValueError, TypeError), match=message):
         estimator.fit(*samples.gappy())
-    assert current_door() == "python"
+    assert phrase("python", estimator="", command="") == "python"
 
 
 def test_an_estimators_warnings_and_hints_do_too():

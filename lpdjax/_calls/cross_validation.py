@@ -38,7 +38,7 @@ from lpdjax._solve.status import Status, standing_status
 _ROWS_TO_A_COLUMN = 20
 
 
-class Validation(NamedTuple):
+class CrossValidation(NamedTuple):
     result: CVPath  # with its axis over the responses
     rows: Rows  # with what the method learned
 
@@ -49,7 +49,7 @@ def is_auto(method: Any) -> bool:
 
 def validate(
     data: Data, arguments: Arguments, folds: Folds, scoring: str | None, may_choose: bool
-) -> Validation:
+) -> CrossValidation:
     """Without `may_choose`, neither a method nor a relaxed lasso's gamma is chosen."""
     automatic = is_auto(arguments.method)
     named = dataclasses.replace(arguments, method=FAVOURITE) if automatic else arguments
@@ -63,7 +63,7 @@ def validate(
     rows = learn(data.rows(terms), terms, options)
     if automatic:
         choice, names, rows = _choose(rows, terms, data, arguments, options, plan, heavy=None)
-        return Validation(_result(choice, names, rows, terms, options, plan), rows)
+        return CrossValidation(_result(choice, names, rows, terms, options, plan), rows)
 
     batching = _batching(arguments, options, data)
     full = solve_rows(rows, options, batching)
@@ -80,10 +80,12 @@ def validate(
                 plan._replace(scoring="prediction"),
             )
             choice, names, rows = _choose(rows, terms, data, arguments, options, plan, heavy)
-            return Validation(_result(choice, names, rows, terms, options, plan, warned=True), rows)
+            return CrossValidation(
+                _result(choice, names, rows, terms, options, plan, warned=True), rows
+            )
     only = sole_choice(cross_validate(rows, options, plan, batching, full))
     name = arguments.method if isinstance(arguments.method, str) else type(options.method).__name__
-    return Validation(_result(only, (name.lower(),), rows, terms, options, plan), rows)
+    return CrossValidation(_result(only, (name.lower(),), rows, terms, options, plan), rows)
 
 
 def _read_scoring(scoring: str | None, options: FitOptions, automatic: bool) -> str:
