@@ -39,7 +39,7 @@ from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import is_traced
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Solution, Stopping, blend, solve_path
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import Penalty, ScaledPenalty
 
 
 def ipw_moments(
@@ -265,6 +265,6 @@ def _solve(
 
 
 @stage()
-def _unscaled(penalty: Penalty, rho: Array) -> Penalty:
+def _unscaled(penalty: Penalty, rho: Array) -> ScaledPenalty:
     xp = namespace(rho)
     return penalty._scaled(xp.ones_like(rho))

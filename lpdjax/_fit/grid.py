@@ -6,7 +6,7 @@ from jax import Array
 from lpdjax._fit.options import Grid
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import ScaledPenalty
 
 # A column that enters this many times sooner than the typical one does not set the grid's end.
 _FAR_AHEAD = 30.0
@@ -15,7 +15,7 @@ _RIDGE_TOP = 100.0
 
 
 def lambdas_for(
-    grid: Grid, gradient: Array, penalty: Penalty, spread: Array | None, tall: Array
+    grid: Grid, gradient: Array, penalty: ScaledPenalty, spread: Array | None, tall: Array
 ) -> Array:
     """Log-spaced, down from the lambda at which the first column enters.
 
@@ -44,7 +44,7 @@ def lambdas_for(
     return top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)
 
 
-def _ordinary_lambda_max(gradient: Array, penalty: Penalty, spread: Array) -> Array:
+def _ordinary_lambda_max(gradient: Array, penalty: ScaledPenalty, spread: Array) -> Array:
     """Lambda_max, were no column penalised less than the typical one."""
     xp = namespace(gradient)
     burden = divide(penalty._level(xp.ones_like(gradient)), spread[None])[0]

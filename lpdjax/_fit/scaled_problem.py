@@ -19,12 +19,12 @@ from lpdjax._solve.lasso import Lasso
 from lpdjax._solve.likelihood import likelihood_of
 from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.path import Stopping, refit
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import Penalty, ScaledPenalty
 
 
 class ScaledProblem(Record):
     loss: Loss
-    penalty: Penalty
+    penalty: ScaledPenalty
     lambdas: Array
     start: Array | None  # (1, K * p), or a row for each lambda
     response: Response
@@ -90,11 +90,11 @@ def _likelihood(
 
 @stage("n_outputs")
 def _scaled(
-    penalty: Penalty, warm_start: Array | None, scale: Array, n_outputs: int
-) -> tuple[Penalty, Array | None, Array | None]:
+    given: Penalty, warm_start: Array | None, scale: Array, n_outputs: int
+) -> tuple[ScaledPenalty, Array | None, Array | None]:
     """The penalty; 1 on each column that is free of it, if any may be; and the start."""
     xp, p = namespace(scale), len(scale)
-    penalty = penalty._scaled(scale)
+    penalty = given._scaled(scale)
     if n_outputs > 1:
         penalty = penalty._take(xp.tile(xp.arange(p, dtype=np.int32), n_outputs))
     if (free := penalty._unpenalised()) is not None:
@@ -108,7 +108,12 @@ def _scaled(
 
 @stage("uneven")
 def _lambdas(
-    grid: Grid, loss: Loss, null: Array | None, penalty: Penalty, response: Response, uneven: bool
+    grid: Grid,
+    loss: Loss,
+    null: Array | None,
+    penalty: ScaledPenalty,
+    response: Response,
+    uneven: bool,
 ) -> Array:
     if grid.lambdas is not None:
         return namespace(response).asarray(grid.lambdas, response.rho.dtype)

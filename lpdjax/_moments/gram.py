@@ -1,5 +1,6 @@
 """Gram matrices, known only by what the eigensolver and the lasso need from them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -19,12 +20,12 @@ Product = Callable[[Array], Array]
 MAX_CACHED = 2000  # past this size, a matrix is read from memory
 
 
-class Gram(Record):
+class Gram(Record, ABC):
     """A symmetric p x p matrix. Vectors are rows, so that several make a matrix product."""
 
+    @abstractmethod
     def apply(self, vectors: Array) -> Array:
         """`vectors @ matrix`, for vectors of shape (k, p)."""
-        raise NotImplementedError
 
     def for_loop(self) -> Product:
         """`apply`, with what preparation a loop of many products repays."""

@@ -1,5 +1,7 @@
 """What the later layers ask of the data, whether it is held as rows or as sums."""
 
+from abc import ABC, abstractmethod
+
 from jax import Array
 
 from lpdjax._moments.gram import Gram
@@ -69,15 +71,16 @@ class Response(Record):
     n_rows: Array
 
 
-class Observations(Record):
+class Observations(Record, ABC):
     """Predictors and a response, with gaps and row weights."""
 
+    @abstractmethod
     def covariance(self, averaging: Averaging) -> Covariance:
-        raise NotImplementedError
+        """The moments of the predictors."""
 
+    @abstractmethod
     def response(self, averaging: Averaging, scaling: Scaling) -> Response:
         """The moments of the first response. To be called inside a stage."""
-        raise NotImplementedError
 
     def pair_shares(self) -> Array:
         """The share of the weight in which each pair of columns is observed."""

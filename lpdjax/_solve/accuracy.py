@@ -8,7 +8,7 @@ from jax import Array
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import row_products
 from lpdjax._running.record import Record
-from lpdjax._solve.penalty import Penalty, take_columns
+from lpdjax._solve.penalty import ScaledPenalty, take_columns
 from lpdjax._solve.status import Status
 
 _ROUNDINGS = 16  # of a slope: the least that steps are asked for
@@ -40,7 +40,7 @@ class Accuracy(Record):
         root, limit = take_columns(self.column_scale, index), take_columns(self.limit, index)
         return self._replace(column_scale=root, limit=limit)
 
-    def allowance(self, penalty: Penalty, lam: Array) -> Array:
+    def allowance(self, penalty: ScaledPenalty, lam: Array) -> Array:
         """A violation within this is harmless, however collinear the columns are.
 
         The point is then the exact solution for lambdas that differ by `share` at most.

@@ -10,7 +10,7 @@ from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, matmul, solve_on
 from lpdjax._running.record import Record
 from lpdjax._solve.accuracy import Accuracy
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import ScaledPenalty
 from lpdjax._solve.problem import Problem
 
 
@@ -34,7 +34,7 @@ class ActiveSet(Record):
 
     matrix: Array  # (w, w), scaled to a unit diagonal
     rho: Array
-    penalty: Penalty
+    penalty: ScaledPenalty
     lam: Array
     accuracy: Accuracy
 

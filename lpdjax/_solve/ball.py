@@ -11,11 +11,11 @@ from lpdjax._running.loops import scan
 from lpdjax._solve.fista import fista
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Solution, Stopping
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import Proximal
 from lpdjax._solve.status import Status
 
 
-class _Ball(Penalty):
+class _Ball(Proximal):
     """The constraint, as a penalty whose lambda is the radius. It takes one row at a time."""
 
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:

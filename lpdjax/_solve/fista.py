@@ -10,7 +10,7 @@ from lpdjax._running.linalg import row_products
 from lpdjax._running.loops import fori_loop, while_loop
 from lpdjax._running.tracing import surely
 from lpdjax._solve.loss import Quadratic
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import Proximal
 
 # On a GPU each test of convergence is a trip to the host.
 _STEPS_PER_TEST = 6
@@ -31,7 +31,7 @@ class _FistaState(NamedTuple):
 
 def fista(
     loss: Quadratic,
-    penalty: Penalty,
+    penalty: Proximal,
     lam: Array,
     start: Array,
     weights: Array,

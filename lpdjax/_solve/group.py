@@ -13,7 +13,7 @@ from lpdjax._running.arrays import by_segment, namespace
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import static
 from lpdjax._running.tracing import is_traced
-from lpdjax._solve.penalty import Penalty, own_copy
+from lpdjax._solve.penalty import Penalty, ScaledPenalty, own_copy
 
 _STIFFEST = 1e3
 
@@ -81,7 +81,7 @@ class GroupLasso(Penalty):
             raise ValueError("groups has labels for columns that X lacks. Leave them out.")
         return self._replace(groups=groups, _keys=None)
 
-    def _scaled(self, scale: Array) -> Any:
+    def _scaled(self, scale: Array) -> ScaledPenalty:
         xp = namespace(scale)
         groups, p = xp.asarray(self.groups), len(scale)
         if self.factors is None:
@@ -91,7 +91,7 @@ class GroupLasso(Penalty):
         return _ScaledGroups(groups[None], factors[groups][None], self.factors is not None)
 
 
-class _ScaledGroups(Penalty):
+class _ScaledGroups(ScaledPenalty):
     groups: Array  # (1, p), each below p
     factors: Array  # (1, p): the factor of each column's group
     may_be_unpenalised: bool = static()

@@ -21,7 +21,7 @@ from lpdjax._running.loops import only_if
 from lpdjax._solve.lasso import ElasticNet, Lasso
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Loss, Quadratic
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import ScaledPenalty
 
 R = TypeVar("R")
 
@@ -34,7 +34,7 @@ def differentiated_implicitly(follow: Callable[..., R]) -> Callable[..., R]:
     ruled = with_derivative(_change_of_path)(follow)
 
     @functools.wraps(follow)
-    def call(loss: Loss, lambdas: Array, penalty: Penalty, *rest: Any) -> R:
+    def call(loss: Loss, lambdas: Array, penalty: ScaledPenalty, *rest: Any) -> R:
         posed = loss, lambdas, penalty
         if type(penalty) in (Lasso, ElasticNet):
             return ruled(*posed, *rest)
@@ -45,7 +45,7 @@ def differentiated_implicitly(follow: Callable[..., R]) -> Callable[..., R]:
 
 
 def _change_of_path(
-    solution: Any, along: Along, loss: Loss, lambdas: Array, penalty: Penalty, *_: Any
+    solution: Any, along: Along, loss: Loss, lambdas: Array, penalty: ScaledPenalty, *_: Any
 ) -> Any:
     solved = solution.converged[:, None]
     coef = jnp.where(solved, solution.coef, 0)
@@ -55,11 +55,13 @@ def _change_of_path(
     free = ((coef != 0) | (kink == 0)) & ~at_lower & ~at_upper & solved
     free &= loss.diagonal()[None] > 0
 
-    def level(lambdas: Array, penalty: Penalty) -> Array:
+    def level(lambdas: Array, penalty: ScaledPenalty) -> Array:
         # A refit shuts columns out with an infinite lambda.
         return penalty._level(jnp.where(jnp.isinf(lam), 0, lambdas.reshape(lam.shape)))
 
-    def conditions(loss: Loss, lambdas: Array, penalty: Penalty, *_: Any) -> tuple[Array, Array]:
+    def conditions(
+        loss: Loss, lambdas: Array, penalty: ScaledPenalty, *_: Any
+    ) -> tuple[Array, Array]:
         lower, upper = penalty._bounds()
         held = coef
         if lower is not None and upper is not None:
@@ -80,7 +82,9 @@ def _change_of_path(
     return solution._replace(coef=nan_where(~solution.converged, change))
 
 
-def _held_by_bounds(loss: Loss, penalty: Penalty, coef: Array, kink: Array) -> tuple[Array, Array]:
+def _held_by_bounds(
+    loss: Loss, penalty: ScaledPenalty, coef: Array, kink: Array
+) -> tuple[Array, Array]:
     lower, upper = penalty._bounds()
     if lower is None or upper is None:
         return jnp.zeros(coef.shape, bool), jnp.zeros(coef.shape, bool)

@@ -16,7 +16,7 @@ from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Loss, Quadratic
-from lpdjax._solve.penalty import Penalty
+from lpdjax._solve.penalty import ScaledPenalty
 from lpdjax._solve.problem import Problem
 from lpdjax._solve.status import Status
 
@@ -61,7 +61,7 @@ class Solution(Record):
 def solve_path(
     loss: Loss,
     lambdas: Array,
-    penalty: Penalty,
+    penalty: ScaledPenalty,
     stopping: Stopping,
     start: Array | None = None,
 ) -> tuple[Solution, Solution | None]:
@@ -78,7 +78,7 @@ def solve_path(
 def refit(
     loss: Loss,
     supports: Array,
-    penalty: Penalty,
+    penalty: ScaledPenalty,
     stopping: Stopping,
     start: Array | None = None,
 ) -> Solution:
@@ -112,7 +112,7 @@ def _free_on(supports: Array) -> Array:
 @differentiated_implicitly
 @one_by_one_on_cpu
 def _follow(
-    loss: Loss, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
+    loss: Loss, lambdas: Array, penalty: ScaledPenalty, stopping: Stopping, start: Array | None
 ) -> Solution:
     posed = loss, lambdas, penalty, stopping, start
     solution = _solve(*posed)
@@ -132,7 +132,7 @@ def wants_float64(solutions: list[Solution], arrays: Any) -> bool:
 
 @stage()
 def _solve(
-    loss: Loss, lambdas: Array, penalty: Penalty, stopping: Stopping, start: Array | None
+    loss: Loss, lambdas: Array, penalty: ScaledPenalty, stopping: Stopping, start: Array | None
 ) -> Solution:
     xp, diagonal, rho = namespace(lambdas), loss.diagonal()[None], -loss.gradient_at_zero()
     n_lambdas, p = len(lambdas), rho.shape[1]

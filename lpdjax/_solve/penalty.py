@@ -1,6 +1,7 @@
 """What the solver asks of a penalty, and what the coordinate-wise ones share."""
 
 import dataclasses
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import jax
@@ -19,50 +20,60 @@ from lpdjax._running.tracing import is_traced
 _DEFAULTS = {"factors": 1.0, "lower": -np.inf, "upper": np.inf}
 
 
-class Penalty(Record):
-    """A penalty on the standardised coefficients.
-
-    Coefficients and gradients have shape (k, p), one row to a lambda; `lam` broadcasts
-    against them. The solver calls `_scaled` once, and the other methods on its result.
-    """
+class Penalty(Record, ABC):
+    """A penalty on the standardised coefficients, as the user gives it."""
 
     convex: ClassVar[bool] = True
-    piecewise: ClassVar[bool] = True  # between its kinks, a quadratic in the coefficients
 
     def _for_columns(self, names: Names, p: int) -> Self:
         """With its parameters in the order of the columns. Refuses those that do not fit."""
         return self
 
-    def _scaled(self, scale: Array) -> Self:
-        """This penalty in the solver's units, with each per-column parameter of shape (1, p)."""
-        raise NotImplementedError
+    @abstractmethod
+    def _scaled(self, scale: Array) -> "ScaledPenalty":
+        """In the solver's units, with each per-column parameter of shape (1, p)."""
 
-    def _valid(self) -> Array:
-        """Whether the parameters are in range; traced ones were never checked."""
-        raise NotImplementedError
 
+class Proximal(Record, ABC):
+    """All that FISTA asks of a penalty or a constraint.
+
+    Coefficients and gradients have shape (k, p), one row to a lambda; `lam` broadcasts.
+    """
+
+    @abstractmethod
     def _prox(self, point: Array, step: Array, lam: Array) -> Array:
-        raise NotImplementedError
+        """The proximal map."""
 
+    @abstractmethod
     def _excess(self, coef: Array, gradient: Array, lam: Array) -> Array:
         """Each coordinate's violation of optimality; negative by the slack where it has some."""
-        raise NotImplementedError
 
+
+class ScaledPenalty(Proximal):
+    """What a whole path asks. The methods with a body suit a penalty that couples no columns."""
+
+    convex: ClassVar[bool] = True
+    piecewise: ClassVar[bool] = True  # between its kinks, a quadratic in the coefficients
+
+    @abstractmethod
+    def _valid(self) -> Array:
+        """Whether the parameters are in range; traced ones were never checked."""
+
+    @abstractmethod
     def _lambda_max(self, gradient: Array) -> Array:
         """The smallest lambda that keeps the penalised coefficients at 0."""
-        raise NotImplementedError
 
     def _l1_ratio(self) -> Array | float | None:
         """Its value as an elastic net, if it is one. The native solver takes those."""
         return None
 
+    @abstractmethod
     def _unpenalised(self) -> Array | None:
         """Which columns are free of the penalty, or None if the parameters allow none."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _level(self, lam: Array) -> Array:
         """Lambda times each column's factor."""
-        raise NotImplementedError
 
     def _sizes(self, coef: Array) -> Array:
         """What the penalty is a function of: |coefficient|, or the norm of the column's group."""
@@ -72,9 +83,9 @@ class Penalty(Record):
         """The sum over each column's group."""
         return values
 
+    @abstractmethod
     def _slope(self, size: Array, level: Array) -> Array:
         """The derivative in the size."""
-        raise NotImplementedError
 
     def _curvature(self, level: Array) -> Array:
         """The second derivative in the size; 0 if negative, so that a step never overshoots."""
@@ -118,7 +129,7 @@ def own_copy(values: Any) -> Any:
     return xp.asarray(values) if is_traced(values) else np.array(values, dtype=float)
 
 
-class Separable(Penalty):
+class Separable(Penalty, ScaledPenalty):
     """A sum over columns of a function of |coefficient|, within bounds."""
 
     factors: NumbersLike | None = dataclasses.field(default=None, kw_only=True)
@@ -148,9 +159,9 @@ class Separable(Penalty):
         """The factors and the bounds as they are held: None, a number or an array."""
         return self.factors, self.lower, self.upper
 
+    @abstractmethod
     def _shrink(self, size: Array, step: Array, level: Array) -> Array:
         """The proximal map on |coefficient|. `level` is lambda times the column's factor."""
-        raise NotImplementedError
 
     def _for_columns(self, names: Names, p: int) -> Self:
         ordered = {}

@@ -7,14 +7,14 @@ from jax import Array
 from lpdjax._running.record import Record, static
 from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.loss import Loss
-from lpdjax._solve.penalty import Penalty, take_columns
+from lpdjax._solve.penalty import ScaledPenalty, take_columns
 
 
 class Problem(Record):
     """Minimise the loss plus the penalty at k lambdas: a whole path, or a block of one."""
 
     loss: Loss
-    penalty: Penalty
+    penalty: ScaledPenalty
     lam: Array  # (k, 1), or (k, p) for a lambda of each column's own
     accuracy: Accuracy
     max_steps: Array  # at one lambda

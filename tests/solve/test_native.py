@@ -13,7 +13,7 @@ import lpdjax
 from lpdjax import Status
 from lpdjax._moments import products, scaling
 from lpdjax._native import layout, loading
-from lpdjax._solve import driver, native
+from lpdjax._solve import driver, native, native_work
 from tests.family_reference import sample
 from tests.samples import gappy
 
@@ -76,7 +76,7 @@ def test_a_large_table_is_solved_on_working_sets(name, x64, unaided, monkeypatch
 def test_a_support_too_large_to_factorise_is_left_to_fista(monkeypatch):
     X, y, options = study("gaussian")
     expected = lpdjax.fit_path(X, None, y, tol=1e-7, **options)
-    monkeypatch.setattr(native, "_MOST_FREE", 9)
+    monkeypatch.setattr(native_work, "_MOST_FREE", 9)
     found = lpdjax.fit_path(X, None, y, tol=1e-7, **options)
     assert found.converged.all() and np.count_nonzero(found.coef[-1]) > 30
     assert_allclose(found.predict(X), expected.predict(X), atol=1e-3)

@@ -1,5 +1,6 @@
 """What the solver asks of a family, and the responses that a family reads."""
 
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
 import jax
@@ -33,7 +34,7 @@ class Outcome(Record):
         )
 
 
-class Family(Record):
+class Family(Record, ABC):
     """The distribution of a response, given its linear predictor `eta`.
 
     `_deviance` and `_mean` take `eta` with the K outputs last. The methods that a family
@@ -59,9 +60,11 @@ class Family(Record):
         eta = xp.where(outcome.weights[None, None] > 0, xp.swapaxes(eta, 1, 2), 0)
         return self._summed_deviance(eta, self._prepare(outcome.cleaned()))
 
+    @abstractmethod
     def _mean(self, eta: Array) -> Array:
         """`eta`, shape (..., K), on the scale of the response."""
-        raise NotImplementedError
+
+    # The rest serve a likelihood. A numeric response is fitted from its moments, and has none.
 
     def _allows(self, outcome: Outcome) -> Array:
         """Shape (n,): which responses are in range; traced ones were never checked."""
