@@ -15,6 +15,8 @@ _STRIP = 128  # rows
 
 def namespace(*trees: Any) -> Any:
     """`jax.numpy` if any leaf is one of JAX's, and otherwise `numpy`."""
+    if len(trees) == 1 and type(trees[0]) is np.ndarray:
+        return np
     return jnp if holds_jax(trees) else np
 
 

@@ -68,6 +68,8 @@ def symmetric_product(vectors: Array, matrix: Array) -> Array:
 def repeated_product(matrix: Array) -> Callable[[Array], Array]:
     """`symmetric_product` with this matrix, for a loop of many."""
     size = len(matrix)
+    if namespace(matrix) is np and _FEW_VECTORS * size * size <= _UNPACKED:
+        return matrix.__rmatmul__
     if namespace(matrix) is np or size >= _STREAMED or size % _ALIGNED == 0:
         return lambda vectors: symmetric_product(vectors, matrix)
     # XLA's CPU product is up to twice as quick on rows that start at a cache line.

@@ -54,6 +54,8 @@ def surely(flag: Any) -> bool:
     """Whether a flag is known to hold everywhere. It lets concrete work take a short cut."""
     if type(flag) is np.bool_:
         return bool(flag)
+    if type(flag) is np.ndarray:
+        return np.count_nonzero(flag) == flag.size
     return not isinstance(flag, jax.core.Tracer) and bool(np.asarray(flag).all())
 
 

@@ -22,8 +22,6 @@ _STEPS_BEFORE_EXACT = 60  # enough to find most supports, which leaves the finis
 
 def _can_factorise(block: Problem) -> bool:
     loss, width = block.loss, block.width
-    if not block.may_finish:
-        return False
     if isinstance(loss, Likelihood):
         return width <= max(2 * loss.offset.size, _SMALL_HESSIAN)
     return width**2 <= max(_ALWAYS_FORMED**2, *map(np.size, jax.tree.leaves(loss)))
@@ -31,8 +29,10 @@ def _can_factorise(block: Problem) -> bool:
 
 def descend(block: Problem, start: Array, lipschitz: Array) -> tuple[Array, Array, Array]:
     """First-order steps, about as many as a finish would cost. Gives `fista`'s results."""
-    if _can_factorise(block):
+    if block.may_finish and _can_factorise(block):
         patience = min(max(4 * block.width, 300), _MOST_PATIENCE)
+        # Where the objective is not convex, the finish gains little on FISTA.
+        patience = patience if block.penalty.convex else _MOST_PATIENCE
         patience = _STEPS_BEFORE_EXACT if block.exact else patience
         block = block._replace(max_steps=namespace(start).minimum(block.max_steps, patience))
     # Aiming below the target leaves room for the drift of FISTA's running gradient.

@@ -217,3 +217,16 @@ def test_real_columns_that_are_nearly_sums_of_others(real):
     path = fit(X, y, grid_for(X, y))
     assert np.all(path.converged)
     assert_optimal(X, y, path, [4, 9, 14])
+
+
+@pytest.mark.parametrize("make", [correlated, duplicates, spectra])
+def test_under_jit_a_wide_default_path_is_optimal_without_the_finish(make):
+    X, y = centred(make)
+    path = traced_default_fit()(X / X.std(axis=0), y)
+    assert np.all(path.converged)
+    assert_optimal(X / X.std(axis=0), y, path, [30, 99])
+
+
+@functools.cache
+def traced_default_fit():
+    return jax.jit(lambda X, y: lpdjax.fit_path(X, None, y))
