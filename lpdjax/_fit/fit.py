@@ -7,13 +7,13 @@ from jax import Array
 
 from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.scaled_problem import is_shallow, pose
+from lpdjax._fit.scaled_problem import pose
 from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.observations import Observations
 from lpdjax._moments.sums import RunningSums
 from lpdjax._running.arrays import cast_floats, namespace
 from lpdjax._running.executor import stage
-from lpdjax._running.tracing import fetch, is_transformed
+from lpdjax._running.tracing import fetch
 from lpdjax._solve.path import Solution, solve_path, wants_float64
 
 
@@ -66,10 +66,7 @@ def _with_response(predictors: Predictors, options: FitOptions, y: Array | None)
 def _solve(predictors: Predictors, options: FitOptions, warm_start: Array | None) -> ScaledPath:
     problem = pose(predictors, options, warm_start)
     loss, lambdas = problem.loss, problem.lambdas
-    stopping = options.stopping._replace(
-        shallow=is_transformed() and is_shallow(predictors, options)
-    )
-    solution, refitted = solve_path(loss, lambdas, problem.penalty, stopping, problem.start)
+    solution, refitted = solve_path(loss, lambdas, problem.penalty, options.stopping, problem.start)
 
     def level(end: Solution) -> Array:
         if options.quadratic or not options.wants_intercepts:

@@ -8,17 +8,16 @@ from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions, Grid
 from lpdjax._moments.filled import FilledRows
 from lpdjax._moments.observations import Averaging, Observations, Response
-from lpdjax._moments.rows import Annotations, Rows
+from lpdjax._moments.rows import Annotations
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import index_leaves, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import square_root
 from lpdjax._running.record import Record
 from lpdjax._solve.families.family import Family, Outcome
-from lpdjax._solve.lasso import Lasso
 from lpdjax._solve.likelihood import likelihood_of
 from lpdjax._solve.loss import Loss, Quadratic
-from lpdjax._solve.path import Stopping, refit
+from lpdjax._solve.path import refit
 from lpdjax._solve.penalty import Penalty, ScaledPenalty
 
 
@@ -47,18 +46,6 @@ def pose(
     uneven = free is not None or not averaging.standardize
     lambdas = _lambdas(grid, loss, null, penalty, response, uneven)
     return ScaledProblem(loss, penalty, lambdas, null if start is None else start, response)
-
-
-def is_shallow(predictors: Predictors, options: FitOptions) -> bool:
-    """Whether the shapes and the options show that no lambda is below root `tol` of the first.
-
-    That holds for a plain lasso on the default grid of a wide table.
-    """
-    grid, tol, rows = options.grid, options.stopping.tol, predictors.observations
-    default = grid.lambdas is None and grid.min_ratio is None and options.averaging.standardize
-    plain = type(options.penalty) is Lasso and options.penalty.factors is None and options.quadratic
-    wide = isinstance(rows, Rows | FilledRows) and len(rows.y) <= len(predictors.scaling.scale)
-    return default and plain and wide and isinstance(tol, float) and tol == Stopping().tol
 
 
 def outcome_of(y: Array, weights: Array, annotations: Annotations) -> Outcome:

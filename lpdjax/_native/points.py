@@ -2,16 +2,15 @@
 
 import math
 
-from lpdjax._native.algebra import native, solve
-from lpdjax._native.gradients import distance, evaluate, factor_ridge, set_free, update_gradient
-from lpdjax._native.layout import FACTORED_ETA, GRAM_ROOT, SLOPES, Buffer, Work
+from lpdjax._native.algebra import native
+from lpdjax._native.gradients import evaluate, update_gradient
+from lpdjax._native.layout import GRAM_ROOT, Buffer, Work
 from lpdjax._native.step import excess, step
+from lpdjax._native.verdict import DOUBTED, SOLVED, VIOLATED, allowance_of, gains_nothing, judge
 
 _NEAR = 0.88  # of its lambda: the pull from which a column is watched at every step
 _MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 200, 50, 5, 3  # for one lambda
 _LONG = 0.5  # of a step, in the linear predictor
-_LAST_GAIN, _PERFECT_FIT = 0.01, 1e-6  # as in `_solve/newton.py`
-_VIOLATED, _DOUBTED, _SOLVED = 0, 1, 2
 
 
 @native
@@ -32,6 +31,12 @@ def solve_points(work: Work) -> None:
 
 @native
 def _solve_point(work: Work, row: int) -> bool:
+    """Gives whether the point is certified.
+
+    1. Watch the near coordinates: those that are not 0, or are pulled almost as hard as lambda.
+    2. Take Newton steps on them, with the factor at hand, until they pass both tests.
+    3. Look at all the others. If any has come near and fails, go back to step 2.
+    """
     state, point = work.state, work.points[row]
     moved = _move_to_start(work, row)
     if moved:
@@ -42,18 +47,18 @@ def _solve_point(work: Work, row: int) -> bool:
     short = not moved and work.lambdas.shape[1] == 1
     short = short and work.lambdas[row, 0] > _NEAR * work.lambdas[row - 1, 0]
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
-    verdict = _judge(work, row, moved) if moved else _VIOLATED
+    verdict = judge(work, row, moved) if moved else VIOLATED
     checked, fresh, reach, factors, doubts, idle = moved, 0, 0.0, 0, 0, 0
     while True:
-        if verdict == _SOLVED:
+        if verdict == SOLVED:
             if checked:
                 return True
             update_gradient(work, work.working)
             _find_near(work, row, work.working)
             checked = True
         else:
-            doubts += (verdict == _DOUBTED) & (reach < _LONG)
-            state.is_stale |= (verdict == _DOUBTED) & (reach >= _LONG)
+            doubts += (verdict == DOUBTED) & (reach < _LONG)
+            state.is_stale |= (verdict == DOUBTED) & (reach >= _LONG)
             factors += state.is_stale
             spent = (factors > _MOST_FACTORS) | (doubts > _MOST_DOUBTS) | (idle > _MOST_IDLE)
             if spent or point.steps >= min(state.max_steps, _MOST_STEPS):
@@ -67,7 +72,7 @@ def _solve_point(work: Work, row: int) -> bool:
             if math.isnan(reach):
                 if fresh or state.n_free == len(work.free):
                     return False
-                state.is_stale, verdict = 1, _VIOLATED
+                state.is_stale, verdict = 1, VIOLATED
                 continue
             checked, after = False, _residual(work, work.free[: state.n_free])
             # An old factor is kept until the steps that it has cost would have paid for a new one.
@@ -77,20 +82,9 @@ def _solve_point(work: Work, row: int) -> bool:
             idle += slow & (fresh != 0) & (reach < 0.1)  # so only rounding is left
             if state.n_near > 4 * state.n_free + 100:  # from a cold start, nearly all were pulled
                 _find_near(work, row, work.near[: state.n_near])
-        verdict = _judge(work, row, idle > 0)
-        if (verdict == _DOUBTED) & (fresh != 0) & (reach >= _LONG) and _gains_nothing(work):
-            verdict, state.is_separated = _SOLVED, 1
-
-
-@native
-def _gains_nothing(work: Work) -> bool:
-    """Under separation Newton's steps stay long, and end only when the loss has stopped falling."""
-    state, slopes, unexplained = work.state, work.vectors[SLOPES], 0.0
-    for output in range(len(slopes)):
-        for i in range(slopes.shape[1]):
-            unexplained += abs(slopes[output, i])
-    negligible = _LAST_GAIN * state.share * state.share * min(unexplained, 1.0)
-    return unexplained < _PERFECT_FIT * state.size * state.size or abs(state.gain) <= negligible
+        verdict = judge(work, row, idle > 0)
+        if (verdict == DOUBTED) & (fresh != 0) & (reach >= _LONG) and gains_nothing(work):
+            verdict, state.is_separated = SOLVED, 1
 
 
 @native
@@ -145,7 +139,7 @@ def _find_near(work: Work, row: int, among: Buffer) -> None:
             state.n_near += 1
             each.l1 = level * state.l1_ratio
             each.l2 = level * (1 - state.l1_ratio) if state.l1_ratio < 1 else 0.0
-            allowance = _allowance(work, j)
+            allowance = allowance_of(work, j)
             target = min(max(allowance, 0.01 * each.limit), each.limit)
             target = target if allowance > 0 else each.limit
             if j >= state.n_coefficients:  # an intercept's error would pass to every column
@@ -153,12 +147,6 @@ def _find_near(work: Work, row: int, among: Buffer) -> None:
             elif each.scale > 0:
                 finest = min(finest, target / each.scale)
             each.aim = max(state.strictness * target, min(2 * state.noise * each.scale, each.limit))
-
-
-@native
-def _allowance(work: Work, j: int) -> float:
-    state, each = work.state, work.coordinates[j]
-    return state.share * (each.l1 + (each.l2 * state.size / each.scale if each.scale > 0 else 0.0))
 
 
 @native
@@ -170,72 +158,3 @@ def _residual(work: Work, among: Buffer) -> float:
         if excess(each) > worst * each.aim:
             worst = excess(each) / each.aim
     return worst
-
-
-@native
-def _judge(work: Work, row: int, lenient: bool) -> int:
-    """The two tests of convergence, on the near coordinates."""
-    state, near = work.state, work.near[: work.state.n_near]
-    violation, doubted = 0.0, False
-    for j in near:
-        each = work.coordinates[j]
-        if not excess(each) <= (each.limit if lenient else each.aim) or each.gradient * 0 != 0:
-            return _VIOLATED
-        violation = max(violation, excess(each) if j < state.n_coefficients else 0.0)
-    work.points[row].violation = violation
-    if state.is_separated and work.points[row].steps > 0 and _gains_nothing(work):
-        return _SOLVED
-    for j in near:
-        each = work.coordinates[j]
-        live = (j < state.n_coefficients) & (each.scale > 0)
-        if live and excess(each) + state.noise * each.scale > _allowance(work, j):
-            doubted = True
-            if work.points[row].steps == 0:  # the factor is not yet this point's
-                return _VIOLATED
-            if not each.is_free and not set_free(work, j):
-                state.is_stale = 1
-                return _DOUBTED
-    return _DOUBTED if doubted and not _is_well_conditioned(work) else _SOLVED
-
-
-@native
-def _is_well_conditioned(work: Work) -> bool:
-    """Whether a Newton step, and rounding, would leave the coefficients and the fit in place."""
-    state, free = work.state, work.free[: work.state.n_free]
-    staleness, largest, gain, move = (
-        math.exp(distance(work, work.vectors[FACTORED_ETA])),
-        1.0,
-        0.0,
-        0.0,
-    )
-    shrinking, flattening = 1.0, 0.0
-    for j in free:
-        each = work.coordinates[j]
-        largest = max(largest, abs(each.value) / state.size * each.scale)
-        shrinking = max(shrinking, each.factored_l2 / each.l2 if each.factored_l2 > 0 else 1.0)
-        flattening = max(flattening, each.curvature / each.scale / each.scale)
-    staleness *= shrinking
-    # Two stand-ins for rounding error, since one may miss a direction by chance; then the slopes.
-    for probe in range(3):
-        for at in range(len(free)):
-            each = work.coordinates[free[at]]
-            if probe < 2:
-                work.side[0, at] = each.scale * (
-                    ((at + 1) ** 2 * (7919 + probe) % 1009) / 291 - 1.73
-                )
-            else:
-                heading = math.copysign(1.0, each.value if each.value != 0 else -each.gradient)
-                slope = each.gradient + each.l2 * each.value + each.l1 * heading
-                work.side[0, at] = slope / state.size if excess(each) > 0 else 0.0
-        solve(work.factor, len(free), work.side)
-        gain, move = max(gain, move), 0.0
-        for at in range(len(free)):
-            size = staleness * abs(work.side[0, at]) * work.coordinates[free[at]].scale
-            move = max(move, size) if size == size else math.inf
-    gain *= flattening  # as a fit nears perfection, rounding shrinks with the curvature
-    error, bar = state.noise / state.size, state.share * largest
-    resolved = (error * gain <= bar) & (error * math.sqrt(gain) <= state.share)
-    resolved &= gain * factor_ridge(work) < 0.1
-    certified = resolved & (move <= 0.1 * bar)
-    state.is_stale |= (not certified) & (staleness > (8 if resolved else 1.2))
-    return certified

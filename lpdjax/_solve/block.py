@@ -29,7 +29,7 @@ def _can_factorise(block: Problem) -> bool:
 
 def descend(block: Problem, start: Array, lipschitz: Array) -> tuple[Array, Array, Array]:
     """First-order steps, about as many as a finish would cost. Gives `fista`'s results."""
-    if block.may_finish and _can_factorise(block):
+    if _can_factorise(block):
         patience = min(max(4 * block.width, 300), _MOST_PATIENCE)
         # Where the objective is not convex, the finish gains little on FISTA.
         patience = patience if block.penalty.convex else _MOST_PATIENCE

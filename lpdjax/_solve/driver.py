@@ -129,8 +129,7 @@ def _array_round(
     coef = xp.where(real & sound[:, None], found.coef, 0)
     going = (n_iter < path.max_steps) & sound & (now.rounds < _MOST_ROUNDS)
     finishing = ~now.finishing & (doubted | path.exact) & going.all()
-    finishing = finishing if path.may_finish else now.finishing
-    if path.may_finish and not surely(~finishing):
+    if not surely(~finishing):
         # FISTA spreads over collinear columns, and the finish would drop them one at a time.
         before, after = count_in_rows(xp.stack([start, coef]) != 0)
         spread = (status == _UNSOLVED) & (before > 0) & (after > 2 * before)

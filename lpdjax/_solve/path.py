@@ -33,9 +33,6 @@ class Stopping(Record):
     # What float32 fails at is solved again in float64, on the same numbers. A caller that
     # rounded them, and so can do better, turns this off.
     widen: bool = static(default=True)
-    # No lambda is so small that a violation within `tol` could be harmful. FISTA then needs no
-    # exact finish, which is most of what XLA would compile.
-    shallow: bool = static(default=False)
 
 
 class Solution(Record):
@@ -85,7 +82,7 @@ def refit(
     """Minimise with no penalty but its bounds, on the non-zeros of each row of `supports`."""
     lower, upper = penalty._bounds()
     box = Lasso()._replace(lower=lower, upper=upper)
-    unlimited = stopping._replace(max_features=None, shallow=False)
+    unlimited = stopping._replace(max_features=None)
     return _follow(loss, _free_on(supports), box, unlimited, start)
 
 
@@ -148,8 +145,7 @@ def _solve(
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
     size = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     max_steps = xp.asarray(stopping.max_iter, np.int32)
-    lam, finishes = lambdas.reshape(n_lambdas, -1), exact or not stopping.shallow
-    path = Problem(loss, penalty, lam, accuracy, max_steps, exact, finishes)
+    path = Problem(loss, penalty, lambdas.reshape(n_lambdas, -1), accuracy, max_steps, exact)
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
     points = follow(path, penalty._clip(start), valid, size, stopping.max_features)
     if isinstance(loss, Likelihood) and loss.linear.n_outputs > 1:

@@ -19,7 +19,6 @@ class Problem(Record):
     accuracy: Accuracy
     max_steps: Array  # at one lambda
     exact: bool = static(default=False)  # so few columns make it cheap to solve to rounding
-    may_finish: bool = static(default=True)
 
     @property
     def width(self) -> int:

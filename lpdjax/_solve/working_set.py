@@ -69,8 +69,7 @@ def solve(
     outgrown = ((order == np.inf).sum(dtype=np.int32) > crowded).sum(dtype=np.int32)
     chosen = (outgrown + rounds // _ROUNDS_BEFORE_GROWING).clip(max=len(capacities) - 1)
     # The finish takes long to compile, so it has at most two sizes.
-    finished = sorted({512, p} & {*capacities}) if block.may_finish else []
-    for finishes, widths in ((False, capacities), (True, finished)):
+    for finishes, widths in ((False, capacities), (True, sorted({512, p} & {*capacities}))):
         places = [-1, *map(capacities.index, widths)]
         for width, below, own in zip(widths, places, places[1:], strict=False):
             wanted = (finishing == finishes) & (below < chosen) & (chosen <= own)
