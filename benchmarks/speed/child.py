@@ -27,6 +27,7 @@ def main(folder: Path, function: str, options: dict, mapped: bool, repeats: int,
 
     jax.config.update("jax_enable_compilation_cache", False)
     warnings.simplefilter("error", lpdjax.ConvergenceWarning)
+    warnings.simplefilter("ignore", lpdjax.DataWarning)
     call = getattr(lpdjax, function)
     idle = _peak_bytes()
     X, y = np.load(folder / "X.npy", mmap_mode="r" if mapped else None), np.load(folder / "y.npy")

@@ -40,7 +40,7 @@ def report() -> str:
 
     import lpdjax
     from benchmarks.speed import problems
-    from benchmarks.speed.timing import duration, race, times
+    from benchmarks.speed.timing import duration, race_compiled, times
 
     rows = []
     for name in _CALLS:
@@ -56,8 +56,7 @@ def report() -> str:
     sets = [problems.paper_design(seed=seed) for seed in range(_DATA_SETS)]
     Xs, ys = (np.float32(each) for each in zip(*sets, strict=True))
     one, many = jax.jit(fit), jax.jit(jax.vmap(fit))
-    work = {"vmap": lambda: many(Xs, ys), "loop": lambda: list(map(one, Xs, ys))}
-    mapped, looped = race(work).values()  # medians, which leave the compiling out
+    mapped, looped = race_compiled([lambda: many(Xs, ys), lambda: list(map(one, Xs, ys))])
     header = ["Under `jit`, n=200", "First call", "Over `import jax`", "Later calls"]
     return (
         f"{markdown.table(header, rows)}\n\n`jit(vmap(fit_path))` over {_DATA_SETS} data sets with "

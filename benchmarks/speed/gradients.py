@@ -1,5 +1,7 @@
 """A value and its gradient beside the value alone, at one lambda with n=867 and p=4183."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 import lpdjax
 from benchmarks import markdown
 from benchmarks.speed import problems
-from benchmarks.speed.timing import race
+from benchmarks.speed.timing import race_compiled
 
 
 def report() -> str:
@@ -32,9 +34,7 @@ def report() -> str:
     rows = []
     for name, varied in cases.items():
         given = varied, {"X": X, "y": y}
-        alone, both = race(
-            {f"compiled {i}": lambda f=f, given=given: f(*given) for i, f in enumerate(programs)}
-        ).values()
+        alone, both = race_compiled([functools.partial(f, *given) for f in programs])
         assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(both.result))
         rows.append([name, alone, both, f"{both.seconds / alone.seconds:.2g}x"])
     return markdown.table(["Gradient in", "Value", "Value and gradient", "Ratio"], rows)

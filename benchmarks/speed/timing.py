@@ -54,5 +54,12 @@ def race(contenders: dict[str, Callable[[], Any]], rounds: int = _CALLS) -> dict
     }
 
 
+def race_compiled(programs: list[Callable[[], Any]]) -> list[Timed]:
+    """The medians of jitted programs, once they are compiled."""
+    for program in programs:
+        jax.block_until_ready(program())
+    return list(race({str(index): program for index, program in enumerate(programs)}).values())
+
+
 def times(ratio: float) -> str:
     return f"{ratio:.3g}x"

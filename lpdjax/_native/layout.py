@@ -131,6 +131,7 @@ FUNCTIONS: dict[Any, tuple[str, str]] = {
     Expectation: ("normal_table", "expect"),
     CovarianceSelection: ("normal_table", "select_covariance"),
 }
+IN_EVERY_FIT = "points", "tables"  # compiled side by side; another waits until it is called
 
 
 @functools.cache

@@ -17,14 +17,14 @@ from typing import Any
 
 import numpy as np
 
-from lpdjax._native.layout import FUNCTIONS, fields
+from lpdjax._native.layout import FUNCTIONS, IN_EVERY_FIT, fields
 
 MARK = b"<machine code>"  # what the compiling process printed before it is not code
 _SOURCES = Path(__file__).parent
 # Numba's convention: places for a result and an error, then the argument. The call frees the GIL.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
-_loaded: dict[np.dtype, dict[Any, Any]] = {}
+_loaded: dict[tuple[np.dtype, tuple[str, ...]], dict[Any, Any]] = {}
 
 
 def run(arrays: Any) -> None:
@@ -35,11 +35,13 @@ def run(arrays: Any) -> None:
         if not (array.dtype == dtype and array.ndim == ndim and array.flags.c_contiguous):
             raise TypeError(f"{name} must be contiguous, of {dtype}, with {ndim} axes.")
         listed += [array.ctypes.data, *array.shape]
+    home = FUNCTIONS[kind][0]
+    key = real, IN_EVERY_FIT if home in IN_EVERY_FIT else (home,)
     with _lock:
-        if real not in _loaded:
-            _loaded[real] = _load(real)
+        if key not in _loaded:
+            _loaded[key] = _load(*key)
     unread = (ctypes.c_size_t * 2)()
-    if _loaded[real][kind](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
+    if _loaded[key][kind](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
         raise RuntimeError(f"The native function of {kind.__name__} failed.")
 
 
@@ -58,7 +60,7 @@ def host_machine() -> tuple[Any, str]:
     return machine, f"{llvmlite.__version__} {triple} {cpu} {features}"
 
 
-def _load(real: np.dtype) -> dict[Any, Any]:
+def _load(real: np.dtype, modules: tuple[str, ...] = IN_EVERY_FIT) -> dict[Any, Any]:
     import llvmlite.binding as llvm
 
     machine, described = host_machine()  # the nodes of a cluster share a disk, not a processor
@@ -74,14 +76,15 @@ def _load(real: np.dtype) -> dict[Any, Any]:
         return code
 
     with ThreadPoolExecutor() as pool:  # so that the modules compile side by side
-        code = list(pool.map(code_of, dict.fromkeys(module for module, _ in FUNCTIONS.values())))
+        code = list(pool.map(code_of, modules))
     empty = llvm.parse_assembly(f'target triple = "{machine.triple}"')
     engine = llvm.create_mcjit_compiler(empty, machine)
     for each in code:
         engine.add_object_file(llvm.ObjectFileRef.from_data(each))
     engine.finalize_object()
-    found = {kind: engine.get_function_address(name) for kind, (_, name) in FUNCTIONS.items()}
-    return {kind: _SIGNATURE(at) for kind, at in found.items()} | {"owners": (engine, code)}
+    names = {kind: name for kind, (module, name) in FUNCTIONS.items() if module in modules}
+    found = {kind: _SIGNATURE(engine.get_function_address(name)) for kind, name in names.items()}
+    return found | {"owners": (engine, code)}
 
 
 def _compile(real: np.dtype, module: str) -> bytes:

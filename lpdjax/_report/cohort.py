@@ -33,7 +33,7 @@ def cohort_of(
     groups: Any = None,
 ) -> Cohort:
     """With no `model`, y is not read. Classes are numbered as the model numbers them."""
-    classes = [] if model is None or y is None else classes_of(model)
+    classes = [] if model is None or y is None else class_labels(model)
     if model is None or y is None:
         y, family = np.zeros(len(X)), "gaussian"
     else:
@@ -62,7 +62,7 @@ def cohort_of(
     )
 
 
-def classes_of(model: Any) -> list[Any]:
+def class_labels(model: Any) -> list[Any]:
     return [] if model.classes is None else model.classes.tolist()
 
 

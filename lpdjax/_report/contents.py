@@ -10,7 +10,7 @@ import numpy as np
 from lpdjax._base.provenance import design_columns, log2_columns
 from lpdjax._base.wording import labels
 from lpdjax._measures.jackknife import Estimate
-from lpdjax._report.cohort import Cohort, classes_of
+from lpdjax._report.cohort import Cohort, class_labels
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
 from lpdjax._results.intervals import Intervals
@@ -99,7 +99,7 @@ class Contents:
 
     @cached_property
     def classes(self) -> list[Any]:
-        return [] if self.model is None else classes_of(self.path)
+        return [] if self.model is None else class_labels(self.path)
 
     def class_name(self, label: Any) -> str:
         """A bare 1 says nothing."""

@@ -171,7 +171,7 @@ def test_two_processes_can_compile_at_once_and_a_third_needs_no_numba(tmp_path):
     script = (
         "import sys, numpy as np\n"
         "from lpdjax._native import layout, loading\n"
-        "for kind in set(layout.FUNCTIONS) - {layout.PairCounts}: del layout.FUNCTIONS[kind]\n"
+        "loading.IN_EVERY_FIT = ()\n"
         "counts, words = np.zeros((1, 1), 'f'), np.full((1, 1), 7, np.uint64)\n"
         "loading.run(layout.PairCounts(counts, words, words, np.ones(1, 'f')))\n"
         "print(counts.item(), 'numba' in sys.modules)"
