@@ -15,7 +15,7 @@ from lpdjax._cli.text import measures_table
 from lpdjax._files.lookup import Lookup
 from lpdjax._files.names import folded
 from lpdjax._files.notes import naming, note
-from lpdjax._report.cohort import classes_of
+from lpdjax._report.cohort import class_labels
 
 
 def run(arguments: argparse.Namespace) -> str:
@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> str:
         if arguments.test_where:
             chosen = Lookup(table).rows_where(*arguments.test_where)
         columns = outcome_columns(table, arguments, chosen)
-        response = response_like(*columns, model.family.name, classes_of(model))
+        response = response_like(*columns, model.family.name, class_labels(model))
         rows = rows_of(X, table, arguments, chosen, response)
         evaluation = lpdjax.evaluate(
             model,
@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> str:
     found: Json = {
         "response": response.name,
         "family": response.family,
-        **({"classes": classes} if (classes := classes_of(model)) else {}),
+        **({"classes": classes} if (classes := class_labels(model)) else {}),
         "n_rows": evaluation.n_rows,
         "n_rows_without_response": int(np.sum(~response.observed)),
         "validation": measures(evaluation),

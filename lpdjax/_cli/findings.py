@@ -8,7 +8,7 @@ import numpy as np
 import lpdjax
 from lpdjax._cli.analysis import Analysis
 from lpdjax._cli.study import CohortArguments, StudyData
-from lpdjax._report.cohort import classes_of
+from lpdjax._report.cohort import class_labels
 
 Json = dict[str, Any]
 
@@ -23,7 +23,7 @@ def findings(study: StudyData, analysis: Analysis, seed: int) -> Json:
     found = {
         "response": response.name,
         "family": response.family,
-        **({"classes": classes} if (classes := classes_of(cv)) else {}),
+        **({"classes": classes} if (classes := class_labels(cv)) else {}),
         "n_rows": int(cv.path.n_rows),
         "n_rows_without_response": int(np.sum(~response.observed)),
         "missing": float(cv.path.missing),
@@ -69,7 +69,7 @@ def measures(evaluation: lpdjax.Evaluation) -> Json:
 def _model(model: lpdjax.CVPath | None, rows: CohortArguments) -> Json:
     if model is None:
         return {"intercept": None, "coef": {}, "selected": [], "effect": {}, "lambda": None}
-    names, classes = list(model.path.names or ()), classes_of(model)
+    names, classes = list(model.path.names or ()), class_labels(model)
     coef = np.atleast_2d(np.asarray(model.coef, float))
     effect = np.nan_to_num(coef * rows.X.loc[rows.response.observed, names].std().to_numpy())
     order = np.argsort(-np.abs(effect).max(axis=0), kind="stable")

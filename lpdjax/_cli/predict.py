@@ -9,7 +9,7 @@ import pandas as pd
 from lpdjax._cli.models import load_model, rows_for
 from lpdjax._cli.study import source
 from lpdjax._files.notes import naming
-from lpdjax._report.cohort import classes_of
+from lpdjax._report.cohort import class_labels
 
 
 def run(arguments: argparse.Namespace) -> str:
@@ -17,7 +17,7 @@ def run(arguments: argparse.Namespace) -> str:
     path, X = getattr(model, "path", model), rows_for(model, arguments.model, arguments).X
     with naming(source(arguments)):
         predictions = np.asarray(model.predict(X.set_axis(list(path.names), axis="columns")))
-    batch, classes = path.lambdas.shape[:-1], classes_of(path)
+    batch, classes = path.lambdas.shape[:-1], class_labels(path)
     predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():
         raise ValueError(
