@@ -99,16 +99,3 @@ def ibd() -> tuple[pd.DataFrame, pd.DataFrame]:
     """
     metabolites, people = _annotated("ibd_metabolome.csv.gz", ["ibd", "diagnosis", "cohort", "age"])
     return np.log(metabolites), people
-
-
-def wuhan() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """76 first-day blood tests in 485 patients, with died, days and cohort.
-
-    The 110 rows whose cohort is not "train" have only 3 of the tests.
-    """
-    return _annotated("wuhan_labs.csv.gz", ["died", "days", "cohort"])
-
-
-def ovarian() -> tuple[pd.DataFrame, pd.DataFrame]:
-    """749 columns, named clinical:, mirna: and rppa:, in 531 tumours, with time and event."""
-    return _annotated("ovarian_multiomics.csv.gz", ["time", "event"])
