@@ -12,6 +12,10 @@ GRAM = 0  # those of a Gram matrix
 GRAM_ROOT = 1  # columns of data, whose products are the Gram matrix
 BINOMIAL, POISSON, MULTINOMIAL, COX = 2, 3, 4, 5  # columns of data, under that likelihood
 
+# When Newton's steps may end, here and in `_solve/newton.py`.
+LAST_GAIN = 0.01  # of `tol` times the deviance: what the final step may still gain
+PERFECT_FIT = 1e-6  # a deviance below this share of one column's gain counts as that much
+
 # The rows of `Work.vectors`.
 OFFSET, ETA, SLOPES, LAST_ETA, FACTORED_ETA, CURVED = range(6)
 

@@ -4,11 +4,10 @@ import math
 
 from lpdjax._native.algebra import native, solve
 from lpdjax._native.gradients import distance, factor_ridge, set_free
-from lpdjax._native.layout import FACTORED_ETA, SLOPES, Work
+from lpdjax._native.layout import FACTORED_ETA, LAST_GAIN, PERFECT_FIT, SLOPES, Work
 from lpdjax._native.step import excess
 
 VIOLATED, DOUBTED, SOLVED = 0, 1, 2  # the first test fails; the second does; neither
-_LAST_GAIN, _PERFECT_FIT = 0.01, 1e-6  # as in `_solve/newton.py`
 
 
 @native
@@ -88,5 +87,5 @@ def gains_nothing(work: Work) -> bool:
     for output in range(len(slopes)):
         for i in range(slopes.shape[1]):
             unexplained += abs(slopes[output, i])
-    negligible = _LAST_GAIN * state.share * state.share * min(unexplained, 1.0)
-    return unexplained < _PERFECT_FIT * state.size * state.size or abs(state.gain) <= negligible
+    negligible = LAST_GAIN * state.share * state.share * min(unexplained, 1.0)
+    return unexplained < PERFECT_FIT * state.size * state.size or abs(state.gain) <= negligible

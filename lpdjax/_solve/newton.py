@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import ShrunkGram
+from lpdjax._native.layout import LAST_GAIN, PERFECT_FIT
 from lpdjax._running.arrays import namespace, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import only_if, scan, while_loop
@@ -26,8 +27,6 @@ _GOOD_PROGRESS = 0.5  # a Hessian is kept while each step leaves at most this sh
 _MOST_HESSIANS = 60  # under separation, each cuts the loss by a factor e
 _TOO_CURVED = 1.6  # the loss along a step, over the model. At 2 the objective would stop falling
 _MOST_IDLE = 4  # exact steps that gain nothing, before rounding is blamed
-_LAST_GAIN = 0.01  # of `tol` times the deviance: what the final step may still gain
-_PERFECT_FIT = 1e-6  # a deviance below this share of one column's gain counts as that much
 
 
 class _NewtonState(NamedTuple):
@@ -193,8 +192,8 @@ def _exact_step(point: Problem, now: _NewtonState) -> tuple[_NewtonState, Array,
     )
     move, verdict, local = best - now.coef, verdict[0], model.accuracy
     gain = xp.sum(move * local.unit * matmul(move * local.unit, model.matrix), axis=1)
-    deviance = xp.maximum(_likelihood(point).deviance_at(now.eta), _PERFECT_FIT * accuracy.size**2)
-    negligible = _LAST_GAIN * accuracy.share**2 * deviance
+    deviance = xp.maximum(_likelihood(point).deviance_at(now.eta), PERFECT_FIT * accuracy.size**2)
+    negligible = LAST_GAIN * accuracy.share**2 * deviance
     # Only a whole step lands on its zeros and bounds.
     stiffness = xp.where(now.stiffness < _TOO_CURVED, 1, now.stiffness)
     coef = best - (1 - 1 / stiffness)[:, None] * move
