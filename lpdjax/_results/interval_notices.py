@@ -19,6 +19,7 @@ from lpdjax._results.notices import warn_of_status
 # Beyond these, simulated 95% intervals covered about 90%.
 _HEAVY_LIFT, _ENOUGH_GROUPS = 1, 20
 _SKEWED, _MOST_SKEWED = 1.5, 0.15  # a normal column that has lost its lower half has 1
+_ENOUGH_SEEN = 100  # rows, to tell a signal from its neighbours where p is above n
 _ENOUGH_EVENTS = 20  # to adjust for four columns
 _REMEDIES = {
     Flag.COLLINEAR: " Keep one of each set of near copies.",
@@ -109,7 +110,7 @@ def _warn_of_extrapolation(refit: Refit, names: Names) -> None:
     values = study.columns(columns)
     values -= np.nanmean(values, axis=1, keepdims=True)
     skewed = np.abs(np.nanmean(values**3, axis=1)) > _SKEWED * np.nanmean(values**2, axis=1) ** 1.5
-    sparse = study.seen[columns].mean(axis=1) < 0.5
+    sparse = study.seen[columns].sum(axis=1) < min(study.z.shape[1] / 2, _ENOUGH_SEEN)
     if skewed.sum() > _MOST_SKEWED * len(columns):
         culprits, cause = skewed, "they are too skewed to be filled well, which logs may mend"
     elif sparse.any() and study.live.sum() >= study.z.shape[1]:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lpdjax._fit.fit import predictors_of
+from lpdjax._fit.methods import Predictors
 from lpdjax._fit.options import FitOptions
+from lpdjax._infer.filled.extrapolation import extrapolate
 from lpdjax._infer.filled.judge import Judged, judge
 from lpdjax._infer.filled.judged_rows import JudgedRows, judged_rows
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import Refit, refit
 from lpdjax._infer.filled.selection import Selection, select
-from lpdjax._infer.filled.study import study_of
+from lpdjax._infer.filled.study import Study, study_of
 from lpdjax._infer.flags import COPY, FEWEST_DEGREES, Estimates, Flag, explained_by_partners
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import describe, scaling_for
@@ -45,11 +47,9 @@ def estimate(
         scaling = scaling_for(describe(rows.y, rows.weights), True, True)
         rows, y_scale = rows._replace(y=scaling.apply(rows.y)), float(scaling.scale[0])
     # 1. Fill the table, and select the columns that matter.
-    predictors = predictors_of(rows, options)
-    study = study_of(rows, predictors, options.family, groups)
+    predictors, study, neighbours = _first_fill(rows, options, groups)
     selection = select(study, always, predictors, options)
     # 2. Fill those again, from their neighbours, and fit them with no penalty.
-    neighbours = Neighbours(study)
     live = study.live[columns]
     if len(selection.support) == study.live.sum():
         nearest = np.empty((live.sum(), 0), int)
@@ -77,6 +77,25 @@ def estimate(
     unit = y_scale / np.asarray(predictors.scaling.scale, float)[columns]
     statuses = np.where(np.isnan(coef + se), Status.INVALID_INPUT, status).astype(np.int32)
     return Filled(Estimates(coef * unit, se * unit, df, flag, statuses), selection, fitted)  # type: ignore[arg-type]
+
+
+def _first_fill(
+    rows: Rows, options: FitOptions, groups: np.ndarray | None
+) -> tuple[Predictors, Study, Neighbours]:
+    """The method's own, except where gaps follow another column."""
+
+    def filled_by(rows: Rows) -> tuple[Predictors, Study, Neighbours]:
+        predictors = predictors_of(rows, options)
+        study = study_of(rows, predictors, options.family, groups)
+        return predictors, study, Neighbours(study)
+
+    predictors, study, neighbours = filled_by(rows)
+    columns, moves = extrapolate(study, neighbours)
+    if not len(columns):
+        return predictors, study, neighbours
+    x = np.array(rows.calibration.x)
+    x[np.ix_(study.used, columns)] += moves.T * np.asarray(predictors.scaling.scale)[columns]
+    return filled_by(rows._replace(calibration=rows.calibration._replace(x=x)))
 
 
 def _second_look(fitted: Refit, neighbours: Neighbours) -> Refit:

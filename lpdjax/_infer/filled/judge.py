@@ -50,6 +50,7 @@ class _OneStep(NamedTuple):
     parts: np.ndarray  # (.., n): each row's part in the estimate's error
     directions: np.ndarray  # (.., K, n): the estimate's weights on the residuals
     counted: np.ndarray  # (.., n): each row's weight here, over its own
+    optimism: np.ndarray  # the factor by which the fitted columns make the variance too small
 
 
 def judge(
@@ -103,6 +104,7 @@ def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.nda
     rows = inverse[each, wanted]
     directions = (rows.reshape(k, -1, d) @ design.columns).reshape(k, -1, outputs, n)
     parts, centred = scores.influence(directions, weights)
+    widths = design.columns.any(axis=2).sum(axis=1)
     return _OneStep(
         coef=(coef.ravel()[wanted] + parts.sum(axis=2) - rows @ (prior @ coef.ravel())).ravel(),
         model_variance=inverse[each, wanted, wanted].ravel(),
@@ -111,6 +113,7 @@ def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.nda
         parts=parts.reshape(-1, n),
         directions=centred.reshape(-1, outputs, n),
         counted=np.repeat(weights / refit.study.model.weights, wanted.shape[1], axis=0),
+        optimism=np.repeat(refit.study.model.optimism(weights, widths), wanted.shape[1]),
     )
 
 
@@ -125,7 +128,7 @@ def _errors(study: Study, leverage: _Leverage, step: _OneStep) -> np.ndarray:
         shares = loads * step.counted * study.model.weights  # of the variance, if the model holds
         # In small samples the sandwich is too often small. The model's variance is its floor.
         floor = step.model_variance * divide(shares.sum(axis=1), loads.sum(axis=1))
-        variance = np.maximum(np.vecdot(parts, parts) + step.prior_variance, floor)
+        variance = np.maximum(np.vecdot(parts, parts) + step.prior_variance, floor * step.optimism)
         df = effective_rows(shares.T)
     else:
         variance = np.sum(study.clusters.sums(parts.T) ** 2, axis=0) + step.prior_variance

@@ -17,7 +17,7 @@ class Neighbours:
     def __init__(self, study: Study) -> None:
         weights = study.model.weights
         # Lowered fills would make columns look alike for sharing their gaps.
-        z = (study.z + ~study.seen * study.lowering[:, None]).astype(np.float32)
+        z = study.unlowered(np.s_[:]).astype(np.float32)
         z -= (z @ (weights / weights.sum()).astype(np.float32))[:, None]
         z *= np.sqrt(weights)
         self._z = divide(z, np.linalg.norm(z, axis=1, keepdims=True))
@@ -46,23 +46,32 @@ class Neighbours:
         That is the two columns most like each in the rows where it was seen, and the one that
         its gaps follow most. A row may repeat a column, and has -1 for none.
         """
-        seen, each = self._seen[columns] * self._roots, np.arange(len(columns))
-
-        def most_like(values: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-            values = values - rows * divide(np.vecdot(values, rows), np.vecdot(rows, rows))[:, None]
-            values = divide(values, np.linalg.norm(values, axis=1, keepdims=True))
-            scores = np.abs(values @ self._z.T) * np.linalg.norm(self._roots)
-            scores[each, columns] = 0
-            best = np.argsort(-scores, axis=1, kind="stable")[:, :count]
-            return np.where(scores[each[:, None], best] > _CLEAR_SCORE, best, -1)
-
-        alike = most_like(self._z[columns] * (seen > 0), seen, 2)
-        followed = most_like(self._roots - seen, self._roots[None], 1)
+        seen = self._seen[columns] * self._roots
+        alike = self._most_like(columns, self._z[columns] * (seen > 0), seen, 2)
         chosen = self.of(columns, _CLEAR_GAIN)
-        return np.hstack([alike, chosen[:, :2], followed, chosen[:, 2:]])
+        return np.hstack([alike, chosen[:, :2], self.followed(columns), chosen[:, 2:]])
+
+    def followed(self, columns: np.ndarray) -> np.ndarray:
+        """Shape (k, 1): the other column that each one's gaps follow most, if clearly; else -1."""
+        return self._most_like(columns, ~self._seen[columns] * self._roots, self._roots[None], 1)
 
     def correlations(self, columns: np.ndarray) -> np.ndarray:
         return self._z[columns] @ self._z.T if self._matrix is None else self._matrix[columns]
+
+    def _most_like(
+        self, columns: np.ndarray, values: np.ndarray, rows: np.ndarray, count: int
+    ) -> np.ndarray:
+        values = values - rows * divide(np.vecdot(values, rows), np.vecdot(rows, rows))[:, None]
+        values = divide(values, np.linalg.norm(values, axis=1, keepdims=True))
+        scores = np.abs(values @ self._z.T) * np.linalg.norm(self._roots)
+        each = np.arange(len(columns))
+        scores[each, columns] = 0
+        best = np.full((len(columns), count), -1)
+        for place in best.T:
+            found = scores.argmax(axis=1)
+            place[:] = np.where(scores[each, found] > _CLEAR_SCORE, found, -1)
+            scores[each, found] = 0
+        return best
 
     def _choose(self, columns: np.ndarray, found: np.ndarray, least_gain: float) -> None:
         """A Cholesky factorisation for each column, which pivots on the best next predictor."""

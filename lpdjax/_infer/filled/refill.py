@@ -8,7 +8,7 @@ import numpy as np
 from lpdjax._native.layout import CovarianceSelection, Expectation
 from lpdjax._native.loading import run
 
-_PRIOR_ROWS = 2
+PRIOR_ROWS = 2
 _MOST_ROUNDS, _SETTLED = 12, 0.3  # the change of a covariance, in its standard errors
 _MEMORY, _SWEEPS, _LANES = 5, 2, 32
 
@@ -72,7 +72,7 @@ class Refill:
         n, w = self._weights.sum(), len(unseen)
         mean, rooted = self._weights @ rows / n, rows * np.sqrt(self._weights)[:, None]
         products = rooted.T @ rooted - n * np.outer(mean, mean) + unseen
-        products = (products + _PRIOR_ROWS * np.eye(w)) / (n + _PRIOR_ROWS)
+        products = (products + PRIOR_ROWS * np.eye(w)) / (n + PRIOR_ROWS)
         scratch = np.empty((w, w)), np.empty(w, np.int32)
         step = CovarianceSelection(products, self._linked, self._turns, products.copy(), *scratch)
         run(step)

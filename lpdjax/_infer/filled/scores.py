@@ -92,6 +92,13 @@ class ResponseModel(abc.ABC):
         """Shape (K,): a measure that falls to 0 as a linear predictor comes to fit every row."""
         return np.abs(scores.residual) @ self.weights * scores.dispersion
 
+    def optimism(self, weights: np.ndarray, n_fitted: np.ndarray) -> np.ndarray:
+        """Shape (k,): by what factor the variances of k fits are too small.
+
+        It is 1 if a dispersion or Firth's correction allows for the columns that were fitted.
+        """
+        return np.ones(len(weights))
+
     def intercepts(self) -> np.ndarray:
         """Shape (K,): where a fit may start."""
         return np.zeros(self.n_outputs)

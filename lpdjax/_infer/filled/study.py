@@ -33,10 +33,14 @@ class Study(NamedTuple):
     lowering: np.ndarray  # (p,): how far the method moved a fill down
     model: ResponseModel  # its weights add up to as many equal rows as would tell as much (Kish)
     clusters: Clusters | None
+    used: np.ndarray  # (n,): the positions of its rows in the table
 
     def columns(self, index: np.ndarray) -> np.ndarray:
         """With NaN in their gaps."""
         return np.where(self.seen[index], self.z[index], np.nan)
+
+    def unlowered(self, index: np.ndarray | slice) -> np.ndarray:
+        return self.z[index] + ~self.seen[index] * self.lowering[index, None]
 
     def kinds(self) -> np.ndarray:
         """Shape (kinds, n): 1 where a row has that kind of outcome."""
@@ -76,7 +80,7 @@ def study_of(
         shares = divide(seen * model.weights, (seen @ model.weights)[:, None])
         lowering = lowering * np.sqrt(np.vecdot(shares, (z - np.vecdot(shares, z)[:, None]) ** 2))
     clusters = None if groups is None else clusters_of(groups[used])  # type: ignore[arg-type]
-    return Study(z, seen, live, only_class, lowering, model, clusters)
+    return Study(z, seen, live, only_class, lowering, model, clusters, used)
 
 
 def _model(family: Family, outcome: Outcome) -> ResponseModel:

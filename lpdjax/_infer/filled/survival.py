@@ -11,6 +11,7 @@ from lpdjax._solve.families.family import Outcome
 from lpdjax._solve.families.risk_sets import risk_sets
 
 _LARGEST_LOG = 25.0
+_LEAST_UNSPENT = 0.25  # of the events
 _FRAILTY_STEPS = 2  # for each step of the coefficients
 
 
@@ -71,6 +72,11 @@ class Survival(ResponseModel):
 
     def events(self, seen: np.ndarray) -> np.ndarray:
         return seen[:, self.rows].sum(axis=1)[None]
+
+    def optimism(self, weights: np.ndarray, n_fitted: np.ndarray) -> np.ndarray:
+        """As in least squares, with the events for rows."""
+        events = self.events(weights > 0)[0] * self.weights.mean()
+        return 1 / np.maximum(1 - divide(n_fitted * 1.0, events), _LEAST_UNSPENT)
 
     def separated_by(self, columns: np.ndarray) -> np.ndarray:
         """Whether every event has the highest value of its risk set, or every one the lowest."""
