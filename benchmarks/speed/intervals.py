@@ -18,6 +18,8 @@ def tables() -> Iterator[tuple[str, np.ndarray, Any, str, str]]:
     for columns in ("tall", "wide", "long"):
         for family, sample in data_sets(0, columns, "random").items():
             yield "AR", sample.X, sample.y, family, "calibrated"
+        for family, sample in data_sets(0, columns, "MAR", ("binomial",)).items():
+            yield "AR with MAR gaps", sample.X, sample.y, family, "calibrated"
     if real_data.available():
         X, people = real_data.qmdiab()
         yield "QMDiab", X.to_numpy(), people["t2d"].to_numpy(), "binomial", "censored"

@@ -8,7 +8,7 @@ import collections
 import contextlib
 import dataclasses
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -75,7 +75,9 @@ def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> 
     if batching.mesh is not None or chunk > 1:
         pieces = _in_chunks(job, shared, indices, chunk, batching.mesh)
     else:
-        pieces = _in_threads(job, shared, indices, batching.affordable())
+        pieces = in_threads(
+            lambda index: index_leaves(job(shared, index), None), indices, batching.affordable()
+        )
     with batching.watch(len(indices)) as advance, contextlib.closing(pieces):  # type: ignore[type-var]
         return _collect(pieces, len(indices), advance)
 
@@ -127,25 +129,24 @@ def _collect(pieces: Iterator[Any], n_jobs: int, advance: Callable[[int], Any]) 
     return jax.tree.unflatten(structure, outputs)
 
 
-def _in_threads(job: Job, shared: Any, indices: np.ndarray, affordable: int) -> Iterator[Any]:
-    def run(index: np.int32) -> Any:
-        return index_leaves(job(shared, index), None)
+def in_threads(run: Callable[[Any], Any], items: Collection[Any], most: int) -> Iterator[Any]:
+    """`map(run, items)`, on at most `most` cores."""
 
-    def run_in_worker(index: np.int32) -> Any:
+    def run_in_worker(item: Any) -> Any:
         _worker.busy = True
-        return run(index)
+        return run(item)
 
-    n_threads = min(affordable, cpu_count(), len(indices))
-    if n_threads == 1 or getattr(_worker, "busy", False):
-        yield from map(run, indices)
+    n_threads = min(most, cpu_count(), len(items))
+    if n_threads <= 1 or getattr(_worker, "busy", False):
+        yield from map(run, items)
         return
     pool = ThreadPoolExecutor(n_threads)
     running: collections.deque[Future[Any]] = collections.deque()
     with blas_threads_shared(n_threads), contextlib.ExitStack() as leaving:
         leaving.callback(pool.shutdown, cancel_futures=True)  # on Ctrl-C too
         work = with_caller_settings(run_in_worker)
-        for index in indices:
-            running.append(pool.submit(work, index))
+        for item in items:
+            running.append(pool.submit(work, item))
             if len(running) > 2 * n_threads:
                 yield running.popleft().result()
         while running:

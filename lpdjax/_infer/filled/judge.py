@@ -13,15 +13,17 @@ from lpdjax._infer.filled.judged_rows import JudgedRows
 from lpdjax._infer.filled.newton import (
     Design,
     contrast_precision,
-    inverse_information,
+    total_information,
     unit_information,
 )
 from lpdjax._infer.filled.refit import Refit
 from lpdjax._infer.filled.study import Study
+from lpdjax._running.jobs import Batching, in_threads
 from lpdjax._running.linalg import divide
 
-_BATCH_CELLS, _DESIGN_CELLS = 30_000, 100_000  # which then stay in cache
+_BATCH_CELLS, _DESIGN_CELLS = 30_000, 600_000  # which then stay in cache
 _FEWEST_IN_A_BATCH = 8
+_COPIES = 8  # of a design, that Cox's information holds at once
 
 
 class Judged(NamedTuple):
@@ -73,19 +75,25 @@ def judge(
         stacked[:, :s], stacked[:, s:] = base.columns, study.z[own]
         stacked[:, s:][own < 0] = 0
         design = Design(stacked, np.concatenate([base.prior, np.zeros(own.shape[1])]))
-        return _one_step(refit, design, rows_used.weights_of(columns[batch]), targets[batch, None])
+        weights = rows_used.weights_of(columns[batch])
+        return _one_step(refit, design, s + widths[batch], weights, targets[batch, None])
+
+    def judged(batch: np.ndarray) -> np.ndarray:
+        fewer = max(_DESIGN_CELLS // (n * (s + widths[batch].max())), 1)
+        steps = zip(*map(on_own_designs, _batches(batch, fewer)), strict=True)
+        return _errors(study, leverage, _OneStep(*map(np.concatenate, steps)))
 
     found = np.empty((len(Judged._fields), outputs, len(columns)))
     size = max(_BATCH_CELLS // (n * outputs**2), _FEWEST_IN_A_BATCH)
     alike = (widths == 0) & rows_used.rows[columns].all(axis=1)  # these share one design
     for batch in _batches(np.flatnonzero(alike), 4 * size):
         design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
-        step = _one_step(refit, design, weights, targets[None, batch])
+        step = _one_step(refit, design, np.array([s]), weights, targets[None, batch])
         found[..., batch] = _errors(study, leverage, step)
-    for batch in _batches(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size):
-        fewer = max(_DESIGN_CELLS // (n * (s + widths[batch].max())), 1)
-        steps = zip(*map(on_own_designs, _batches(batch, fewer)), strict=True)
-        found[..., batch] = _errors(study, leverage, _OneStep(*map(np.concatenate, steps)))
+    batches = _batches(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size)
+    threads = Batching(8 * _COPIES * max(_DESIGN_CELLS, n * (s + added.shape[1]))).affordable()
+    for batch, errors in zip(batches, in_threads(judged, batches, threads), strict=True):
+        found[..., batch] = errors
     return Judged(*found)
 
 
@@ -93,21 +101,24 @@ def _batches(items: np.ndarray, size: int) -> list[np.ndarray]:
     return [items[at : at + size] for at in range(0, len(items), size)]
 
 
-def _one_step(refit: Refit, design: Design, weights: np.ndarray, targets: np.ndarray) -> _OneStep:
-    """For the coefficients at the `targets`, (k, t), of k designs."""
+def _one_step(
+    refit: Refit, design: Design, widths: np.ndarray, weights: np.ndarray, targets: np.ndarray
+) -> _OneStep:
+    """For the coefficients at the `targets`, (k, t), of k designs, padded from their `widths`."""
     scores, (k, d, n) = refit.fit.scores, design.columns.shape
-    outputs, each = len(scores.residual), np.arange(k)[:, None]
+    outputs = len(scores.residual)
     coef = np.zeros((outputs, d))
     coef[:, : refit.fit.coef.shape[1]] = refit.fit.coef
     wanted = (targets[:, :, None] + d * np.arange(outputs)).reshape(k, -1)
-    inverse, prior = inverse_information(scores, design, weights), design.precision(outputs)
-    rows = inverse[each, wanted]
+    information, prior = total_information(scores, design, weights), design.precision(outputs)
+    rows = np.linalg.solve(
+        information, 1.0 * (np.arange(outputs * d)[:, None] == wanted[:, None])
+    ).mT
     directions = (rows.reshape(k, -1, d) @ design.columns).reshape(k, -1, outputs, n)
     parts, centred = scores.influence(directions, weights)
-    widths = design.columns.any(axis=2).sum(axis=1)
     return _OneStep(
         coef=(coef.ravel()[wanted] + parts.sum(axis=2) - rows @ (prior @ coef.ravel())).ravel(),
-        model_variance=inverse[each, wanted, wanted].ravel(),
+        model_variance=np.take_along_axis(rows, wanted[:, :, None], axis=2).ravel(),
         prior_variance=np.vecdot(rows @ prior, rows).ravel(),
         information=np.tile(unit_information(scores, weights), targets.shape[1]).ravel(),
         parts=parts.reshape(-1, n),

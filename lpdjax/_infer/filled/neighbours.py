@@ -1,8 +1,11 @@
 """The few columns that predict each column best, by forward selection."""
 
+import functools
+
 import numpy as np
 
 from lpdjax._infer.filled.study import Study
+from lpdjax._running.jobs import Batching, in_threads
 from lpdjax._running.linalg import divide
 
 MOST_NEIGHBOURS = 10
@@ -10,7 +13,7 @@ _LEAST_GAIN = 1.2
 _CLEAR_GAIN = 2.0  # a neighbour by chance would add only noise to a fill
 _CLEAR_SCORE = 4.0  # a normal score
 _EXPLAINED = 1e-4  # a column with so little variance left is a copy of those chosen
-_BATCH_CELLS, _LARGEST_MATRIX = 60_000, 8000
+_BATCH_CELLS, _LARGEST_MATRIX = 240_000, 8000
 
 
 class Neighbours:
@@ -34,11 +37,11 @@ class Neighbours:
         p = len(self._z)
         if self._matrix is None and p <= min(_LARGEST_MATRIX, 10 * len(columns)):
             self._matrix = self._z @ self._z.T
-        found = np.full((len(columns), MOST_NEIGHBOURS), -1)
         size = max(_BATCH_CELLS // p, 8 if self._matrix is not None else 64)
-        for at in range(0, len(columns), size):
-            self._choose(columns[at : at + size], found[at : at + size], least_gain)
-        return found
+        batches = np.split(columns, range(size, len(columns), size))
+        choose = functools.partial(self._choose, least_gain=least_gain)
+        threads = Batching(8 * MOST_NEIGHBOURS * size * p).affordable()
+        return np.concatenate(list(in_threads(choose, batches, threads)))
 
     def for_filling(self, columns: np.ndarray) -> np.ndarray:
         """The clear neighbours, and what a first fill may hide where the gaps are not random.
@@ -73,11 +76,12 @@ class Neighbours:
             scores[each, found] = 0
         return best
 
-    def _choose(self, columns: np.ndarray, found: np.ndarray, least_gain: float) -> None:
+    def _choose(self, columns: np.ndarray, least_gain: float) -> np.ndarray:
         """A Cholesky factorisation for each column, which pivots on the best next predictor."""
         each, cross = np.arange(len(columns)), self.correlations(columns)
         factor = np.empty((len(columns), MOST_NEIGHBOURS, cross.shape[1]), np.float32)
         left, going = np.ones_like(cross), np.ones(len(columns), bool)
+        found = np.full((len(columns), MOST_NEIGHBOURS), -1)
         least = least_gain * self._chance[columns]
         for step in range(MOST_NEIGHBOURS):
             gains = cross * cross
@@ -86,7 +90,7 @@ class Neighbours:
             best, unexplained = gains.argmax(axis=1), left[each, columns]
             going &= (gains[each, best] > least * unexplained) & (unexplained > _EXPLAINED)
             if not going.any():
-                return
+                break
             found[going, step] = best[going]
             row = self.correlations(best)
             if step:
@@ -98,3 +102,4 @@ class Neighbours:
             row *= row
             left -= row
             np.maximum(left, _EXPLAINED, out=left)
+        return found

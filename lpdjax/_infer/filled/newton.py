@@ -46,13 +46,13 @@ def unit_information(scores: Scores, weights: np.ndarray) -> np.ndarray:
     return weights @ np.einsum("aan->na", scores.curvature)
 
 
-def inverse_information(scores: Scores, design: Design, weights: np.ndarray) -> np.ndarray:
+def total_information(scores: Scores, design: Design, weights: np.ndarray) -> np.ndarray:
     """Shape (k, K d, K d), for columns of shape (k, d, n) and weights of shape (k, n)."""
     information = scores.information(design.columns, weights)
     information += design.precision(len(scores.residual))
     jitter = _JITTER * unit_information(scores, weights).max(axis=1, keepdims=True) + 1e-100
     np.einsum("kii->ki", information)[...] += jitter
-    return np.linalg.inv(information)
+    return information
 
 
 def fit(
@@ -110,7 +110,8 @@ def _step(
 ) -> tuple[np.ndarray, float, Scores]:
     columns, weights = design.columns, model.weights
     scores = model.scores(coef @ columns, variance, int(np.sum(design.prior < 1)), last)
-    inverse = inverse_information(scores, design._replace(columns=columns[None]), weights[None])[0]
+    information = total_information(scores, design._replace(columns=columns[None]), weights[None])
+    inverse = np.linalg.inv(information[0])
     if corrected:
         scores = scores.unbiased(columns, inverse)
     pull = contrast_precision(len(coef)) @ coef * design.prior
