@@ -143,6 +143,7 @@ def _errors(study: Study, leverage: _Leverage, step: _OneStep) -> np.ndarray:
         df = effective_rows(shares.T)
     else:
         variance = np.sum(study.clusters.sums(parts.T) ** 2, axis=0) + step.prior_variance
+        variance *= step.optimism
         df = leverage.cr2.degrees((whitened * step.counted[:, None]).reshape(k, -1).T)
     variance += np.sum((directions.reshape(k, -1) @ leverage.fill_errors.T) ** 2, axis=1)
     figures = step.coef, np.sqrt(variance), df, 1 / (step.model_variance * step.information)
