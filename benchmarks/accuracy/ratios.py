@@ -1,13 +1,15 @@
 """How often the intervals from filled rows cover, for each family and cause of gaps.
 
-Each data set's tallies are kept as they come, so an interrupted run resumes. To judge fewer
-data sets, or to print what there is: `python -m benchmarks.accuracy.ratios 50`.
+Each data set's tallies are kept as they come, so an interrupted run resumes, unless the code has
+changed. To judge fewer data sets: `python -m benchmarks.accuracy.ratios 50`.
 """
 
 import dataclasses
 import functools
+import hashlib
 import itertools
 import json
+import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable, Iterable
@@ -15,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from jax import Array
+from threadpoolctl import threadpool_limits
 
 import lpdjax
 from benchmarks import markdown, real_data
@@ -24,9 +27,9 @@ from benchmarks.accuracy.multiple_imputation import rubins_intervals
 from benchmarks.accuracy.ratio_designs import FAMILIES, GAPS, REAL, data_sets
 from lpdjax._fit.imputation import ConditionalFill
 from lpdjax._moments.rows import Rows
+from lpdjax._running.threads import cpu_count
 
-_KEPT = Path("build/accuracy/ratios")
-_FDR, _N_SETS = 0.1, 200
+_FDR, _N_SETS, _SETS_IN_A_ROUND = 0.1, 200, 20
 _KINDS = ("signals", "neighbours", "others")
 _HEADER = ["Signals", "Neighbours", "Others", "FDR", "Power", "Width", "Infinite", "Warned"]
 
@@ -90,6 +93,16 @@ def _tallies(sample: Sample, way: Callable[[], Ends]) -> dict[str, float]:
     return {name: float(value) for name, value in tallies.items()}
 
 
+@functools.cache
+def _folder() -> Path:
+    """Named for the code, so that the tallies of an earlier estimator are never reported."""
+    files = [*Path(lpdjax.__file__).parent.rglob("*.py"), *Path(__file__).parent.glob("*.py")]
+    code = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files)))
+    folder = Path("build/accuracy/ratios", code.hexdigest()[:12])
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 @dataclasses.dataclass(frozen=True)
 class _Block:
     """The designs that share their tables."""
@@ -101,7 +114,7 @@ class _Block:
 
     @property
     def file(self) -> Path:
-        return _KEPT / f"{self.way}, {self.columns}, {self.gaps}.jsonl"
+        return _folder() / f"{self.way}, {self.columns}, {self.gaps}.jsonl"
 
     def kept(self) -> list[dict[str, dict[str, float]]]:
         lines = self.file.read_text().splitlines() if self.file.exists() else []
@@ -172,14 +185,15 @@ def _small_table(blocks: list[_Block]) -> str:
 
 
 def report(n_sets: int = _N_SETS) -> str:
-    _KEPT.mkdir(parents=True, exist_ok=True)
     crossed, imputed, small = _blocks()
-    for count in range(1, n_sets + 1):  # so that an interrupted run has as many of each
-        for block in crossed + imputed + small:
-            block.measure(count)
-        print(f"Judged {count} data sets of each design", file=sys.stderr, end="\r")
+    blocks = crossed + imputed + small
+    with multiprocessing.get_context("spawn").Pool(cpu_count(), threadpool_limits, [1]) as pool:
+        # In rounds, so that an interrupted run has about as many of each.
+        for count in [*range(_SETS_IN_A_ROUND, n_sets, _SETS_IN_A_ROUND), n_sets]:
+            pool.map(functools.partial(_Block.measure, n_sets=count), blocks, chunksize=1)
+            print(f"Judged {count} data sets of each design", file=sys.stderr, end="\r")
     tables = [_short_table(crossed, imputed), _small_table(small)]
-    tables.append(_full_table(crossed + imputed + small))
+    tables.append(_full_table(blocks))
     return "\n\n".join([*tables, *[real_data.UNAVAILABLE] * (not real_data.available())])
 
 
