@@ -14,6 +14,7 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 import lpdjax
 from benchmarks.accuracy.interval_designs import autoregressive, chain
+from benchmarks.accuracy.ratio_designs import hidden_by_columns
 from lpdjax import plot
 from lpdjax._infer.filled.refill import Refill
 from lpdjax._infer.flags import Flag
@@ -91,6 +92,13 @@ def test_survival_agrees_with_a_cox_fit_with_ties_strata_and_an_offset(ties):
     np.testing.assert_allclose(found.se, oracle.bse, rtol=0.1)
 
 
+def test_survival_allows_for_the_columns_that_it_fitted():
+    X, (time, event) = problem("cox", 200, 10, 0)
+    found, oracle = infer(X, (time, event), "cox"), sm.PHReg(time, X, event).fit()
+    ratios = np.asarray(found.se) / oracle.bse  # least where the sandwich is below its floor
+    assert ratios.min() == pytest.approx(np.sqrt(event.sum() / (event.sum() - 10)), rel=2e-3)
+
+
 def test_survival_has_the_sandwich_of_its_score_residuals():
     X, (time, event) = problem("cox", 1000, 4, 0)
     found = infer(X, (time, event), "cox", groups=np.arange(1000))
@@ -149,9 +157,26 @@ def test_the_intervals_cover_a_signal_and_its_neighbours_under_a_limit(family):
     assert covered[:, beta != 0].mean() >= 0.90 and 0.915 <= covered[:, beta == 0].mean() <= 0.985
 
 
+@pytest.mark.parametrize("p", [400, 1000], ids=["all are regressed", "the likeliest are"])
+def test_a_signal_that_is_mostly_missing_keeps_its_credit_in_a_wide_table(p):
+    signals, scores = np.array([11, 151, p - 9]), []
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = chain(rng, 300, p, 0.7)
+        y = response("binomial", X[:, signals].sum(axis=1), rng)
+        X[hidden_by_columns(rng, X, "MAR")] = np.nan
+        found = infer(X, y, "binomial", columns=np.r_[signals - 1, signals + 1])
+        scores.append(found.coef / found.se)
+    # The neighbours have no effect. With the ridge's fills alone, their mean score is 0.6.
+    assert abs(np.mean(scores)) < 0.4
+
+
+@pytest.mark.parametrize("gaps", ["random", "MAR"])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_units_signs_order_and_unused_rows_change_nothing(family):
-    X, y = problem(family)
+def test_units_signs_order_and_unused_rows_change_nothing(family, gaps):
+    X, y = problem(family, missing=0.2 * (gaps == "random"))
+    if gaps == "MAR":
+        X[hidden_by_columns(np.random.default_rng(1), X, gaps)] = np.nan
     plain, units = infer(X[10:], rows_of(y, np.s_[10:]), family), np.resize([1e-5, -1, -300], 30)
     X[:10], order = np.inf, np.random.default_rng(0).permutation(240)
     found = infer(((X + 5) * units)[order], rows_of(y, order), family, weights=1e6 * (order >= 10))
@@ -304,6 +329,11 @@ def test_fills_that_reach_beyond_what_was_seen_are_warned_of():
     X, y = problem("gaussian", 200, 210, 0)
     X[X[:, 0] < 0.2, 1] = np.nan
     with pytest.warns(lpdjax.DataWarning, match="gaps of 1 are not random.*unnoticed"):
+        infer(X, y, "gaussian", columns=[1])
+    X, y = problem("gaussian", 300, 310, 0)
+    X[X[:, 0] < 0.2, 1] = np.nan
+    with warnings.catch_warnings():  # it is seen in over 100 rows
+        warnings.simplefilter("error")
         infer(X, y, "gaussian", columns=[1])
 
 
