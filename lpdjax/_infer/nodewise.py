@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import ShrunkGram, StackedGram
-from lpdjax._running.arrays import largest_in_rows, namespace, put, take
+from lpdjax._running.arrays import largest_in_rows, namespace, put, submatrices, take
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import map_rows, while_loop
@@ -49,7 +49,7 @@ def directions(
 
     def solve(now: _Nodewise) -> _Nodewise:
         index = largest_in_rows(pulls(now.coef, now.products), width)
-        blocks = StackedGram(matrix[index[:, :, None], index[:, None]])
+        blocks = StackedGram(submatrices(matrix, index))
         loss = Quadratic(gram._replace(base=blocks), gram.alpha * targets[each, index])
         levels = xp.where(own[each, index], np.inf, lam)
         part, solved = solve_separately(loss, levels, now.coef[each, index], tol, max_steps)

@@ -80,6 +80,16 @@ def take(array: Array, index: Array, axis: int = 0) -> Array:
     return namespace(array, index).take(array, index, axis=axis, mode="clip")
 
 
+def submatrices(matrix: Array, index: Array) -> Array:
+    """Shape (k, w, w): the rows and the columns at each row of `index`."""
+    if type(matrix) is np.ndarray and type(index) is np.ndarray and matrix.flags.c_contiguous:
+        # NumPy gathers by one index twice as fast as by two.
+        return take(
+            matrix.ravel(), index[:, :, None].astype(np.intp) * len(matrix) + index[:, None]
+        )
+    return matrix[index[:, :, None], index[:, None]]
+
+
 def window(array: Array, start: Any, size: int, axis: int = 0) -> Array:
     """`size` entries along an axis, from a position that may be traced."""
     if namespace(array) is jnp:
