@@ -129,6 +129,10 @@ def _collect(pieces: Iterator[Any], n_jobs: int, advance: Callable[[int], Any]) 
     return jax.tree.unflatten(structure, outputs)
 
 
+def batches_of(items: np.ndarray, size: int) -> list[np.ndarray]:
+    return [items[at : at + size] for at in range(0, len(items), size)]
+
+
 def in_threads(run: Callable[[Any], Any], items: Collection[Any], most: int) -> Iterator[Any]:
     """`map(run, items)`, on at most `most` cores."""
 

@@ -17,6 +17,7 @@ from lpdjax._infer.filled.study import Study, study_of
 from lpdjax._infer.flags import COPY, FEWEST_DEGREES, Estimates, Flag, explained_by_partners
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import describe, scaling_for
+from lpdjax._running.jobs import batches_of
 from lpdjax._running.tracing import fetch
 from lpdjax._solve.status import Status
 
@@ -132,7 +133,7 @@ def _flags(
     collinear = ~(judged.own_share > 1 - COPY)
     suspects = np.flatnonzero((judged.own_share.min(axis=0) < _SUSPECT) & ~collinear.all(axis=0))
     size = max(_BATCH_CELLS // seen.shape[1] // 8, 1)
-    for batch in (suspects[at : at + size] for at in range(0, len(suspects), size)):
+    for batch in batches_of(suspects, size):
         partners = nearest[batch] if nearest.size else neighbours.of(columns[batch])
         index = np.concatenate([columns[batch, None], partners[:, :8]], axis=1)
         z = study.z[index] * (index >= 0)[:, :, None]

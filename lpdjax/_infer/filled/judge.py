@@ -18,7 +18,7 @@ from lpdjax._infer.filled.newton import (
 )
 from lpdjax._infer.filled.refit import Refit
 from lpdjax._infer.filled.study import Study
-from lpdjax._running.jobs import Batching, in_threads
+from lpdjax._running.jobs import Batching, batches_of, in_threads
 from lpdjax._running.linalg import divide
 
 _BATCH_CELLS, _DESIGN_CELLS = 30_000, 600_000  # which then stay in cache
@@ -80,25 +80,21 @@ def judge(
 
     def judged(batch: np.ndarray) -> np.ndarray:
         fewer = max(_DESIGN_CELLS // (n * (s + widths[batch].max())), 1)
-        steps = zip(*map(on_own_designs, _batches(batch, fewer)), strict=True)
+        steps = zip(*map(on_own_designs, batches_of(batch, fewer)), strict=True)
         return _errors(study, leverage, _OneStep(*map(np.concatenate, steps)))
 
     found = np.empty((len(Judged._fields), outputs, len(columns)))
     size = max(_BATCH_CELLS // (n * outputs**2), _FEWEST_IN_A_BATCH)
     alike = (widths == 0) & rows_used.rows[columns].all(axis=1)  # these share one design
-    for batch in _batches(np.flatnonzero(alike), 4 * size):
+    for batch in batches_of(np.flatnonzero(alike), 4 * size):
         design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
         step = _one_step(refit, design, np.array([s]), weights, targets[None, batch])
         found[..., batch] = _errors(study, leverage, step)
-    batches = _batches(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size)
+    batches = batches_of(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size)
     threads = Batching(8 * _COPIES * max(_DESIGN_CELLS, n * (s + added.shape[1]))).affordable()
     for batch, errors in zip(batches, in_threads(judged, batches, threads), strict=True):
         found[..., batch] = errors
     return Judged(*found)
-
-
-def _batches(items: np.ndarray, size: int) -> list[np.ndarray]:
-    return [items[at : at + size] for at in range(0, len(items), size)]
 
 
 def _one_step(

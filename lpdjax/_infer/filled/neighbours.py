@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from lpdjax._infer.filled.study import Study
-from lpdjax._running.jobs import Batching, in_threads
+from lpdjax._running.jobs import Batching, batches_of, in_threads
 from lpdjax._running.linalg import divide
 
 MOST_NEIGHBOURS = 10
@@ -38,10 +38,10 @@ class Neighbours:
         if self._matrix is None and p <= min(_LARGEST_MATRIX, 10 * len(columns)):
             self._matrix = self._z @ self._z.T
         size = max(_BATCH_CELLS // p, 8 if self._matrix is not None else 64)
-        batches = np.split(columns, range(size, len(columns), size))
         choose = functools.partial(self._choose, least_gain=least_gain)
         threads = Batching(8 * MOST_NEIGHBOURS * size * p).affordable()
-        return np.concatenate(list(in_threads(choose, batches, threads)))
+        found = in_threads(choose, batches_of(columns, size), threads)
+        return np.concatenate([np.empty((0, MOST_NEIGHBOURS), int), *found])
 
     def for_filling(self, columns: np.ndarray) -> np.ndarray:
         """The clear neighbours, and what a first fill may hide where the gaps are not random.
