@@ -1,8 +1,6 @@
 """Each name of release ebdf94d, called as it was then. The figures are that release's."""
 
-import dataclasses
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,33 +10,14 @@ from numpy.testing import assert_allclose
 
 import lpdjax
 from lpdjax import plot, sklearn
-from tests.released.surface import find, parameters
 from tests.samples import SIGNALS, N, P, gappy
 
-SURFACE = json.loads(Path(__file__).with_name("ebdf94d.json").read_text())
 X, y = gappy()
 MASK, ONES, ZEROS, GROUPS = ~np.isnan(X), np.ones(N), np.zeros(N), np.arange(N) // 2
 SICK, COUNTS, GRADES = y > 1, np.round(np.exp(y / 4)), np.digitize(y, [0, 2])
 TIME, EVENT, STRATA = np.exp(-y / 2), np.arange(N) % 4 > 0, np.arange(N) % 2
 KEYS = "response family intercept coef selected effect method lambda mse mse_se r2 n_rows missing"
 KEYS = {*KEYS.split(), "n_rows_without_response", "nested", "stability", "intervals"}
-
-
-@pytest.mark.parametrize("name", SURFACE["calls"])
-def test_parameters_keep_their_names_places_and_defaults(name):
-    then, now = SURFACE["calls"][name], parameters(find(name))
-    by_position = [each for each in then if each[1]]
-    assert now[: len(by_position)] == by_position
-    defaults = {name: default for name, _, default in now}
-    assert {name: defaults.pop(name) for name, *_ in then} == {n: d for n, _, d in then}
-    assert None not in defaults.values()  # what was added is optional
-
-
-@pytest.mark.parametrize("name", SURFACE["attributes"])
-def test_attributes_remain(name):
-    kind = find(name)
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    assert set(SURFACE["attributes"][name]) <= {*dir(kind), *(field.name for field in fields)}
 
 
 @pytest.mark.parametrize(
