@@ -70,7 +70,17 @@ def test_reading_like_a_model_and_the_command(tmp_path, run):
     cohort = np.where(np.arange(N) % 3, "a", "b")
     notes = {"time": TIME, "event": EVENT * 1, "cohort": cohort, "plate": np.arange(N) % 2}
     frame.add_prefix("x").assign(**notes).to_csv(table)
-    outcome = ["--response", "time", "--event", "event", "--times", "0.7", "--test-where", "cohort=b", "--json"]
+    outcome = [
+        "--response",
+        "time",
+        "--event",
+        "event",
+        "--times",
+        "0.7",
+        "--test-where",
+        "cohort=b",
+        "--json",
+    ]
     flags = "--log --normalize median --method calibrated --penalty lasso --panel --keep x1"
     flags += " --folds 3 --repeats 1 --seed 2 --batch plate --drop plate"
     code, out, _ = run(*map(str, ["fit", table, *outcome, *flags.split(), "--save", model]))
