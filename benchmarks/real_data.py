@@ -99,3 +99,20 @@ def ibd() -> tuple[pd.DataFrame, pd.DataFrame]:
     """
     metabolites, people = _annotated("ibd_metabolome.csv.gz", ["ibd", "diagnosis", "cohort", "age"])
     return np.log(metabolites), people
+
+
+def _normalised(log2: pd.DataFrame) -> pd.DataFrame:
+    """Less each sample's median ratio to the typical sample."""
+    return log2.sub((log2 - log2.median()).median(axis=1), axis=0)
+
+
+def cptac() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """1,462 log2 intensities in 27 runs, with ups (A, B or C) and lab. Names with _UPS change."""
+    proteins, runs = _annotated("spike_cptac.csv.gz", ["ups", "lab"])
+    return _normalised(proteins), runs
+
+
+def lymph() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """5,138 log2 intensities in 91 lymph nodes, with ecoli. Names without _HUMAN change."""
+    proteins, nodes = _annotated("spike_lymph.csv.gz", ["ecoli"])
+    return _normalised(proteins), nodes

@@ -1,6 +1,7 @@
 """The public names: the package's table of contents."""
 
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning
+from lpdjax._calls.associate import associate
 from lpdjax._calls.bolasso import bolasso
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.evaluate import evaluate
@@ -17,6 +18,7 @@ from lpdjax._fit.comparators import HM, CoCo
 from lpdjax._fit.imputation import Calibrated, Censored, Mean
 from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.associations import Associations
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
 from lpdjax._results.gaps import Gaps
@@ -44,6 +46,7 @@ __all__ = [  # noqa: RUF022
     "cv_path",
     "bolasso",
     "stability_selection",
+    "associate",
     "infer",
     "cv_ncl",
     "Sums",
@@ -85,6 +88,7 @@ __all__ = [  # noqa: RUF022
     "NCLPath",
     "Bolasso",
     "Stability",
+    "Associations",
     "Intervals",
     "Evaluation",
     "Panel",

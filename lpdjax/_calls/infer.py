@@ -14,8 +14,16 @@ from lpdjax._base.aliases import (
     TableLike,
 )
 from lpdjax._base.doors import phrase, term
-from lpdjax._base.provenance import design_columns, log2_columns
-from lpdjax._fit.imputation import Censored, ConditionalFill
+from lpdjax._calls.findings import (
+    check_level,
+    covariate_flags,
+    name_of,
+    names_at,
+    read_always,
+    steps_of,
+    unrounded,
+)
+from lpdjax._fit.imputation import ConditionalFill
 from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
@@ -32,23 +40,21 @@ from lpdjax._input.data import Data, check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_groups
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import describe
-from lpdjax._options.checks import check_range
 from lpdjax._results.interval_notices import (
     warn_of_filled,
     warn_of_gaps,
     warn_of_intervals,
     warn_of_moments,
 )
-from lpdjax._results.intervals import PER_DOUBLING, PER_LEVEL, PER_UNIT, Intervals
+from lpdjax._results.intervals import Intervals
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
-from lpdjax._running.delivery import Unrounded, deliver
+from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.poisson import Poisson
 
 _FEWEST_GROUPS = 4
-_TINY = 1e-32  # float32 would lose the digits of a smaller p-value
 
 
 @not_differentiable
@@ -128,9 +134,7 @@ def infer(
         Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with
         multi-stage samples. Survey Methodology 28, 169-181.
     """
-    check_range("level", level, lambda v: (v > 0) & (v < 1), "between 0 and 1, as in 0.95")
-    if level is None:
-        raise TypeError("level must be numeric, got None.")
+    check_level(level)
     arguments = Arguments(
         weights=weights,
         family=family,
@@ -151,9 +155,7 @@ def infer(
         data,
         None if groups is None else read_groups(groups, data, _FEWEST_GROUPS, purpose),
         read_columns(columns, names, shape[1]),
-        read_columns(
-            [] if always is None else always, names, shape[1], "always", may_be_empty=True
-        ),
+        read_always(always, data),
     )
     with arguments.executing(data.given, shape):
         rows = one_response(data.rows(data.terms(center=True)), options)
@@ -230,8 +232,7 @@ def _from_moments(
 
 def _from_filled_rows(rows: Rows, request: _Request, options: FitOptions) -> Estimates:
     data = request.data
-    covariates = np.isin(np.arange(rows.x.shape[1]), request.always)
-    covariates[np.flatnonzero(design_columns(data.recipe, data.x.names))] = True
+    covariates = covariate_flags(data, request.always)
     rows = options.method._learn(rows, covariates)  # type: ignore[arg-type]
     options = options._replace(stopping=options.stopping._replace(widen=True))
     found = estimate(rows, options, request.groups, request.columns, request.always)
@@ -248,17 +249,12 @@ def _result(
     named: bool,
 ) -> Intervals:
     data, names = request.data, request.data.x.names
-
-    def names_at(positions: np.ndarray) -> tuple:
-        return tuple(j if names is None else names[j] for j in positions.tolist())
-
     eager = is_eager((found, level))
     if eager:  # a p-value can be far smaller than float32 holds
         found = cast_floats(fetch(found), np.float64)
     level = namespace(level).asarray(fetch(level), found.coef.dtype)
     lower, upper, *chances = significance(found.coef, found.se, found.df, level)
-    if eager and np.any(chances[0] < _TINY):
-        chances = [np.asarray(each).view(Unrounded) for each in chances]  # type: ignore[misc]
+    chances = list(map(unrounded, chances)) if eager else chances
     return Intervals(
         **vars(found),
         lower=lower,
@@ -267,28 +263,10 @@ def _result(
         q_value=chances[1],
         level=level,
         n_rows=(rows.weights > 0).sum(dtype=np.int32),
-        names=names_at(request.columns) if named else names,
+        names=names_at(names, request.columns) if named else names,
         family=options.family,
-        method=_name_of(options.method),
-        always=names_at(request.always),
+        method=name_of(options.method),
+        always=names_at(names, request.always),
         classes=data.outcome.classes,
-        units=None if options.quadratic else _units(rows, request),
+        units=None if options.quadratic else steps_of(data, rows, request.columns),
     )
-
-
-def _name_of(method: Method) -> str:
-    if not isinstance(method, Censored):
-        return "calibrated" if isinstance(method, ConditionalFill) else "lpd"
-    shift = float(np.asarray(method.shift))
-    return {1: "censored", 2: "censored2"}.get(shift, f"Censored({shift:g})")  # type: ignore[call-overload]
-
-
-def _units(rows: Rows, request: _Request) -> tuple[str, ...]:
-    """What a step of 1 in each column means."""
-    x = np.asarray(rows.x)[np.asarray(rows.weights) > 0][:, request.columns]
-    low, high = np.fmin.reduce(x, axis=0), np.fmax.reduce(x, axis=0)
-    indicator = (high - low == 1) & ~np.any((x > low) & (x < high), axis=0)
-    doubling = np.zeros(rows.x.shape[1], bool)
-    doubling[np.flatnonzero(log2_columns(request.data.recipe, request.data.x.names))] = True
-    units = np.select([doubling[request.columns], indicator], [PER_DOUBLING, PER_LEVEL], PER_UNIT)
-    return tuple(units.tolist())

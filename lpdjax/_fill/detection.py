@@ -37,16 +37,16 @@ def detection_limits(x: Array, weights: Array, covariates: Array | None = None) 
     """
     assays = np.zeros((MOST_ASSAYS, x.shape[1]), bool)
     if not is_traced((x, weights)):
-        assays = find_assays(_gaps_of_distinct(np.asarray(x), np.asarray(weights) > 0))
+        assays = assays_of(np.asarray(x), np.asarray(weights) > 0)
     return _limits(x, weights, covariates, assays)  # type: ignore[arg-type]
 
 
-def _gaps_of_distinct(x: np.ndarray, used: np.ndarray) -> np.ndarray:
+def assays_of(x: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Copies of one row lack the same columns, which is no sign of an assay."""
     rows = np.flatnonzero(used)
     if len(rows) > _MOST_ROWS:
         rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
-    return np.isnan(x[list({x[row].tobytes(): row for row in rows}.values())])
+    return find_assays(np.isnan(x[list({x[row].tobytes(): row for row in rows}.values())]))
 
 
 @stage()
@@ -83,6 +83,6 @@ def absent_columns(gaps: Array, missing: Array, n_rows: Array) -> Array:
 def new_assays(x: np.ndarray, known: DetectionLimits | None) -> np.ndarray:
     """The gaps of new rows that belong to an assay which the training rows never lacked."""
     gaps: Any = np.isnan(x)
-    assays: Any = find_assays(_gaps_of_distinct(x, np.ones(len(x), bool)))
+    assays: Any = assays_of(x, np.ones(len(x), bool))
     cells = not_run(gaps, assays)
     return np.asarray(cells if known is None else cells & ~not_run(gaps, known.assays))

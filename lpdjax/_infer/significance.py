@@ -31,7 +31,7 @@ def significance(coef: Array, se: Array, df: Array, level: Array) -> tuple[Array
     w = xp.minimum(xp.sqrt(df * xp.log1p((coef / se) ** 2 / df)), _FAR)
     p_value = xp.minimum(xp.exp(-(w**2) / 2) * _tail_over_normal(w, df) / whole, 1)
     p_value = xp.where(w == 0, 1, p_value)
-    q_value = _benjamini_hochberg(p_value.ravel()).reshape(p_value.shape)
+    q_value = benjamini_hochberg(p_value.ravel()).reshape(p_value.shape)
     return coef - reach, coef + reach, p_value, q_value
 
 
@@ -52,7 +52,7 @@ def _tail_over_normal(w: Array, df: Array) -> Array:
     return xp.sum(half * weights * heights, axis=0)
 
 
-def _benjamini_hochberg(p_value: Array) -> Array:
+def benjamini_hochberg(p_value: Array) -> Array:
     xp, count = namespace(p_value), len(p_value)
     order = xp.argsort(-p_value)
     rates = p_value[order] * count / xp.arange(count, 0, -1, dtype=p_value.dtype)

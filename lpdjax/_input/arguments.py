@@ -187,9 +187,9 @@ class Arguments:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
+def progress_bar(total: int, unit: str, wanted: bool = True) -> Iterator[Callable[[int], Any]]:
     """A bar that shows only on a terminal, and only once the work has proved long."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if not wanted or sys.stderr is None or not sys.stderr.isatty():
         yield lambda _: None
         return
     from tqdm import tqdm

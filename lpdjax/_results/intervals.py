@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._infer.flags import Flag
-from lpdjax._results.summaries import batch_of, span, summary_of
+from lpdjax._results.summaries import aligned, batch_of, clipped, ratio_text, span, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.record import Record, static
 from lpdjax._solve.families.family import Family
@@ -16,9 +16,8 @@ from lpdjax._solve.status import Status
 
 _FIGURES = ("coef", "se", "lower", "upper", "p_value", "q_value")
 _RATIOS = ("ratio", "ratio_lower", "ratio_upper")
-_RATIO_NAMES = {"binomial": "odds", "multinomial": "odds", "poisson": "rate", "cox": "hazard"}
-PER_UNIT, PER_DOUBLING, PER_LEVEL = "per unit", "per doubling", "per level"
-_MOST_LINES, _LONGEST_NAME = 20, 32
+RATIO_NAMES = {"binomial": "odds", "multinomial": "odds", "poisson": "rate", "cox": "hazard"}
+_MOST_LINES = 20
 NOTES = {
     Flag.NONE: "",
     Flag.UNSEEN: "constant or rarely seen",
@@ -91,7 +90,7 @@ class Intervals(Record, Tabular):
     @property
     def ratio_name(self) -> str | None:
         """One of "odds ratio", "rate ratio" and "hazard ratio"; None for a numeric response."""
-        kind = _RATIO_NAMES.get(self.family.name)
+        kind = RATIO_NAMES.get(self.family.name)
         return kind and f"{kind} ratio"
 
     @property
@@ -160,10 +159,6 @@ class Intervals(Record, Tabular):
         return summary_of(self, _summary)
 
 
-def _clipped(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
-
-
 def _summary(result: Intervals) -> list[str]:
     batch, q_value = result.coef.shape[: -len(result._shape)], result._flat(result.q_value)
     title = (
@@ -201,29 +196,15 @@ def _model(result: Intervals) -> list[str]:
 
 def _lines(result: Intervals, shown: np.ndarray) -> list[str]:
     columns, classes = result._places()
-    cells = [["", *map(_clipped, labels(result.names, columns[shown]))]]
+    cells = [["", *map(clipped, labels(result.names, columns[shown]))]]
     if classes is not None:
-        cells.append(["class", *(_clipped(str(classes[at])) for at in shown)])
+        cells.append(["class", *(clipped(str(classes[at])) for at in shown)])
     for name in (*_RATIOS, *_FIGURES[-2:]) if result.ratio_name else _FIGURES:
         values = result._flat(getattr(result, name))[shown]
         if name == "ratio":  # what a flagged column has there is no estimate
             values = np.where(result._flat(result.flag)[shown] == Flag.NONE, values, np.nan)
-        style = _ratio_text if name in _RATIOS else "{:.3g}".format
+        style = ratio_text if name in _RATIOS else "{:.3g}".format
         cells.append([name.removeprefix("ratio_"), *map(style, values)])
     if result.units is not None:
         cells.append(["unit", *(result.units[j] for j in columns[shown])])
-    widths = [max(map(len, column)) for column in cells]
-    notes = ["", *result._flat(result.notes)[shown]]
-    return [
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), note]).rstrip()
-        for note, name, *figures in zip(notes, *cells, strict=True)
-    ]
-
-
-def _ratio_text(ratio: float) -> str:
-    """With two digits of its distance from 1, which is all there is for a column of small steps."""
-    if np.isnan(ratio):
-        return "-"
-    distance = abs(ratio - 1)
-    digits = 3 if not 1e-9 < distance < 0.1 else 2 - int(np.floor(np.log10(distance)))
-    return f"{ratio:.{digits}g}"
+    return aligned(cells, ["", *result._flat(result.notes)[shown]])

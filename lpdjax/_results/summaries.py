@@ -10,6 +10,8 @@ from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
+_LONGEST_NAME = 32
+
 
 def has_values(result: Any) -> bool:
     """False while it holds tracers, or placeholders for arrays."""
@@ -43,6 +45,28 @@ def span(values: Any, style: str = ".3g") -> str:
 
 def batch_of(shape: tuple[int, ...]) -> str:
     return f"{' x '.join(map(str, shape))} fits, each of " if shape else ""
+
+
+def clipped(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}..."
+
+
+def aligned(columns: list[list[str]], notes: list[str]) -> list[str]:
+    """The lines of a table: names to the left, figures to the right, and then a note."""
+    widths = [max(map(len, column)) for column in columns]
+    return [
+        "  ".join([name.ljust(widths[0]), *map(str.rjust, figures, widths[1:]), note]).rstrip()
+        for note, name, *figures in zip(notes, *columns, strict=True)
+    ]
+
+
+def ratio_text(ratio: float) -> str:
+    """With two digits of its distance from 1, which is all there is for a column of small steps."""
+    if np.isnan(ratio):
+        return "-"
+    distance = abs(ratio - 1)
+    digits = 3 if not 1e-9 < distance < 0.1 else 2 - int(np.floor(np.log10(distance)))
+    return f"{ratio:.{digits}g}"
 
 
 def with_values(values: Any, columns: np.ndarray, names: Names, style: str) -> str:

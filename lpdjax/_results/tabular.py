@@ -109,3 +109,18 @@ def coefficient_table(
     return Tabulated(
         names or range(p), list(itertools.product(*labels)), list(rows), interest, levels
     )
+
+
+def long_table(
+    names: Names, lanes: list[Hashable] | None, interest: Any, fields: dict[str, Any]
+) -> Tabulated:
+    """From fields of shape (..., p): a row for each lane and column, with a `response` column."""
+    p = np.shape(interest)[-1]
+    columns = {
+        name: np.broadcast_to(field, np.shape(interest)).ravel() for name, field in fields.items()
+    }
+    if lanes is not None:
+        columns = {"response": np.repeat(np.fromiter(lanes, object), p), **columns}
+    rows = list(names or range(p)) * len(lanes or [0])
+    headings: list[tuple[Hashable, ...]] = [(name,) for name in columns]
+    return Tabulated(rows, headings, list(columns.values()), np.nan_to_num(np.ravel(interest)))

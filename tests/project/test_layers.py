@@ -19,6 +19,7 @@ LAYERS = [
         "_fit",
         "_resample",
         "_infer",
+        "_associate",
     ),
     *("_input", "_results", "_storage", "_calls"),
 ]
