@@ -3,6 +3,7 @@
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning
 from lpdjax._calls.associate import associate
 from lpdjax._calls.bolasso import bolasso
+from lpdjax._calls.credible_sets import credible_sets
 from lpdjax._calls.cv import cv_path
 from lpdjax._calls.evaluate import evaluate
 from lpdjax._calls.fit import fit_path
@@ -19,6 +20,7 @@ from lpdjax._fit.imputation import Calibrated, Censored, Mean
 from lpdjax._fit.methods import LPD
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.associations import Associations
+from lpdjax._results.credible_sets import CredibleSets
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
 from lpdjax._results.gaps import Gaps
@@ -47,6 +49,7 @@ __all__ = [  # noqa: RUF022
     "bolasso",
     "stability_selection",
     "associate",
+    "credible_sets",
     "infer",
     "cv_ncl",
     "Sums",
@@ -89,6 +92,7 @@ __all__ = [  # noqa: RUF022
     "Bolasso",
     "Stability",
     "Associations",
+    "CredibleSets",
     "Intervals",
     "Evaluation",
     "Panel",

@@ -15,6 +15,7 @@ from lpdjax._input.columns import read_columns
 from lpdjax._input.data import Data
 from lpdjax._moments.rows import Rows, compacted
 from lpdjax._options.checks import check_range
+from lpdjax._results.credible_sets import fill_name
 from lpdjax._running.delivery import Unrounded
 
 PER_UNIT, PER_DOUBLING, PER_LEVEL = "per unit", "per doubling", "per level"
@@ -47,8 +48,7 @@ def names_at(names: Names, positions: np.ndarray) -> tuple[Hashable, ...]:
 def name_of(method: Method) -> str:
     if not isinstance(method, Censored):
         return "calibrated" if isinstance(method, ConditionalFill) else "lpd"
-    shift = float(np.asarray(method.shift))
-    return {1: "censored", 2: "censored2"}.get(shift, f"Censored({shift:g})")  # type: ignore[call-overload]
+    return fill_name(float(np.asarray(method.shift)))
 
 
 def steps_of(data: Data, rows: Rows, columns: np.ndarray) -> tuple[str, ...]:

@@ -39,6 +39,14 @@ def put(array: Array, index: Any, values: Any) -> Array:
     return result
 
 
+def overwrite(array: Array, index: Any, values: Any) -> Array:
+    """As `put`, for an array that the caller gives up."""
+    if type(array) is not np.ndarray or holds_jax((index, values)):
+        return put(array, index, values)
+    array[index] = values
+    return array
+
+
 def add_at(array: Array, index: Any, values: Any) -> Array:
     """The array with `array[index] += values`, for an index with no repeats."""
     if namespace(array, values) is jnp:

@@ -20,6 +20,7 @@ LAYERS = [
         "_resample",
         "_infer",
         "_associate",
+        "_sets",
     ),
     *("_input", "_results", "_storage", "_calls"),
 ]

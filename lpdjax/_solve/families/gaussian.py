@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from lpdjax._solve.families.family import Family
+from lpdjax._solve.families.family import Family, Outcome
 
 
 class Gaussian(Family):
@@ -21,3 +21,7 @@ class Gaussian(Family):
 
     def _mean(self, eta: Array) -> Array:
         return eta
+
+    def _derivatives(self, eta: Array, outcome: Outcome, intercept: bool) -> tuple[Array, Array]:
+        weights = outcome.weights[None, None]
+        return weights * (eta - outcome.y[None, None]), weights + 0 * eta

@@ -1,0 +1,1 @@
+"""Credible sets: which columns carry the signal, sampled from a sum of single effects."""
