@@ -172,7 +172,7 @@ def _result(
     fields = fields_of(found)
     agree = namespace(found).max(found.error, axis=-1) <= _DISAGREEMENT
     return CredibleSets(
-        converged=agree & ~fields.pop("crowded"),
+        converged=agree & fields.pop("settled") & ~fields.pop("crowded"),
         **fields,
         n_seen=n_seen,
         level=table.level + 0 * found.shift,
@@ -204,6 +204,12 @@ def _warn_of(found: Posterior, filled: Array, data: Data) -> None:
         warn(
             f"More than {MOST_EFFECTS} columns have an effect{which(found.crowded)}, and the chains "
             "hold no more. Some sets are missing, and the others may be too sure.",
+            ConvergenceWarning,
+        )
+    elif not found.settled.all():
+        warn(
+            f"The fit did not settle{which(~found.settled)}, so the sets may be wrong. Look for "
+            "outliers, and for a column that all but determines the response.",
             ConvergenceWarning,
         )
     elif (apart := ~(found.error <= _DISAGREEMENT)).any():

@@ -1,11 +1,13 @@
 """Gibbs sampling of which columns have an effect, with the effects and the noise integrated out.
 
-The model is a sum of k single effects (Wang et al. 2020). Each falls on any of p columns alike, and
-is normal. The count k is unknown. One step of a chain:
+The model is a sum of k single effects (Wang et al. 2020), with k unknown. Each falls on any of p
+columns alike, and has Student's law on 2 degrees of freedom: normal, with a precision r of its own
+that is exponential. One step of a chain:
 
-1. With chance `blank`, keep all its effects. Otherwise take one of them out, at random.
+1. With chance `blank`, keep all its effects, and draw r from its prior. Otherwise take one of them
+   out at random, and draw r given that effect.
 2. With u and d the columns' products with the response and with themselves, given the k effects
-   that are left, and r the ridge that the normal prior makes, an effect on column j has
+   that are left, an effect on column j has
 
        log BF = -log(1 + d_j / r) / 2 - (df / 2) log(1 - u_j^2 / ((d_j + r) rss))
 
@@ -21,12 +23,14 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import namespace, overwrite, take
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.tracing import is_eager
 
 N_CHAINS, MOST_EFFECTS = 16, 64
+N_UNIFORMS = 8  # for a step
 _DECAY = 0.9
+_UNDERFLOW = -80.0  # below it, float32's exponentials are slow
 
 
 class Regression(NamedTuple):
@@ -34,7 +38,7 @@ class Regression(NamedTuple):
 
     products: Array  # (m + 1, m + 1), with the response last
     log_prior: Array  # (m + 1,): of each column's being the next effect
-    ridge: Array
+    ridge: Array  # the prior mean of r
     df: Array  # of the noise variance
 
 
@@ -74,10 +78,12 @@ def log_bayes_factors(u: Array, d: Array, rss: Array, ridge: Array, df: Array) -
     return (xp.log(ridge) / 2) - xp.log(total) / 2 - (df / 2) * xp.log1p(-explained)
 
 
-def started(regression: Regression, members: Array) -> Chains:
-    """Chains that hold these members, shape (chains, MOST_EFFECTS)."""
+def started(regression: Regression, members: Array, effects: Array) -> Chains:
+    """Chains that hold these members, shape (chains, MOST_EFFECTS), with effects of about that size."""
     xp, products = namespace(regression, members), regression.products
-    members, size = xp.sort(members, axis=1), len(products)
+    order, size = xp.argsort(members, axis=1), len(products)
+    members, effects = (xp.take_along_axis(each, order, axis=1) for each in (members, effects))
+    ridges = 3 / (2 / regression.ridge + effects**2)
     count = xp.max(xp.sum(members < size - 1, axis=1))
     width = 1 if is_eager((regression, members)) else MOST_EFFECTS
     empty = Chains(
@@ -86,41 +92,71 @@ def started(regression: Regression, members: Array) -> Chains:
         xp.zeros((N_CHAINS, width, width), products.dtype),
         *(xp.tile(each[None], (N_CHAINS, 1)) for each in (products[-1], xp.diagonal(products))),
     )
-    return fori_loop(0, count, lambda at, now: _added(now, regression, members[:, at]), empty)
+
+    def add(at: Array, chains: Chains) -> Chains:
+        return _added(chains, regression, members[:, at], ridges[:, at])
+
+    return fori_loop(0, count, add, empty)
 
 
-def step(chains: Chains, regression: Regression, blank: Array, uniforms: Array) -> Chains:
-    """`uniforms` has shape (3, chains, 1)."""
-    xp, filled = namespace(chains), chains.filled
-    place = xp.cumsum(filled, axis=1, dtype=uniforms.dtype)
-    chosen = filled & (place == xp.floor(uniforms[0] * place[:, -1:]) + 1) & (uniforms[1] >= blank)
-    chains = _without(chains, chosen)
+class Dice(NamedTuple):
+    """For one step, each of shape (chains, 1)."""
 
-    count = xp.sum(chains.filled, axis=1, keepdims=True, dtype=uniforms.dtype)
-    _, log_prior, ridge, df = regression
+    which: Array  # uniform, as the next two are
+    whether: Array
+    where: Array
+    exponential: Array
+    effect: Array  # normal, as the next two are
+    noise: Array
+    precision: Array
+
+
+def dice_of(uniforms: Array) -> Dice:
+    """From `N_UNIFORMS` along the first axis, by Box and Muller's transform."""
+    xp = namespace(uniforms)
+    logs, angles = -xp.log1p(-uniforms[3:6]), 2 * np.pi * uniforms[6:]
+    radii = xp.sqrt(2 * logs[1:])
+    normals = *(radii * xp.cos(angles)), radii[0] * xp.sin(angles[0])
+    return Dice(uniforms[0], uniforms[1], uniforms[2], logs[0] + 1e-7, *normals)
+
+
+def step(chains: Chains, regression: Regression, blank: Array, dice: Dice) -> Chains:
+    xp, filled, (_, log_prior, mean_ridge, df) = namespace(chains), chains.filled, regression
+    place = xp.cumsum(filled, axis=1, dtype=blank.dtype)
+    chosen = filled & (place == xp.floor(dice.which * place[:, -1:]) + 1) & (dice.whether >= blank)
+    removes = xp.any(chosen, axis=1, keepdims=True).astype(blank.dtype)
+    # The noise variance is drawn by Wilson and Hilferty's cube.
+    precision = df * xp.maximum(1 - 2 / (9 * df) + dice.noise * xp.sqrt(2 / (9 * df)), 0.1) ** 3
+    precision = precision / chains.u[:, -1:]
+    chains, mean, variance = _without(chains, chosen)
+    effect = mean * xp.sqrt(precision) + dice.effect * xp.sqrt(variance)
+    ridge = (2 * dice.exponential + removes * dice.precision**2) / (2 / mean_ridge + effect**2)
+
+    count = place[:, -1:] - removes
     logs = log_bayes_factors(chains.u, chains.d, chains.u[:, -1:], ridge, df) + log_prior[None]
     none = xp.log(xp.where(count > 0, blank, 1) / ((1 - blank) * odds_of_one_more(count)))
     top = xp.maximum(xp.max(logs, axis=1, keepdims=True), none)
-    sums = xp.cumsum(xp.exp(logs - top), axis=1)
-    point = xp.where(
-        count < MOST_EFFECTS, uniforms[2] * (sums[:, -1:] + xp.exp(none - top)), np.inf
-    )
-    return _added(chains, regression, xp.sum(sums[:, :-1] <= point, axis=1, dtype=np.int32))
+    sums = xp.cumsum(xp.exp(xp.maximum(logs - top, _UNDERFLOW)), axis=1)
+    point = xp.where(count < MOST_EFFECTS, dice.where * (sums[:, -1:] + xp.exp(none - top)), np.inf)
+    column = xp.sum(sums[:, :-1] <= point, axis=1, dtype=np.int32)
+    return _added(chains, regression, column, ridge[:, 0])
 
 
-def _without(chains: Chains, slot: Array) -> Chains:
-    """`slot` flags at most one member of each chain."""
+def _without(chains: Chains, slot: Array) -> tuple[Chains, Array, Array]:
+    """`slot` flags at most one member of each chain. With its effect's mean and variance, or 0."""
     xp, picks = namespace(chains), slot.astype(chains.u.dtype)
     direction = matmul(picks[:, None], chains.inverse)[:, 0]
-    pivot = xp.sum(direction * picks, axis=1, keepdims=True)
-    chains = _swept(chains, direction, -divide(xp.ones_like(pivot), pivot))
-    return chains._replace(
+    variance = xp.maximum(xp.sum(direction * picks, axis=1, keepdims=True), 0)
+    mean = xp.sum(direction * chains.rows[:, :, -1], axis=1, keepdims=True)
+    chains = _swept(chains, direction, -1 / xp.where(variance > 0, variance, np.inf))
+    chains = chains._replace(
         members=xp.where(slot, chains.u.shape[1] - 1, chains.members),
         inverse=chains.inverse * ((1 - picks)[:, None] * (1 - picks)[:, :, None]),
     )
+    return chains, mean, variance
 
 
-def _added(chains: Chains, regression: Regression, column: Array) -> Chains:
+def _added(chains: Chains, regression: Regression, column: Array, ridge: Array) -> Chains:
     """Each chain with its `column`, unless that is the response's position."""
     xp, width = namespace(chains), chains.members.shape[1]
     # On the host, chains take only the slots that they need.
@@ -130,7 +166,7 @@ def _added(chains: Chains, regression: Regression, column: Array) -> Chains:
     adds = column < chains.u.shape[1] - 1
     column = xp.where(adds, column, chains.members[each, slot])  # a full chain keeps what it has
     direction = -matmul(chains.rows[each, :, column][:, None], chains.inverse)[:, 0]
-    gain = adds.astype(chains.u.dtype) / (xp.maximum(chains.d[each, column], 0) + regression.ridge)
+    gain = adds.astype(chains.u.dtype) / (xp.maximum(chains.d[each, column], 0) + ridge)
     chains = chains._replace(
         members=overwrite(chains.members, (each, slot), column),
         rows=overwrite(chains.rows, (each, slot), take(regression.products, column)),

@@ -9,30 +9,36 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import by_segment, namespace, overwrite, put, take
+from lpdjax._running.arrays import by_segment, namespace, overwrite, put
 from lpdjax._running.linalg import divide
-from lpdjax._running.loops import fori_loop
+from lpdjax._running.loops import fori_loop, while_loop
 from lpdjax._running.random import uniform
 from lpdjax._running.record import Record
 from lpdjax._sets.chains import (
     MOST_EFFECTS,
     N_CHAINS,
+    N_UNIFORMS,
     Chains,
+    Dice,
     Regression,
+    dice_of,
     log_bayes_factors,
     odds_of_one_more,
     started,
     step,
 )
 from lpdjax._sets.covers import cover_of
-from lpdjax._sets.working import MOST_COLUMNS, Pilot, Problem, refitted, regression_of, screened
+from lpdjax._sets.pilot import Pilot, distance, next_pilot, null_pilot
+from lpdjax._sets.problem import Problem
+from lpdjax._sets.quadratic import MOST_COLUMNS, regression_of, screened
 
 _PILOT_DRAWS, _BURN_IN = 4, 4  # of each chain, in each round
+_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 12
 _FEWEST_STEPS, _MOST_STEPS = 3, 16  # between draws
 
 
 class Posterior(Record):
-    """Shape (p,), but for the last three."""
+    """Shape (p,), but for the last four."""
 
     probability: Array
     error: Array
@@ -43,6 +49,7 @@ class Posterior(Record):
     n_effects: Array
     shift: Array
     crowded: Array
+    settled: Array
 
 
 class _Round(NamedTuple):
@@ -52,59 +59,52 @@ class _Round(NamedTuple):
     effects: Array
     n_draws: Array  # that this round made
     odds: Array  # (p,): of one more effect on each column, given the pilot
+    number: Array  # of rounds so far
+    settled: Array  # whether the pilot had stopped moving
 
 
 def posterior_of(problem: Problem, seed: Array, level: Array, n_draws: int) -> Posterior:
     """`n_draws` is for each chain."""
-    xp, (n, p), dtype = namespace(problem, seed), problem.z.shape, problem.z.dtype
-    n_rounds = 4 if problem.numeric else 5
+    xp, p, dtype = namespace(problem, seed), problem.z.shape[1], problem.z.dtype
 
-    def next_round(number: Array, last: _Round) -> _Round:
-        mean, squares, probability = _moments(last, p)
+    def next_round(last: _Round) -> _Round:
+        (mean, squares, probability), number = _moments(last, p), last.number + 1
         count = probability.sum()
-        pilot = refitted(problem, last.pilot._replace(coef=mean), squares, count)
-        final = number == n_rounds - 1
-        pilot = pilot._replace(
-            shift=xp.where(
-                final & (problem.low is not None), xp.round(2 * pilot.shift) / 2, pilot.shift
+        pilot = next_pilot(problem, last.pilot, mean, squares, count)
+        settled = (distance(problem, last.pilot, pilot) < 4 + count) & (number >= _FEWEST_ROUNDS)
+        final = settled | (number == _MOST_ROUNDS)
+        if problem.low is not None:  # a round figure can be passed as the method
+            pilot = pilot._replace(
+                shift=xp.where(final, xp.round(2 * pilot.shift) / 2, pilot.shift)
             )
-        )
         columns, u, d = screened(problem, pilot, divide(mean, probability))
         regression = regression_of(problem, pilot, columns)
         m, wanted = len(columns), xp.where(final, n_draws, _PILOT_DRAWS).astype(np.int32)
         place = put(xp.full(p + 1, m, np.int32), columns, xp.arange(m, dtype=np.int32))
-        chains = started(regression, place[last.members[last.n_draws - 1]])
+        latest = last.n_draws - 1
+        chains = started(regression, place[last.members[latest]], last.effects[latest])
         members, effects = _run(chains, regression, seed, number, wanted, n_draws)
         members = xp.concatenate([columns, xp.full(1, p, np.int32)])[members]
         factors = log_bayes_factors(u, d, regression.df + 1, regression.ridge, regression.df)
         prior = odds_of_one_more(count) * problem.live.astype(dtype) / problem.live.sum(dtype=dtype)
-        return _Round(
-            pilot, columns, members, effects, wanted, prior * xp.exp(xp.minimum(factors, 50))
-        )
+        odds = prior * xp.exp(xp.minimum(factors, 50))
+        return _Round(pilot, columns, members, effects, wanted, odds, number, settled)
+
+    def unfinished(last: _Round) -> Array:
+        return ~last.settled & (last.number < _MOST_ROUNDS)
 
     shape, zeros = (n_draws, N_CHAINS, MOST_EFFECTS), xp.zeros(p, dtype)
     first = _Round(
-        _null_pilot(problem),
+        null_pilot(problem),
         xp.zeros(min(p, MOST_COLUMNS), np.int32),
         xp.full(shape, p, np.int32),
         xp.zeros(shape, dtype),
         xp.ones((), np.int32),
         zeros,
+        xp.zeros((), np.int32),
+        xp.zeros((), bool),
     )
-    return _summary(problem, fori_loop(0, n_rounds, next_round, first), level)
-
-
-def _null_pilot(problem: Problem) -> Pilot:
-    xp, outcome = namespace(problem), problem.outcome
-    base = 0 * outcome.weights if outcome.offset is None else outcome.offset[:, 0]
-    if problem.family._has_intercept and not problem.numeric:
-        shares = outcome._replace(weights=outcome.weights / outcome.weights.sum())
-        base = base + problem.family._intercept(base[None, None], shares, None)[0, 0]
-    noise = xp.asarray(float(problem.family.name in ("gaussian", "poisson")), base.dtype)
-    shift = (
-        problem.expected_shift if problem.low is None else xp.maximum(problem.expected_shift, 0.5)
-    )
-    return Pilot(xp.zeros_like(problem.z[0]), base, shift, noise, outcome.weights)
+    return _summary(problem, while_loop(unfinished, next_round, first), level)
 
 
 def _run(
@@ -118,13 +118,17 @@ def _run(
         at: Array, now: tuple[Chains, Array, Array, Array]
     ) -> tuple[Chains, Array, Array, Array]:
         chains, steps, members, effects = now
-        uniforms = uniform(seed, 8 * at + number, _MOST_STEPS * 3 * N_CHAINS).astype(dtype)
-        uniforms = uniforms.reshape(_MOST_STEPS, 3, N_CHAINS, 1)
+        uniforms = uniform(seed, _MOST_ROUNDS * at + number, N_UNIFORMS * _MOST_STEPS * N_CHAINS)
+        dice = dice_of(uniforms.astype(dtype).reshape(N_UNIFORMS, _MOST_STEPS, N_CHAINS, 1))
         # Enough steps to visit most effects; but a count that followed the draws would bias them.
         enough = xp.sum(chains.filled, dtype=np.int32) // N_CHAINS + 1
         steps = xp.where(at <= _BURN_IN, xp.clip(enough, _FEWEST_STEPS, _MOST_STEPS), steps)
         blank = xp.where(xp.asarray(at) < _BURN_IN, 1 / 2, 1 / 3).astype(dtype)
-        chains = fori_loop(0, steps, lambda i, c: step(c, regression, blank, uniforms[i]), chains)
+
+        def one_step(count: Array, chains: Chains) -> Chains:
+            return step(chains, regression, blank, Dice(*(each[count] for each in dice)))
+
+        chains = fori_loop(0, steps, one_step, chains)
         place = xp.maximum(at - _BURN_IN, 0), slice(None), slice(chains.members.shape[1])
         members = overwrite(members, place, chains.members)
         return chains, steps, members, overwrite(effects, place, chains.effects())
@@ -150,7 +154,7 @@ def _summary(problem: Problem, last: _Round, level: Array) -> Posterior:
     draws = overwrite(xp.zeros((len(members), m + 1), dtype), (each, place[members]), 1)[:, :m]
     by_chain = draws.reshape(-1, N_CHAINS, m).mean(axis=0)
 
-    rows = take(problem.rows(last.pilot.shift), last.columns, axis=1)
+    rows = problem.rows(last.pilot.shift, last.columns)
     rows = rows * xp.sqrt(problem.outcome.weights)[:, None]
     cover = cover_of(draws, divide(rows, xp.sqrt(xp.sum(rows * rows, axis=0))[None]), level)
 
@@ -170,4 +174,5 @@ def _summary(problem: Problem, last: _Round, level: Array) -> Posterior:
         n_effects=draws.sum(axis=1).mean(),
         shift=last.pilot.shift,
         crowded=xp.mean(count >= MOST_EFFECTS, dtype=dtype) > 0.1,
+        settled=last.settled,
     )

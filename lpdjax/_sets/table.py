@@ -14,7 +14,7 @@ from lpdjax._running.linalg import divide, inverse_cholesky, matmul
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import surely
 from lpdjax._sets.posterior import Posterior, posterior_of
-from lpdjax._sets.working import Problem
+from lpdjax._sets.problem import Problem
 from lpdjax._solve.families.family import Family, Outcome
 
 _LEAST_HIDDEN = 0.1  # of a column's variance, however well its gaps seem to be filled
