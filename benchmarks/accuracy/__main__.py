@@ -13,6 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import hardware, markdown, real_data
 from benchmarks.accuracy import (
+    associations,
+    credible_sets,
     families,
     imputers,
     intervals,
@@ -20,6 +22,7 @@ from benchmarks.accuracy import (
     prediction_intervals,
     ratios,
     real,
+    real_findings,
     rivals,
     sharing,
     simulated,
@@ -78,6 +81,10 @@ _SECTIONS: dict[str, tuple[str, Callable[[Sequence[str]], str]]] = {
         lambda _: prediction_intervals.report(),
     ),
     "families": ("Other families", lambda _: families.report()),
+    "changes": ("True changes found at q = 0.05", lambda _: associations.true_changes()),
+    "alarms": ("False alarms, over the nominal rate", lambda _: associations.false_alarms()),
+    "sets": ("Credible sets for planted signals", lambda _: credible_sets.report()),
+    "findings": ("Findings on real outcomes", lambda _: real_findings.report()),
     "intervals": ("Coverage of 95% intervals from the moments", lambda _: intervals.report()),
     "ratios": ("Coverage of 95% intervals from filled rows", lambda _: ratios.report()),
     "evaluate": ("Coverage of evaluate's 95% intervals", lambda _: validation.of_evaluate()),

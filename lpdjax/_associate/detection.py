@@ -4,27 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._associate.cells import Cells, ratio
+from lpdjax._associate.cells import Centred, ratio
 from lpdjax._associate.elimination import diagonal
-from lpdjax._associate.regression import Regression, Terms
+from lpdjax._associate.regression import ColumnFits, Terms
 
 _FEWEST_FOR_DEPTH = 30  # columns with gaps
 _BIN, _MOST_BINS = 100, 10  # of columns with a like mean
 _CAUTION = 3  # the other columns use up the rate of false alarms too
 
 
-def _scores(fit: Regression) -> np.ndarray:
+def _scores(fit: ColumnFits) -> np.ndarray:
     """Shape (p, k): each term's normal score, with the variance that the null has."""
     variance = diagonal(fit.information) * fit.null_variance[:, None]
     return ratio(fit.score, np.sqrt(np.maximum(variance, 0)))
 
 
-def is_aligned(fit: Regression) -> np.ndarray:
+def is_aligned(fit: ColumnFits) -> np.ndarray:
     """Whether a column's gaps follow the response: by 2 standard errors, or all but perfectly."""
     return np.max(_scores(fit) ** 2, axis=1) > np.minimum(4, 0.76 * (fit.df + 1))
 
 
-def with_depth(indicator: Cells, fit: Regression, terms: Terms) -> Terms:
+def with_depth(indicator: Centred, fit: ColumnFits, terms: Terms) -> Terms:
     """With one more covariate: how much of the table each row saw.
 
     Columns that change with the response would make depth a copy of it, so only the half that
@@ -45,7 +45,7 @@ class Abundance(NamedTuple):
     means: np.ndarray
     share: np.ndarray  # of rows seen
 
-    def detection_variance(self, fit: Regression) -> np.ndarray:
+    def detection_variance(self, fit: ColumnFits) -> np.ndarray:
         """For the regression of the columns with gaps.
 
         Given that three of six values are missing, one split in ten is perfect, so the gaps alone

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._associate.cells import Cells, ratio
+from lpdjax._associate.cells import Centred, ratio
 
 _BEYOND_CHANCE = 3.0  # standard errors
 _COMPONENTS = 3
@@ -49,8 +49,8 @@ def threshold_of(share: np.ndarray) -> Threshold:
 
 
 def learn_rho(
-    cells: Cells,
-    indicator: Cells,
+    cells: Centred,
+    indicator: Centred,
     gappy: np.ndarray,
     share: np.ndarray,
     sd: np.ndarray,

@@ -12,30 +12,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._associate.cells import Cells, cells_of, ratio
+from lpdjax._associate.cells import Centred, cells_of, ratio
 from lpdjax._associate.detection import Abundance, with_depth
 from lpdjax._associate.dropout import learn_rho, threshold_of
 from lpdjax._associate.elimination import diagonal
 from lpdjax._associate.groups import overlap, within_and_between
 from lpdjax._associate.moderation import moderated
 from lpdjax._associate.panels import cells_run
-from lpdjax._associate.regression import Regression, Terms, regress
+from lpdjax._associate.regression import ColumnFits, Terms, regress
 
 
-class Part(NamedTuple):
+class Source(NamedTuple):
     """One source of evidence, in units of the shift."""
 
     score: np.ndarray  # (p, k)
     information: np.ndarray  # (p, k, k)
     df: np.ndarray  # (p,)
 
-    def scaled(self, gain: np.ndarray) -> "Part":
-        return Part(self.score * gain[:, None], self.information * gain[:, None, None], self.df)
+    def scaled(self, gain: np.ndarray) -> "Source":
+        return Source(self.score * gain[:, None], self.information * gain[:, None, None], self.df)
 
 
-class Evidence(NamedTuple):
-    levels: list[Part]
-    detections: list[Part]
+class ColumnEvidence(NamedTuple):
+    levels: list[Source]
+    detections: list[Source]
     rho: float
     not_run: np.ndarray  # (p,): whether some rows never had the column's panel
     filled: np.ndarray  # (p, n): what each residual is expected to be, given what was seen
@@ -43,8 +43,8 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(
-    cells: Cells, measured: np.ndarray, terms: Terms, groups: np.ndarray | None, skewed: bool
-) -> Evidence:
+    cells: Centred, measured: np.ndarray, terms: Terms, groups: np.ndarray | None, skewed: bool
+) -> ColumnEvidence:
     """Only the `measured` columns share a prior and have a limit; the others get a score test.
 
     Only for a `skewed` response is the level's tail corrected, and are the columns filled.
@@ -63,16 +63,20 @@ def evidence_of(
     rho = learn_rho(cells, indicator, gappy, share, np.sqrt(variance) * measured, terms.response)
     if not (low := (share[gappy] < 1) & (rho > 0)).all():
         gappy, indicator = gappy[low], indicator.take(low)
-        plain = Regression(*(field[low] for field in plain))
+        plain = ColumnFits(*(field[low] for field in plain))
 
     at = threshold_of(share)
-    kappa = at.kappa(rho)
-    rise = ratio(at.density * rho * np.sqrt(kappa), np.sqrt(variance))[gappy]
+    # Where covariates all but settle whether a value is seen, the limit cuts through fewer rows.
+    open_rows = np.ones(p)
+    spread = (share * (1 - share) * ratio(n_run, n_run - 1))[gappy]
+    open_rows[gappy] = np.minimum(ratio(plain.null_variance, spread), 1)
+    kappa = 1 - (1 - at.kappa(rho)) * open_rows
+    rise = ratio(at.density * open_rows * rho * np.sqrt(kappa), np.sqrt(variance))[gappy]
     deep = with_depth(indicator, plain, terms)
     abundance = Abundance(cells.means[measured], share[measured])
     detected = regress(indicator, deep, residuals=skewed, skew=True)
 
-    def level(fit: Regression) -> Part:
+    def level(fit: ColumnFits) -> Source:
         variance, df = moderated(fit.variance, fit.df, cells.means, measured)
         # A few levels, or two, can fit the response perfectly by chance.
         variance = np.where(measured & (variance > 0), variance, fit.null_variance)
@@ -80,10 +84,10 @@ def evidence_of(
             fit, kappa, variance, np.where(measured, df, np.where(fit.null_variance > 0, np.inf, 0))
         )
 
-    def detection(fit: Regression) -> Part:
+    def detection(fit: ColumnFits) -> Source:
         variance = abundance.detection_variance(fit) if len(gappy) else rise
         part = _part(fit, rise, variance, np.full(len(gappy), np.inf))
-        whole = Part(*(np.zeros((p, *each.shape[1:])) for each in part))
+        whole = Source(*(np.zeros((p, *each.shape[1:])) for each in part))
         for field, of_gappy in zip(whole, part, strict=True):
             field[gappy] = of_gappy
         return whole
@@ -101,17 +105,17 @@ def evidence_of(
     if skewed:
         sd = np.sqrt(np.maximum(variance + fit.null_variance - fit.variance, variance) / kappa)
         fit.residuals[gappy] += detected.residuals * (drop * sd)[gappy, None]
-    reliability = (cells.count * kappa + n_run * drop * rho * at.density) / n
-    return Evidence(levels, detections, rho, n_run < n, fit.residuals, reliability)
+    reliability = (cells.count * kappa + n_run * open_rows * drop * rho * at.density) / n
+    return ColumnEvidence(levels, detections, rho, n_run < n, fit.residuals, reliability)
 
 
-def _part(fit: Regression, slope: np.ndarray, variance: np.ndarray, df: np.ndarray) -> Part:
+def _part(fit: ColumnFits, slope: np.ndarray, variance: np.ndarray, df: np.ndarray) -> Source:
     """From a regression whose slope is `slope` times the shift."""
     gain = ratio(slope, variance * _skewed_tail(fit) ** 2) * (df > 0)
-    return Part(fit.score, fit.information * slope[:, None, None], df).scaled(gain)
+    return Source(fit.score, fit.information * slope[:, None, None], df).scaled(gain)
 
 
-def _skewed_tail(fit: Regression) -> np.ndarray:
+def _skewed_tail(fit: ColumnFits) -> np.ndarray:
     """How much further than a normal's a score reaches, on the side where it lies.
 
     A rare class or a huge count, met by a column that is rarely seen, makes a skewed score. Its
@@ -121,7 +125,7 @@ def _skewed_tail(fit: Regression) -> np.ndarray:
     return (1 + root + root**2) / 3
 
 
-def _discounted(first: Part, second: Part, correlation: np.ndarray) -> list[Part]:
+def _discounted(first: Source, second: Source, correlation: np.ndarray) -> list[Source]:
     """A group that lies high is also seen more, so its two parts say some of the same."""
     a, b = (diagonal(part.information).sum(axis=1) for part in (first, second))
     gain = 1 / (1 + 2 * correlation * ratio(np.sqrt(np.abs(a * b)), a + b))

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from lpdjax._associate.cells import Cells, block_sums, cells_of, ratio
-from lpdjax._associate.regression import Regression, Terms, regress
+from lpdjax._associate.cells import Centred, block_sums, cells_of, ratio
+from lpdjax._associate.regression import ColumnFits, Terms, regress
 
 _PRIOR_GROUPS = 30
 
 
 def within_and_between(
-    cells: Cells, terms: Terms, groups: np.ndarray, skew: bool
-) -> list[Regression]:
+    cells: Centred, terms: Terms, groups: np.ndarray, skew: bool
+) -> list[ColumnFits]:
     """`groups` are sorted codes from 0. Only the second regression has its residuals."""
     totals, seen = (
         block_sums(terms.weights, groups),

@@ -10,7 +10,7 @@ import numpy as np
 
 from lpdjax._associate.cells import cells_of
 from lpdjax._associate.detection import is_aligned
-from lpdjax._associate.regression import Regression, Terms, regress
+from lpdjax._associate.regression import ColumnFits, Terms, regress
 from lpdjax._fill.assays import find_assays, not_run
 
 _NEARLY = 0.9  # of the rows that lack a block
@@ -19,7 +19,7 @@ _SHARPNESS = 12  # columns that a panel's rows lack, for each that they nearly l
 _FEW, _FEW_SHARE = 20, 0.1  # of the columns: as many may be absent from a class by nature
 
 
-def cells_run(seen: np.ndarray, detected: Regression, terms: Terms, p: int) -> np.ndarray:
+def cells_run(seen: np.ndarray, detected: ColumnFits, terms: Terms, p: int) -> np.ndarray:
     """False in a panel that the row lacks. `seen` holds the columns with gaps, of a table of p."""
     gaps: Any = ~seen.T
     cells = np.zeros_like(gaps)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._associate.cells import Cells, block_sums, ratio
+from lpdjax._associate.cells import Centred, block_sums, ratio
 from lpdjax._associate.elimination import LOST, diagonal, eliminate, generalised_inverse
 from lpdjax._running.jobs import in_threads
 
@@ -20,7 +20,7 @@ class Terms(NamedTuple):
     blocks: np.ndarray | None = None  # sorted codes from 0; each block has its own intercept
 
 
-class Regression(NamedTuple):
+class ColumnFits(NamedTuple):
     """The slopes b solve `information @ b = score`; their variance is `variance / information`."""
 
     score: np.ndarray  # (p, k)
@@ -33,19 +33,21 @@ class Regression(NamedTuple):
     skewed_score: np.ndarray  # skewness (z^2 - 1) / z, for the normal score z over permutations
 
 
-def regress(cells: Cells, terms: Terms, residuals: bool = False, skew: bool = False) -> Regression:
+def regress(
+    cells: Centred, terms: Terms, residuals: bool = False, skew: bool = False
+) -> ColumnFits:
     (p, n), design = cells.centred.shape, np.r_[terms.covariates, terms.response]
     n_blocks = 1 if terms.blocks is None else terms.blocks[-1] + 1
     size = max(1, _CELLS // (n + (len(design) + n_blocks) * len(design)))
 
-    def batch(start: int) -> Regression:
+    def batch(start: int) -> ColumnFits:
         return _regress(cells.take(slice(start, start + size)), design, terms, residuals, skew)  # type: ignore[arg-type]
 
     parts = in_threads(batch, range(0, max(p, 1), size), most=4)
-    return Regression(*map(np.concatenate, zip(*parts, strict=True)))
+    return ColumnFits(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class _Sums(NamedTuple):
+class _CrossProducts(NamedTuple):
     """Weighted, over the rows seen, of the design's terms and then the column."""
 
     totals: np.ndarray  # (p, 1, blocks): of the weights
@@ -59,8 +61,8 @@ class _Sums(NamedTuple):
 
 
 def _sums(
-    cells: Cells, design: np.ndarray, weights: np.ndarray, blocks: np.ndarray | None
-) -> _Sums:
+    cells: Centred, design: np.ndarray, weights: np.ndarray, blocks: np.ndarray | None
+) -> _CrossProducts:
     x, seen, d = cells.centred, cells.seen.astype(float), len(design) + 1
     terms = np.r_[np.ones((1, len(weights))), design]
     weighted, products = terms * weights, np.empty((len(x), d + 1, d + 1))
@@ -75,12 +77,12 @@ def _sums(
             block_sums(x * weights, blocks),
         ]
         sums = np.stack(np.broadcast_arrays(*each), axis=1)
-    return _Sums(sums[:, :1], sums[:, 1:], products[:, 1:, 1:])
+    return _CrossProducts(sums[:, :1], sums[:, 1:], products[:, 1:, 1:])
 
 
 def _regress(
-    cells: Cells, design: np.ndarray, terms: Terms, residuals: bool, skew: bool
-) -> Regression:
+    cells: Centred, design: np.ndarray, terms: Terms, residuals: bool, skew: bool
+) -> ColumnFits:
     c, k, weights = len(terms.covariates), len(terms.response), terms.weights
     once = _sums(cells, design, weights, terms.blocks)
     means, totals = ratio(once.sums, once.totals), once.totals[:, 0]
@@ -125,7 +127,7 @@ def _regress(
         far = np.flatnonzero(np.sum(slopes * adjusted[:, :k, k:], axis=(1, 2)) > null_variance)
         fitted = on_rows(np.sum(slopes * rest[:, :k], axis=1), far) * weights
         skewed_score[far] = _skewed_score(fitted, on_rows(rest[:, k], far), cells.count[far])
-    return Regression(score, information, variance, df, null_variance, left, skewed_score)
+    return ColumnFits(score, information, variance, df, null_variance, left, skewed_score)
 
 
 def _skewed_score(fitted: np.ndarray, column: np.ndarray, n: np.ndarray) -> np.ndarray:

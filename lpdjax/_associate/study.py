@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpdjax._associate.cells import cells_of, ratio
-from lpdjax._associate.evidence import Evidence, evidence_of
+from lpdjax._associate.evidence import ColumnEvidence, evidence_of
 from lpdjax._associate.flags import Untested
 from lpdjax._associate.ratios import NullModel, null_model
 from lpdjax._associate.regression import Terms
@@ -18,7 +18,7 @@ from lpdjax._solve.families.family import Family, Outcome
 _FIRST_ROWS = 32
 
 
-class Study(NamedTuple):
+class Screen(NamedTuple):
     """What the responses share."""
 
     x: np.ndarray  # (n, p), with NaN in the gaps
@@ -30,7 +30,7 @@ class Study(NamedTuple):
     level: float
 
 
-class Findings(Record):
+class Tested(Record):
     tests: Effects
     contrasts: Effects | None  # (classes - 1, p), for many classes
     n_seen: np.ndarray
@@ -41,7 +41,7 @@ class Findings(Record):
     n_rows: np.ndarray
 
 
-def findings_of(study: Study, outcome: Outcome) -> Findings:
+def findings_of(study: Screen, outcome: Outcome) -> Tested:
     """Rows of weight 0 are not read. The others have a response and every covariate."""
     rows, groups, strata = _arranged(outcome, study.groups)
     outcome = index_leaves(outcome, rows)
@@ -89,7 +89,7 @@ def findings_of(study: Study, outcome: Outcome) -> Findings:
     level, detection = (np.abs(added(each).score).sum(axis=1) for each in evidence[:2])
     share = np.where(flag == Untested.NO, ratio(detection, level + detection), np.nan)
     figures = np.asarray(evidence.rho), np.asarray(len(rows), np.int32)
-    return Findings(tests, contrasts, count.astype(np.int32), by_class, share, flag, *figures)
+    return Tested(tests, contrasts, count.astype(np.int32), by_class, share, flag, *figures)
 
 
 def _has_levels(x: Any, seen: Any) -> np.ndarray:
@@ -117,7 +117,11 @@ def _arranged(outcome: Outcome, groups: np.ndarray | None) -> tuple[np.ndarray, 
 
 
 def _terms(
-    study: Study, outcome: Outcome, covariates: np.ndarray, strata: np.ndarray | None, grouped: bool
+    study: Screen,
+    outcome: Outcome,
+    covariates: np.ndarray,
+    strata: np.ndarray | None,
+    grouped: bool,
 ) -> tuple[Terms, NullModel | None]:
     """The response enters as it is, as its classes' indicators, or as a null model's residuals."""
     y, weights, model = np.asarray(outcome.y), np.asarray(outcome.weights), None
@@ -138,7 +142,9 @@ def _terms(
     return Terms(covariates, response, weights, strata), model
 
 
-def _link_scale(model: NullModel, terms: Terms, evidence: Evidence, grouped: bool) -> np.ndarray:
+def _link_scale(
+    model: NullModel, terms: Terms, evidence: ColumnEvidence, grouped: bool
+) -> np.ndarray:
     """The log ratio for each unit of a column's shift with the residuals.
 
     The filled column has both a shift and a ratio, which are 0 together. The test's own shift is

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpdjax._associate.cells import ratio
 from lpdjax._associate.elimination import diagonal, eliminate, generalised_inverse
-from lpdjax._associate.evidence import Part
+from lpdjax._associate.evidence import Source
 from lpdjax._infer.significance import benjamini_hochberg
 from lpdjax._running.record import Record
 
@@ -38,25 +38,25 @@ class Effects(Record):
         )
 
 
-def _one_term(part: Part, term: int) -> Part:
+def _one_term(part: Source, term: int) -> Source:
     """What a part says of one of the response's terms, with the others unknown."""
     k = part.score.shape[1]
     order = [*range(term), *range(term + 1, k), term]
     information = part.information[:, order][:, :, order]
     transform, left = eliminate(information, diagonal(information), k - 1)
     score = np.einsum("pk,pk->p", transform[:, -1], part.score[:, order]) * (left[:, -1] > 0)
-    return Part(score[:, None], left[:, -1:, None], part.df)
+    return Source(score[:, None], left[:, -1:, None], part.df)
 
 
-def added(parts: Sequence[Part]) -> Part:
+def added(parts: Sequence[Source]) -> Source:
     """The degrees of freedom are those that give the sum its variance."""
     sizes = np.array([diagonal(part.information).sum(axis=1) for part in parts])
     noise = ratio(ratio(sizes, sizes.sum(axis=0)), np.array([p.df for p in parts])).sum(axis=0)
     df = 1 / np.maximum(noise, 1e-9)
-    return Part(sum(p.score for p in parts), sum(p.information for p in parts), df)  # type: ignore[arg-type]
+    return Source(sum(p.score for p in parts), sum(p.information for p in parts), df)  # type: ignore[arg-type]
 
 
-def shift_of(parts: Sequence[Part], term: int) -> Shift:
+def shift_of(parts: Sequence[Source], term: int) -> Shift:
     score, information, df = added([_one_term(part, term) for part in parts])
     information = np.where(information[:, 0, 0] > 0, information[:, 0, 0], np.nan)
     return Shift(score[:, 0] / information, information**-0.5, df)
@@ -82,7 +82,7 @@ def q_values(p_value: np.ndarray) -> np.ndarray:
     return q_value
 
 
-def f_test(parts: Sequence[Part]) -> np.ndarray:
+def f_test(parts: Sequence[Source]) -> np.ndarray:
     """Of all the response's terms at once."""
     from scipy import special
 

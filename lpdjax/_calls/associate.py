@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpdjax._associate.flags import REASONS, Untested
-from lpdjax._associate.study import Findings, Study, findings_of
+from lpdjax._associate.study import Screen, Tested, findings_of
 from lpdjax._base.aliases import (
     ColumnsLike,
     GroupsLike,
@@ -108,7 +108,7 @@ def associate(
         data = _with_covariates(data, rows, covariates)
         purpose = phrase("associate", command="A test")
         check_enough_responses(data, _FEWEST_ROWS, purpose)
-        study = Study(
+        study = Screen(
             x=rows.x,
             always=np.isin(np.arange(p), covariates),
             clinical=covariate_flags(data, covariates),
@@ -139,7 +139,7 @@ def _with_covariates(data: Data, rows: Rows, covariates: np.ndarray) -> Data:
     return data._replace(weights=np.where(gaps.any(axis=1), 0, data.weights))
 
 
-def _result(found: Findings, study: Study, data: Data, rows: Rows) -> Associations:
+def _result(found: Tested, study: Screen, data: Data, rows: Rows) -> Associations:
     fields = fields_of(found)
     tests, contrasts = (
         each and each._replace(p_value=unrounded(each.p_value), q_value=unrounded(each.q_value))
@@ -159,7 +159,7 @@ def _result(found: Findings, study: Study, data: Data, rows: Rows) -> Associatio
     )
 
 
-def _unit(study: Study, step: str) -> str:
+def _unit(study: Screen, step: str) -> str:
     if study.n_classes:
         return "log2 fold change" if step == PER_DOUBLING else "difference in means"
     if study.family.name in RATIO_NAMES:

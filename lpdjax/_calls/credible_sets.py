@@ -31,8 +31,8 @@ from lpdjax._running.jobs import run_jobs
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import fetch, if_concrete
 from lpdjax._sets.chains import MOST_EFFECTS, N_CHAINS
-from lpdjax._sets.posterior import Posterior
-from lpdjax._sets.table import Filled, filled_table, posterior_for
+from lpdjax._sets.posterior import PILOT_DRAWS, Posterior
+from lpdjax._sets.table import SharedRows, filled_table, posterior_for
 from lpdjax._solve.families.family import Family
 
 _FEWEST_ROWS = 6
@@ -106,7 +106,7 @@ def credible_sets(
         linear programming. Journal of the American Statistical Association 120(549).
     """
     check_level(level)
-    check_count("n_draws", n_draws, minimum=N_CHAINS)
+    check_count("n_draws", n_draws, minimum=N_CHAINS * PILOT_DRAWS)
     fill = _read_method(method)
     arguments = Arguments(
         weights=weights,
@@ -129,10 +129,10 @@ def credible_sets(
         rows = data.rows(data.terms(center=True))
         # A row with no response still teaches the fill.
         rows = options.method._learn(rows, covariate_flags(data, covariates))  # type: ignore[arg-type]
-        table = Filled(
+        table = SharedRows(
             rows._replace(calibration=None),
-            *filled_table(rows, options.method, learns_shift=fill is None),  # type: ignore[arg-type]
-            always=covariates.astype(np.int32),
+            filled_table(rows, options.method, learns_shift=fill is None),  # type: ignore[arg-type]
+            always=covariates.astype(np.int32),  # type: ignore[arg-type]
             groups=codes,
             seed=seed,
             level=namespace(level).asarray(fetch(level), data.dtype),
@@ -167,10 +167,16 @@ def _check_family(data: Data) -> None:
 
 
 def _result(
-    found: Posterior, n_seen: Array, n_rows: Array, table: Filled, data: Data, always: np.ndarray
+    found: Posterior,
+    n_seen: Array,
+    n_rows: Array,
+    table: SharedRows,
+    data: Data,
+    always: np.ndarray,
 ) -> CredibleSets:
     fields = fields_of(found)
     agree = namespace(found).max(found.error, axis=-1) <= _DISAGREEMENT
+    del fields["n_live"]
     return CredibleSets(
         converged=agree & fields.pop("settled") & ~fields.pop("crowded"),
         **fields,
@@ -194,7 +200,7 @@ def _warn_of(found: Posterior, filled: Array, data: Data) -> None:
 
     if not filled:
         warn("The fill did not converge, so the credible sets may be off.", ConvergenceWarning)
-    if (idle := ~np.any(found.probability > 0, axis=1) & (found.n_effects == 0)).any():
+    if (idle := found.n_live == 0).any():
         warn(
             f"No column could enter a set{which(idle)}: {term('y')} or every column is constant, "
             "given the covariates.",
@@ -202,8 +208,8 @@ def _warn_of(found: Posterior, filled: Array, data: Data) -> None:
         )
     if found.crowded.any():
         warn(
-            f"More than {MOST_EFFECTS} columns have an effect{which(found.crowded)}, and the chains "
-            "hold no more. Some sets are missing, and the others may be too sure.",
+            f"More than {MOST_EFFECTS} columns have an effect{which(found.crowded)}, and the "
+            "chains hold no more. Some sets are missing, and the others may be too sure.",
             ConvergenceWarning,
         )
     elif not found.settled.all():

@@ -14,9 +14,9 @@ from lpdjax._files.replay import new_rows, remembered
 
 def load_model(file: str) -> Any:
     """A CVPath, or a Path with one lambda."""
-    model = lpdjax.load(file)
+    model: Any = lpdjax.load(file)
     path = getattr(model, "path", model)
-    if isinstance(model, lpdjax.Intervals) or not isinstance(path, lpdjax.Path):
+    if not isinstance(path, lpdjax.Path):
         raise ValueError(f"{file} holds no model that predicts. Write one with lpdjax fit --save.")
     if path.names is None:
         raise ValueError(f"{file} has no column names to match. Fit it on a data frame.")

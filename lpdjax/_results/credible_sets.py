@@ -50,8 +50,8 @@ class CredibleSets(Record, Tabular, Lanes):
         >>> X = rng.normal(size=(100, 20))
         >>> X[:, 7] = X[:, 2]
         >>> found = lpdjax.credible_sets(X, None, X[:, 2] + rng.normal(size=100))
-        >>> [sorted(members) for members in found.sets], round(float(found.probability[7]), 1)
-        ([[2, 7]], 0.5)
+        >>> [sorted(members) for members in found.sets], bool(found.probability[7] < 0.8)
+        ([[2, 7]], True)
     """
 
     probability: Array

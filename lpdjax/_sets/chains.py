@@ -1,7 +1,7 @@
 """Gibbs sampling of which columns have an effect, with the effects and the noise integrated out.
 
-The model is a sum of k single effects (Wang et al. 2020), with k unknown. Each falls on any of p
-columns alike, and has Student's law on 2 degrees of freedom: normal, with a precision r of its own
+The model is a sum of k single effects (Wang et al. 2020), with k unknown. Each falls on any free
+column alike, and has Student's law on 2 degrees of freedom: normal, with a precision r of its own
 that is exponential. One step of a chain:
 
 1. With chance `blank`, keep all its effects, and draw r from its prior. Otherwise take one of them
@@ -22,30 +22,33 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import namespace, overwrite, take
+from lpdjax._running.arrays import namespace, overwrite, submatrices, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.tracing import is_eager
 
 N_CHAINS, MOST_EFFECTS = 16, 64
+KNOWN = 1e6
 N_UNIFORMS = 8  # for a step
-_DECAY = 0.9
+_DECAY = 0.95
+_COPY = 2e-3  # a column that the members leave less of cannot join: float32 would lose the sweep
 _UNDERFLOW = -80.0  # below it, float32's exponentials are slow
 
 
-class Regression(NamedTuple):
+class NormalEquations(NamedTuple):
     """Of the response on m columns, for a noise variance of about 1."""
 
     products: Array  # (m + 1, m + 1), with the response last
     log_prior: Array  # (m + 1,): of each column's being the next effect
     ridge: Array  # the prior mean of r
-    df: Array  # of the noise variance
+    df: Array  # of the noise variance; KNOWN if the family fixes it
 
 
 class Chains(NamedTuple):
     """Each has w slots for its effects. An empty slot holds m, the response's position."""
 
     members: Array  # (chains, w)
+    ridges: Array
     rows: Array  # (chains, w, m + 1): the members' products
     inverse: Array  # (chains, w, w): of their own products with the ridge; 0 for an empty slot
     u: Array  # (chains, m + 1); the last is the residual sum of squares
@@ -63,7 +66,23 @@ class Chains(NamedTuple):
         xp, more = namespace(self), (0, width - self.members.shape[1])
         members = xp.pad(self.members, ((0, 0), more), constant_values=self.u.shape[1] - 1)
         rows = xp.pad(self.rows, ((0, 0), more, (0, 0)))
-        return Chains(members, rows, xp.pad(self.inverse, ((0, 0), more, more)), self.u, self.d)
+        ridges, inverse = (
+            xp.pad(self.ridges, ((0, 0), more)),
+            xp.pad(self.inverse, ((0, 0), more, more)),
+        )
+        return Chains(members, ridges, rows, inverse, self.u, self.d)
+
+    def refreshed(self, products: Array) -> "Chains":
+        """Sweeps gather rounding, and feed on it. A Newton step clears the inverse's."""
+        xp, inverse = namespace(self), self.inverse
+        identity = xp.eye(inverse.shape[1], dtype=inverse.dtype)[None]
+        matrix = submatrices(products, self.members) + identity * self.ridges[:, None]
+        inverse = 2 * inverse - matmul(inverse, matmul(matrix, inverse))
+        inverse = (inverse + inverse.swapaxes(1, 2)) / 2
+        slopes = matmul(inverse, self.rows)
+        u = products[-1:] - matmul(slopes[:, None, :, -1], self.rows)[:, 0]
+        d = xp.diagonal(products)[None] - xp.sum(slopes * self.rows, axis=1)
+        return self._replace(inverse=inverse, u=u, d=d)
 
 
 def odds_of_one_more(count: Array) -> Array:
@@ -71,15 +90,15 @@ def odds_of_one_more(count: Array) -> Array:
     return _DECAY * (count + 1) / (count + 3)
 
 
-def log_bayes_factors(u: Array, d: Array, rss: Array, ridge: Array, df: Array) -> Array:
+def _log_bayes_factors(u: Array, d: Array, rss: Array, ridge: Array, df: Array) -> Array:
     xp = namespace(u)
     total = xp.maximum(d, 0) + ridge
     explained = xp.minimum(u * u / (total * rss), 0.999999)
     return (xp.log(ridge) / 2) - xp.log(total) / 2 - (df / 2) * xp.log1p(-explained)
 
 
-def started(regression: Regression, members: Array, effects: Array) -> Chains:
-    """Chains that hold these members, shape (chains, MOST_EFFECTS), with effects of about that size."""
+def started(regression: NormalEquations, members: Array, effects: Array) -> Chains:
+    """With these members, shape (chains, MOST_EFFECTS), and effects of about that size."""
     xp, products = namespace(regression, members), regression.products
     order, size = xp.argsort(members, axis=1), len(products)
     members, effects = (xp.take_along_axis(each, order, axis=1) for each in (members, effects))
@@ -88,15 +107,18 @@ def started(regression: Regression, members: Array, effects: Array) -> Chains:
     width = 1 if is_eager((regression, members)) else MOST_EFFECTS
     empty = Chains(
         xp.full((N_CHAINS, width), size - 1, np.int32),
+        xp.zeros((N_CHAINS, width), products.dtype),
         xp.zeros((N_CHAINS, width, size), products.dtype),
         xp.zeros((N_CHAINS, width, width), products.dtype),
         *(xp.tile(each[None], (N_CHAINS, 1)) for each in (products[-1], xp.diagonal(products))),
     )
 
     def add(at: Array, chains: Chains) -> Chains:
-        return _added(chains, regression, members[:, at], ridges[:, at])
+        column, each = members[:, at], xp.arange(N_CHAINS, dtype=np.int32)
+        free = chains.d[each, column] > _COPY * products[column, column]
+        return _added(chains, regression, xp.where(free, column, size - 1), ridges[:, at])
 
-    return fori_loop(0, count, add, empty)
+    return fori_loop(0, count, add, empty).refreshed(products)
 
 
 class Dice(NamedTuple):
@@ -120,20 +142,24 @@ def dice_of(uniforms: Array) -> Dice:
     return Dice(uniforms[0], uniforms[1], uniforms[2], logs[0] + 1e-7, *normals)
 
 
-def step(chains: Chains, regression: Regression, blank: Array, dice: Dice) -> Chains:
+def step(chains: Chains, regression: NormalEquations, blank: Array, dice: Dice) -> Chains:
     xp, filled, (_, log_prior, mean_ridge, df) = namespace(chains), chains.filled, regression
     place = xp.cumsum(filled, axis=1, dtype=blank.dtype)
     chosen = filled & (place == xp.floor(dice.which * place[:, -1:]) + 1) & (dice.whether >= blank)
     removes = xp.any(chosen, axis=1, keepdims=True).astype(blank.dtype)
     # The noise variance is drawn by Wilson and Hilferty's cube.
     precision = df * xp.maximum(1 - 2 / (9 * df) + dice.noise * xp.sqrt(2 / (9 * df)), 0.1) ** 3
-    precision = precision / chains.u[:, -1:]
+    precision = precision / xp.where(df < KNOWN, chains.u[:, -1:], df)
     chains, mean, variance = _without(chains, chosen)
     effect = mean * xp.sqrt(precision) + dice.effect * xp.sqrt(variance)
     ridge = (2 * dice.exponential + removes * dice.precision**2) / (2 / mean_ridge + effect**2)
 
     count = place[:, -1:] - removes
-    logs = log_bayes_factors(chains.u, chains.d, chains.u[:, -1:], ridge, df) + log_prior[None]
+    rss = xp.where(df < KNOWN, chains.u[:, -1:], df)
+    logs = _log_bayes_factors(chains.u, chains.d, rss, ridge, df) + log_prior[None]
+    logs = xp.where(chains.d > _COPY * xp.diagonal(regression.products)[None], logs, -np.inf)
+    each = xp.arange(N_CHAINS, dtype=np.int32)[:, None]
+    logs = overwrite(logs, (each, chains.members), -np.inf)
     none = xp.log(xp.where(count > 0, blank, 1) / ((1 - blank) * odds_of_one_more(count)))
     top = xp.maximum(xp.max(logs, axis=1, keepdims=True), none)
     sums = xp.cumsum(xp.exp(xp.maximum(logs - top, _UNDERFLOW)), axis=1)
@@ -156,7 +182,7 @@ def _without(chains: Chains, slot: Array) -> tuple[Chains, Array, Array]:
     return chains, mean, variance
 
 
-def _added(chains: Chains, regression: Regression, column: Array, ridge: Array) -> Chains:
+def _added(chains: Chains, regression: NormalEquations, column: Array, ridge: Array) -> Chains:
     """Each chain with its `column`, unless that is the response's position."""
     xp, width = namespace(chains), chains.members.shape[1]
     # On the host, chains take only the slots that they need.
@@ -169,6 +195,9 @@ def _added(chains: Chains, regression: Regression, column: Array, ridge: Array) 
     gain = adds.astype(chains.u.dtype) / (xp.maximum(chains.d[each, column], 0) + ridge)
     chains = chains._replace(
         members=overwrite(chains.members, (each, slot), column),
+        ridges=overwrite(
+            chains.ridges, (each, slot), xp.where(adds, ridge, chains.ridges[each, slot])
+        ),
         rows=overwrite(chains.rows, (each, slot), take(regression.products, column)),
     )
     return _swept(chains, overwrite(direction, (each, slot), 1), gain[:, None])

@@ -13,15 +13,14 @@ from jax import Array
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide, inverse_cholesky, matmul
 from lpdjax._running.loops import fori_loop
-from lpdjax._sets.problem import VAGUE, Problem
+from lpdjax._sets.problem import VAGUE, SetProblem
 
 _SCALE_PRECISION, _SHIFT_PRECISION = 16.0, 2.0
 _FIRST_SHIFT, _LARGEST_SHIFT = 0.5, 3.0
-_LEAST_NOISE = 1e-4
 _NEWTON_STEPS, _HALVINGS = 3, 8
 
 
-class Pilot(NamedTuple):
+class PilotFit(NamedTuple):
     coef: Array  # (p,)
     base: Array  # (n,): the covariates' part of the linear predictor, and the offset
     eta: Array  # (n,): all of it
@@ -30,7 +29,7 @@ class Pilot(NamedTuple):
     weights: Array  # (n,): what multiplies each row's log likelihood
 
 
-def null_pilot(problem: Problem) -> Pilot:
+def null_pilot(problem: SetProblem) -> PilotFit:
     xp, outcome = namespace(problem), problem.outcome
     base = 0 * outcome.weights if outcome.offset is None else outcome.offset[:, 0]
     if problem.family._has_intercept and not problem.numeric:
@@ -39,10 +38,12 @@ def null_pilot(problem: Problem) -> Pilot:
     # A column under a limit shows little until its gaps are lowered a little.
     shift = xp.maximum(problem.shift, 0 if problem.low is None else _FIRST_SHIFT)
     noise = xp.asarray(problem.has_noise, base.dtype)
-    return Pilot(xp.zeros_like(problem.z[0]), base, base, shift, noise, outcome.weights)
+    return PilotFit(xp.zeros_like(problem.z[0]), base, base, shift, noise, outcome.weights)
 
 
-def next_pilot(problem: Problem, last: Pilot, mean: Array, squares: Array, count: Array) -> Pilot:
+def next_pilot(
+    problem: SetProblem, last: PilotFit, mean: Array, squares: Array, count: Array
+) -> PilotFit:
     """From the effects' posterior means and mean squares, and their number.
 
     Newton's method fits the covariates, the size of the effects, the shift and the noise.
@@ -79,16 +80,16 @@ def next_pilot(problem: Problem, last: Pilot, mean: Array, squares: Array, count
         shift = xp.clip(shift + change[-1] / scale, 0, _LARGEST_SHIFT)
     base = last.base + matmul(change[:c], design[:c])
     eta = base + scale * (signal + (shift - last.shift) * lowered)
-    return Pilot(scale * coef, base, eta, shift, noise, given * trust)
+    return PilotFit(scale * coef, base, eta, shift, noise, given * trust)
 
 
-def distance(problem: Problem, last: Pilot, pilot: Pilot) -> Array:
+def distance(problem: SetProblem, last: PilotFit, pilot: PilotFit) -> Array:
     """Squared, in standard errors."""
     curvatures, moved = problem.derivatives(pilot.eta, pilot.weights)[1], pilot.eta - last.eta
     return matmul(curvatures, (moved - divide(matmul(curvatures, moved), curvatures.sum())) ** 2)
 
 
-def _damped(problem: Problem, last: Pilot, mean: Array, count: Array) -> Array:
+def _damped(problem: SetProblem, last: PilotFit, mean: Array, count: Array) -> Array:
     """Far from its pilot a quadratic can overshoot; so halve the way until the fit is no worse."""
     xp, way = namespace(problem), mean - last.coef
     shares = xp.asarray([*0.5 ** np.arange(_HALVINGS), 0], way.dtype)
@@ -102,7 +103,12 @@ def _damped(problem: Problem, last: Pilot, mean: Array, count: Array) -> Array:
 
 
 def _trust(
-    problem: Problem, slopes: Array, curvatures: Array, variance: Array, noise: Array, spent: Array
+    problem: SetProblem,
+    slopes: Array,
+    curvatures: Array,
+    variance: Array,
+    noise: Array,
+    spent: Array,
 ) -> tuple[Array, Array]:
     """What multiplies each row's weight; and the noise, after a step of Fisher's scoring."""
     xp, given = namespace(problem), problem.outcome.weights
@@ -114,5 +120,5 @@ def _trust(
         total = sampling + h * (noise + variance)
         excess = divide(residuals, total) ** 2 / (1 - spent) - divide(h, total)
         step = divide(matmul(given, excess), matmul(given, divide(h, total) ** 2))
-        noise = xp.clip(noise + step, xp.maximum(noise / 10, _LEAST_NOISE), 10 * noise + 0.1)
+        noise = xp.clip(noise + step, xp.maximum(noise / 10, problem.least_noise), 10 * noise + 0.1)
     return divide(xp.ones_like(h), sampling + h * (noise + variance)), noise

@@ -20,25 +20,23 @@ from lpdjax._sets.chains import (
     N_UNIFORMS,
     Chains,
     Dice,
-    Regression,
+    NormalEquations,
     dice_of,
-    log_bayes_factors,
-    odds_of_one_more,
     started,
     step,
 )
 from lpdjax._sets.covers import cover_of
-from lpdjax._sets.pilot import Pilot, distance, next_pilot, null_pilot
-from lpdjax._sets.problem import Problem
+from lpdjax._sets.pilot import PilotFit, distance, next_pilot, null_pilot
+from lpdjax._sets.problem import SetProblem
 from lpdjax._sets.quadratic import MOST_COLUMNS, regression_of, screened
 
-_PILOT_DRAWS, _BURN_IN = 4, 4  # of each chain, in each round
+PILOT_DRAWS, _BURN_IN = 4, 4  # of each chain, in each round
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 12
 _FEWEST_STEPS, _MOST_STEPS = 3, 16  # between draws
 
 
 class Posterior(Record):
-    """Shape (p,), but for the last four."""
+    """Shape (p,), as far as `correlation`."""
 
     probability: Array
     error: Array
@@ -50,10 +48,11 @@ class Posterior(Record):
     shift: Array
     crowded: Array
     settled: Array
+    n_live: Array
 
 
-class _Round(NamedTuple):
-    pilot: Pilot
+class _Sampled(NamedTuple):
+    pilot: PilotFit
     columns: Array  # (m,)
     members: Array  # (draws, chains, MOST_EFFECTS): positions among all p columns, or p
     effects: Array
@@ -63,11 +62,11 @@ class _Round(NamedTuple):
     settled: Array  # whether the pilot had stopped moving
 
 
-def posterior_of(problem: Problem, seed: Array, level: Array, n_draws: int) -> Posterior:
+def posterior_of(problem: SetProblem, seed: Array, level: Array, n_draws: int) -> Posterior:
     """`n_draws` is for each chain."""
     xp, p, dtype = namespace(problem, seed), problem.z.shape[1], problem.z.dtype
 
-    def next_round(last: _Round) -> _Round:
+    def next_round(last: _Sampled) -> _Sampled:
         (mean, squares, probability), number = _moments(last, p), last.number + 1
         count = probability.sum()
         pilot = next_pilot(problem, last.pilot, mean, squares, count)
@@ -77,24 +76,22 @@ def posterior_of(problem: Problem, seed: Array, level: Array, n_draws: int) -> P
             pilot = pilot._replace(
                 shift=xp.where(final, xp.round(2 * pilot.shift) / 2, pilot.shift)
             )
-        columns, u, d = screened(problem, pilot, divide(mean, probability))
+        columns, joining = screened(problem, pilot, mean, probability)
         regression = regression_of(problem, pilot, columns)
-        m, wanted = len(columns), xp.where(final, n_draws, _PILOT_DRAWS).astype(np.int32)
+        m, wanted = len(columns), xp.where(final, n_draws, PILOT_DRAWS).astype(np.int32)
         place = put(xp.full(p + 1, m, np.int32), columns, xp.arange(m, dtype=np.int32))
         latest = last.n_draws - 1
         chains = started(regression, place[last.members[latest]], last.effects[latest])
         members, effects = _run(chains, regression, seed, number, wanted, n_draws)
         members = xp.concatenate([columns, xp.full(1, p, np.int32)])[members]
-        factors = log_bayes_factors(u, d, regression.df + 1, regression.ridge, regression.df)
-        prior = odds_of_one_more(count) * problem.live.astype(dtype) / problem.live.sum(dtype=dtype)
-        odds = prior * xp.exp(xp.minimum(factors, 50))
-        return _Round(pilot, columns, members, effects, wanted, odds, number, settled)
+        odds = xp.exp(xp.minimum(joining, 50))
+        return _Sampled(pilot, columns, members, effects, wanted, odds, number, settled)
 
-    def unfinished(last: _Round) -> Array:
+    def unfinished(last: _Sampled) -> Array:
         return ~last.settled & (last.number < _MOST_ROUNDS)
 
     shape, zeros = (n_draws, N_CHAINS, MOST_EFFECTS), xp.zeros(p, dtype)
-    first = _Round(
+    first = _Sampled(
         null_pilot(problem),
         xp.zeros(min(p, MOST_COLUMNS), np.int32),
         xp.full(shape, p, np.int32),
@@ -108,7 +105,12 @@ def posterior_of(problem: Problem, seed: Array, level: Array, n_draws: int) -> P
 
 
 def _run(
-    chains: Chains, regression: Regression, seed: Array, number: Array, wanted: Array, room: int
+    chains: Chains,
+    regression: NormalEquations,
+    seed: Array,
+    number: Array,
+    wanted: Array,
+    room: int,
 ) -> tuple[Array, Array]:
     """The members and the effects of the `wanted` draws after a burn-in, in arrays with `room`."""
     xp, dtype = namespace(chains), chains.u.dtype
@@ -128,7 +130,7 @@ def _run(
         def one_step(count: Array, chains: Chains) -> Chains:
             return step(chains, regression, blank, Dice(*(each[count] for each in dice)))
 
-        chains = fori_loop(0, steps, one_step, chains)
+        chains = fori_loop(0, steps, one_step, chains).refreshed(regression.products)
         place = xp.maximum(at - _BURN_IN, 0), slice(None), slice(chains.members.shape[1])
         members = overwrite(members, place, chains.members)
         return chains, steps, members, overwrite(effects, place, chains.effects())
@@ -137,7 +139,7 @@ def _run(
     return fori_loop(0, wanted + _BURN_IN, draw, (chains, xp.zeros((), np.int32), *nothing))[2:]
 
 
-def _moments(last: _Round, p: int) -> tuple[Array, Array, Array]:
+def _moments(last: _Sampled, p: int) -> tuple[Array, Array, Array]:
     """Each column's mean effect, its mean square, and its mean number of effects."""
     xp, effects = namespace(last), last.effects.ravel()
     powers = xp.stack([effects, effects**2, xp.ones_like(effects)], axis=1)
@@ -146,7 +148,7 @@ def _moments(last: _Round, p: int) -> tuple[Array, Array, Array]:
     return mean, squares, count
 
 
-def _summary(problem: Problem, last: _Round, level: Array) -> Posterior:
+def _summary(problem: SetProblem, last: _Sampled, level: Array) -> Posterior:
     xp, p, dtype = namespace(problem, last), problem.z.shape[1], problem.z.dtype
     m, members = len(last.columns), last.members.reshape(-1, MOST_EFFECTS)
     place = put(xp.full(p + 1, m, np.int32), last.columns, xp.arange(m, dtype=np.int32))
@@ -175,4 +177,5 @@ def _summary(problem: Problem, last: _Round, level: Array) -> Posterior:
         shift=last.pilot.shift,
         crowded=xp.mean(count >= MOST_EFFECTS, dtype=dtype) > 0.1,
         settled=last.settled,
+        n_live=problem.live.sum(dtype=np.int32),
     )

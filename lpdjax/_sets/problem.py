@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import take
@@ -9,17 +10,17 @@ from lpdjax._running.record import Record, static
 from lpdjax._solve.families.family import Family, Outcome
 
 VAGUE = 0.01  # the covariates' prior precision
-# An effect's prior scale, for an sd of its column: in sds of a numeric response, and on a log scale.
-_SCALE, _LOG_SCALE = 0.2, 0.35
+# An effect's prior scale, for an sd of its column: in sds of a numeric response, and in logs.
+_SCALE, _LOG_SCALE = 0.15, 0.3
 
 
-class Problem(Record):
+class SetProblem(Record):
     z: Array  # (n, p)
     low: Array | None  # (n, p): what a shift of 1 takes off z, if the shift is to be learned
     hidden: Array  # (n, p): the variance that each gap leaves
     live: Array  # (p,): the columns that may have an effect
     covariates: Array  # (n, c), the intercept among them
-    outcome: Outcome  # the weights add up to the number of independent rows
+    outcome: Outcome  # the weights add up to what the rows are worth
     shift: Array  # as given, or as the gaps alone suggest
     family: Family = static()
 
@@ -35,6 +36,11 @@ class Problem(Record):
     @property
     def ridge(self) -> float:
         return (_SCALE if self.numeric else _LOG_SCALE) ** -2
+
+    @property
+    def least_noise(self) -> float:
+        """Of the response's variance. Less would be lost in the rounding of the sweeps."""
+        return max(4e3 * float(np.finfo(self.z.dtype).eps), 1e-6)
 
     def rows(self, shift: Array, columns: Array | None = None) -> Array:
         def some(table: Array) -> Array:

@@ -4,37 +4,46 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import largest_positions, namespace, take
-from lpdjax._running.linalg import inverse_cholesky, matmul
-from lpdjax._sets.chains import MOST_EFFECTS, Regression
-from lpdjax._sets.pilot import Pilot
-from lpdjax._sets.problem import VAGUE, Problem
+from lpdjax._running.linalg import divide, inverse_cholesky, matmul
+from lpdjax._sets.chains import KNOWN, MOST_EFFECTS, NormalEquations, odds_of_one_more
+from lpdjax._sets.pilot import PilotFit
+from lpdjax._sets.problem import VAGUE, SetProblem
 from lpdjax._solve.linear_map import LinearMap
 
 MOST_COLUMNS = 512  # that the chains visit
-_KNOWN = 1e4  # degrees of freedom, for a variance that the family fixes
 
 
-def screened(problem: Problem, pilot: Pilot, typical: Array) -> tuple[Array, Array, Array]:
-    """The columns for the chains to visit; and each one's u and d, given the pilot.
+def screened(
+    problem: SetProblem, pilot: PilotFit, mean: Array, probability: Array
+) -> tuple[Array, Array]:
+    """The columns for the chains to visit; and every column's log odds of one more effect.
 
-    They are those that were visited, and those that could join them or take the place of one.
-    `typical` is the size of each effect when it is there.
+    They are the likeliest to be there already, to join those that are, or to take one's place.
     """
-    xp, z = namespace(problem), problem.rows(pilot.shift)
-    p = z.shape[1]
+    xp, z, ridge = namespace(problem), problem.rows(pilot.shift), problem.ridge
     slopes, curvatures, _ = problem.derivatives(pilot.eta, pilot.weights)
-    u, d = matmul(slopes, z), matmul(curvatures, z * z)
+    u, d, p = matmul(slopes, z), matmul(curvatures, z * z), z.shape[1]
+    prior = odds_of_one_more(probability.sum()) * _shares(problem)
+    joining = xp.log(prior) + (u * u / (d + ridge) - xp.log1p(d / ridge)) / 2
     if p <= MOST_COLUMNS:
-        return xp.arange(p, dtype=np.int32), u, d
-    leading = largest_positions(xp.abs(pilot.coef), MOST_EFFECTS)
+        return xp.arange(p, dtype=np.int32), joining
+    leading, there = largest_positions(probability, MOST_EFFECTS), xp.log(probability)
+    effects = divide(mean, probability)[leading]
     freed = (
-        matmul((take(z, leading, axis=1) * curvatures[:, None]).T, z) * typical[leading][:, None]
+        u[None] + matmul((take(z, leading, axis=1) * curvatures[:, None]).T, z) * effects[:, None]
     )
-    best = xp.maximum(xp.max((u[None] + freed) ** 2, axis=0), u * u) / (d + problem.ridge)
-    return xp.sort(largest_positions(xp.where(problem.live, best, -1), MOST_COLUMNS)), u, d
+    gains = freed * freed / (2 * (d + ridge))[None]
+    losses = gains[xp.arange(MOST_EFFECTS, dtype=np.int32), leading] - there[leading]
+    best = xp.maximum(xp.max(gains - losses[:, None], axis=0), xp.maximum(joining, there))
+    return xp.sort(largest_positions(xp.where(problem.live, best, -np.inf), MOST_COLUMNS)), joining
 
 
-def regression_of(problem: Problem, pilot: Pilot, columns: Array) -> Regression:
+def _shares(problem: SetProblem) -> Array:
+    live = problem.live.astype(problem.z.dtype)
+    return divide(live, live.sum())
+
+
+def regression_of(problem: SetProblem, pilot: PilotFit, columns: Array) -> NormalEquations:
     """The quadratic that touches the log likelihood at the pilot, less the covariates."""
     xp, c = namespace(problem), problem.covariates.shape[1]
     z = problem.rows(pilot.shift, columns)
@@ -43,15 +52,21 @@ def regression_of(problem: Problem, pilot: Pilot, columns: Array) -> Regression:
     slopes, _, outcome = problem.derivatives(eta, pilot.weights)
     hessian = problem.family._hessian(eta[None, None], outcome, LinearMap(design, 1), False).dense()
     u = matmul(slopes, design) + matmul(hessian[:, c:], coef)
-    df = squares = xp.asarray(_KNOWN, u.dtype)
-    if problem.numeric:
-        df = problem.outcome.weights.sum() - c
+    df = squares = xp.asarray(KNOWN, u.dtype)
+    if problem.numeric:  # with the pilot's noise as a prior that is worth one row
+        df = problem.outcome.weights.sum() - c + 1
         squares = matmul(pilot.weights, (problem.outcome.y - pilot.base) ** 2)
+        squares = squares * (1 + problem.least_noise) + 1
     last = xp.concatenate([u, squares[None]])
     whole = xp.concatenate([xp.concatenate([hessian, u[:, None]], axis=1), last[None]])
     root = inverse_cholesky(whole[:c, :c] + VAGUE * xp.eye(c, dtype=u.dtype))
     shared = matmul(root, whole[:c, c:])
-    share = problem.live[columns].astype(u.dtype) / xp.sum(problem.live, dtype=u.dtype)
+    share = _shares(problem)[columns]
     log_prior = xp.log(xp.concatenate([share, 0 * share[:1]]))
     ridge = xp.asarray(problem.ridge, u.dtype)
-    return Regression(whole[c:, c:] - matmul(shared.T, shared), log_prior, ridge, xp.maximum(df, 1))
+    return NormalEquations(
+        whole[c:, c:] - matmul(shared.T, shared),
+        log_prior,
+        ridge,
+        xp.clip(df, 1, KNOWN - problem.numeric),
+    )

@@ -1,5 +1,7 @@
 """From a filled table and a response to the problem that the chains sample."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from jax import Array
 
@@ -14,38 +16,45 @@ from lpdjax._running.linalg import divide, inverse_cholesky, matmul
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import surely
 from lpdjax._sets.posterior import Posterior, posterior_of
-from lpdjax._sets.problem import Problem
+from lpdjax._sets.problem import SetProblem
 from lpdjax._solve.families.family import Family, Outcome
 
 _LEAST_HIDDEN = 0.1  # of a column's variance, however well its gaps seem to be filled
 _LEANING, _SHIFT_IF_LOW = 3.0, 1.5  # standard errors; and sds
 _LOST = 1e-5  # of a column's sum of squares, below which the covariates have explained it
 _FEWEST_SEEN = 3
+# A fill is only an estimate of a gap's expected value, so rows count for less as gaps grow. Without
+# this, sets for weak signals covered 0.93 with a third of the table missing.
+_DOUBT = 0.6
 
 
-class Filled(Record):
-    """What the responses share. The arrays of shape (n, p) are standardised."""
-
-    rows: Rows
-    z: Array
+class Standardised(NamedTuple):
+    z: Array  # (n, p)
     low: Array | None  # 1 in the gaps that may be below a limit, if the shift is to be learned
     hidden: Array
     scale: Array
     shift: Array  # as given, or as the gaps alone suggest
+
+
+class SharedRows(Record):
+    """What the responses share."""
+
+    rows: Rows
+    filled: Standardised
     always: Array  # positions
     groups: Array | None
     seed: Array
     level: Array
     family: Family = static()
-    n_draws: int = static()
+    n_draws: int = static()  # of each chain
 
 
-def filled_table(rows: Rows, method: ConditionalFill, learns_shift: bool) -> tuple[Array, ...]:
-    """The fields of `Filled` from `z` to `shift`, for rows that hold the method's fill."""
+def filled_table(rows: Rows, method: ConditionalFill, learns_shift: bool) -> Standardised:
+    """For rows that hold the method's fill."""
     fill = method._fill(rows)
     filler = fill.filler._replace(covariance=None)
     lowers = not surely(filler.lowering == 0)
-    shift = getattr(method, "shift", 0.0) * lowers
+    shift: Any = getattr(method, "shift", 0.0) * lowers
     return _standardised(
         rows.x, rows.weights, fill._replace(filler=filler), shift, learns_shift and lowers
     )
@@ -54,7 +63,7 @@ def filled_table(rows: Rows, method: ConditionalFill, learns_shift: bool) -> tup
 @stage("learns_shift")
 def _standardised(
     x: Array, weights: Array, fill: Calibration, shift: Array, learns_shift: bool
-) -> tuple[Array, ...]:
+) -> Standardised:
     xp, scaling, used = namespace(x, fill), fill.filler.scaling, weights > 0
     gaps, z = xp.isnan(x) & used[:, None], scaling.apply(fill.x, used)
     flags, share = gaps.astype(z.dtype), weights / weights.sum()
@@ -64,15 +73,16 @@ def _standardised(
     hidden = flags * xp.maximum(1 - spread, _LEAST_HIDDEN)[None]
     low = -scaling.apply(fill.filler.lower(gaps, fill.x), used) + z
     if not learns_shift:
-        return z - low, None, hidden, scaling.scale, xp.asarray(shift, z.dtype)
+        return Standardised(z - low, None, hidden, scaling.scale, xp.asarray(shift, z.dtype))
     # Under a limit, the other columns expect less in a column's gaps than where it was seen.
     lean = matmul(share, z * low) - matmul(share, z) * matmul(share, low)
     leans = -lean.sum() > _LEANING * xp.sqrt(xp.sum(lean**2))
-    return z, low, hidden, scaling.scale, xp.where(leans, _SHIFT_IF_LOW, 0).astype(z.dtype)
+    shift = xp.where(leans, _SHIFT_IF_LOW, 0).astype(z.dtype)
+    return Standardised(z, low, hidden, scaling.scale, shift)
 
 
 @stage()
-def posterior_for(table: Filled, response: Array) -> tuple[Posterior, Array, Array]:
+def posterior_for(table: SharedRows, response: Array) -> tuple[Posterior, Array, Array]:
     """With each column's count of rows seen, and the count of rows."""
     xp, rows = namespace(table, response), table.rows
     outcome = outcome_of(
@@ -80,11 +90,18 @@ def posterior_for(table: Filled, response: Array) -> tuple[Posterior, Array, Arr
     ).cleaned()
     used = outcome.weights > 0
     n_seen = xp.sum(~xp.isnan(rows.x) & used[:, None], axis=0, dtype=np.int32)
-    outcome = outcome._replace(weights=_independent(outcome.weights, table.groups))
-    problem, unit = _problem(table, outcome, n_seen >= _FEWEST_SEEN)
+    live, n_rows = n_seen >= _FEWEST_SEEN, xp.sum(used, dtype=np.int32)
+    gaps = divide(
+        *(
+            xp.sum(xp.where(live, each, 0), dtype=table.filled.z.dtype)
+            for each in (n_rows - n_seen, n_rows)
+        )
+    )
+    weights = _independent(outcome.weights, table.groups) / (1 + _DOUBT * gaps)
+    problem, unit = _problem(table, outcome._replace(weights=weights), live)
     found = _sampled(problem, table.seed, table.level, xp.zeros(table.n_draws, bool))
-    found = found._replace(effect=found.effect * (unit / table.scale))
-    return found, n_seen, xp.sum(used, dtype=np.int32)
+    found = found._replace(effect=found.effect * (unit / table.filled.scale))
+    return found, n_seen, n_rows
 
 
 _sampled = one_by_one_on_cpu(
@@ -103,10 +120,10 @@ def _independent(weights: Array, groups: Array | None) -> Array:
     return weights * (totals.sum() / matmul(totals, totals))
 
 
-def _problem(table: Filled, outcome: Outcome, seen: Array) -> tuple[Problem, Array]:
+def _problem(table: SharedRows, outcome: Outcome, seen: Array) -> tuple[SetProblem, Array]:
     """And the unit of the response."""
     xp, share = namespace(table, outcome), outcome.weights / outcome.weights.sum()
-    covariates = take(table.z, table.always, axis=1)
+    covariates = take(table.filled.z, table.always, axis=1)
     covariates = covariates - matmul(share, covariates)[None]
     covariates = xp.concatenate([xp.ones_like(share)[:, None], covariates], axis=1)
     gram = matmul(covariates.T * share[None], covariates)
@@ -116,7 +133,7 @@ def _problem(table: Filled, outcome: Outcome, seen: Array) -> tuple[Problem, Arr
     def residuals(columns: Array) -> Array:
         return columns - matmul(covariates, matmul(covariates.T * share[None], columns))
 
-    z, unit = residuals(table.z), xp.ones((), share.dtype)
+    z, unit = residuals(table.filled.z), xp.ones((), share.dtype)
     live = seen & (matmul(share, z * z) > _LOST)
     if table.family.name == "gaussian":
         y = describe(outcome.y[:, None], outcome.weights)
@@ -125,5 +142,7 @@ def _problem(table: Filled, outcome: Outcome, seen: Array) -> tuple[Problem, Arr
         explained = ~y.varies[0] | (spread**2 < _LOST)
         left = xp.where(explained, 0, divide(left, spread))
         outcome, unit, live = outcome._replace(y=left), y.sd[0] * spread, live & ~explained
-    low = None if table.low is None else residuals(table.low)
-    return Problem(z, low, table.hidden, live, covariates, outcome, table.shift, table.family), unit
+    low = None if table.filled.low is None else residuals(table.filled.low)
+    return SetProblem(
+        z, low, table.filled.hidden, live, covariates, outcome, table.filled.shift, table.family
+    ), unit

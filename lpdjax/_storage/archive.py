@@ -10,35 +10,40 @@ import numpy as np
 from lpdjax import __version__
 from lpdjax._base.writing import replacing
 from lpdjax._results.cv_path import CVPath
-from lpdjax._results.intervals import Intervals
 from lpdjax._results.ncl_path import NCLPath
 from lpdjax._results.panel import Panel
 from lpdjax._results.path import Path
 from lpdjax._running.delivery import deliver
 from lpdjax._running.tracing import is_traced
+from lpdjax._storage.saved_findings import (
+    LAYOUTS,
+    Finding,
+    finding_from_saved_form,
+    finding_to_saved_form,
+)
 from lpdjax._storage.saved_form import (
     from_saved_form,
     from_version_1,
     from_version_2,
     to_saved_form,
 )
-from lpdjax._storage.saved_intervals import KIND, intervals_from_saved_form, intervals_to_saved_form
 
-_FORMAT, _VERSION = "lpdjax", 3
+_FORMAT, _VERSION = "lpdjax", 4
+_MODEL_VERSION = 3  # a file has the oldest version that can hold it, so that older releases open it
 _HEADER = "header.json"
 # `save` compresses nothing. These leave room for a file that was zipped again.
 _FREE_BYTES, _MOST_INFLATION = 1 << 25, 20
 
 
-def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.PathLike[str]) -> None:
+def save(result: Path | CVPath | NCLPath | Panel | Finding, file: str | os.PathLike[str]) -> None:
     """Write a fitted model to one file, which holds no pickle and no training rows.
 
     The file is replaced only once it is complete. Saving learns how to fill gaps, as the first
     prediction of a row with a gap does, so that the loaded model predicts without the data.
 
     Args:
-        result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit` or `infer` returned. Of a
-            `Panel`, its model is written.
+        result: What `fit_path`, `cv_path`, `cv_ncl`, `Sums.fit`, `associate`,
+            `credible_sets` or `infer` returned. Of a `Panel`, its model is written.
         file: Where to write; by convention, a name that ends in `.lpd`.
 
     Examples:
@@ -55,17 +60,17 @@ def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.Pat
                 "The panel is empty and has no covariate, so there is no model to save."
             )
         result = result.model
-    if not isinstance(result, Path | CVPath | NCLPath | Intervals):
+    if not isinstance(result, Path | CVPath | NCLPath | Finding):
         raise TypeError(
-            "save takes a result of fit_path, cv_path, cv_ncl or infer, then a file; "
-            f"got {type(result).__name__}."
+            "save takes a result of fit_path, cv_path, cv_ncl, associate, credible_sets or infer, "
+            f"then a file; got {type(result).__name__}."
         )
     if is_traced(result):
         raise TypeError("save needs values, so call it outside jit and vmap.")
     settings, arrays = (
-        intervals_to_saved_form(result) if isinstance(result, Intervals) else to_saved_form(result)
+        finding_to_saved_form(result) if isinstance(result, Finding) else to_saved_form(result)
     )
-    header = {"format": _FORMAT, "version": _VERSION, "written_by": __version__, **settings}
+    header = {"format": _FORMAT, "version": _MODEL_VERSION, "written_by": __version__, **settings}
     header["arrays"] = sorted(arrays)
     with replacing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header))
@@ -74,7 +79,7 @@ def save(result: Path | CVPath | NCLPath | Panel | Intervals, file: str | os.Pat
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
-def load(file: str | os.PathLike[str]) -> Path | CVPath | NCLPath | Intervals:
+def load(file: str | os.PathLike[str]) -> Path | CVPath | NCLPath | Finding:
     """Read the result that `save` wrote. No code in the file is run.
 
     Args:
@@ -118,8 +123,8 @@ def load(file: str | os.PathLike[str]) -> Path | CVPath | NCLPath | Intervals:
 def _result(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     if sorted(arrays) != header["arrays"]:
         raise ValueError("it does not hold the arrays that its header lists")
-    if header["kind"] == KIND:
-        return intervals_from_saved_form(header, arrays)
+    if header["kind"] in LAYOUTS:
+        return finding_from_saved_form(header, arrays)
     if header["version"] == 1:
         header, arrays = from_version_1(header, arrays)
     if header["version"] <= 2:

@@ -1,4 +1,4 @@
-"""The committed sample of the current file format: `python -m tests.storage.sample` writes it.
+"""The committed samples of the file format: `python -m tests.storage.sample` writes the newest.
 
 Once a format is released its sample is never written again, since it stands for users' files.
 """
@@ -14,6 +14,7 @@ from tests.samples import complete
 
 MODEL = Path(__file__).parent / "saved" / "version3.lpd"
 ANSWERS = MODEL.with_suffix(".json")
+FINDINGS = {name: MODEL.with_name(f"version4_{name}.lpd") for name in ("associations", "sets")}
 
 
 def answers(model, rows):
@@ -36,5 +37,17 @@ def write(model_file=MODEL, answers_file=ANSWERS):
     answers_file.write_text(json.dumps(expected))
 
 
+def findings():
+    X, y = complete(60, 12)
+    X = pd.DataFrame(np.where(X < -1, np.nan, X)).add_prefix("p").assign(age=np.cos(y))
+    classes = np.array(["low", "middle", "upper"])[np.argsort(np.argsort(y)) // 20]
+    return {
+        "associations": lpdjax.associate(X, None, classes, family="multinomial", always=["age"]),
+        "sets": lpdjax.credible_sets(X, None, pd.DataFrame({"drug": y, "placebo": np.cos(9 * y)})),
+    }
+
+
 if __name__ == "__main__":
-    write()
+    for name, found in findings().items():
+        lpdjax.save(found, FINDINGS[name])
+        found.to_frame().to_csv(FINDINGS[name].with_suffix(".csv"), float_format="%.6g")
