@@ -10,7 +10,8 @@ from lpdjax._associate.regression import ColumnFits, Terms
 
 _FEWEST_FOR_DEPTH = 30  # columns with gaps
 _BIN, _MOST_BINS = 100, 10  # of columns with a like mean
-_CAUTION = 3  # the other columns use up the rate of false alarms too
+_CAUTION = 1.3  # the other columns use up the rate of false alarms too
+_DISCRETE = 1.3  # by which a perfect split's squared score overstates its exact test, in a few rows
 
 
 def _scores(fit: ColumnFits) -> np.ndarray:
@@ -56,7 +57,9 @@ class Abundance(NamedTuple):
         gappy, aligned = self.share < 1, np.zeros(len(self.share), bool)
         aligned[gappy] = is_aligned(fit)
         chance = np.minimum(_CAUTION * self._as_often_missing(aligned)[gappy], 1)
-        return fit.null_variance / (1 - 2 * np.log(chance) / (fit.df + 1))
+        return fit.null_variance / (
+            1 - (2 * np.log(chance) + _DISCRETE) / np.maximum(fit.df + 1, 2)
+        )
 
     def _as_often_missing(self, aligned: np.ndarray) -> np.ndarray:
         """How many columns of a like mean are as near half seen, without being `aligned`."""

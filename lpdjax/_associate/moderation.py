@@ -13,6 +13,7 @@ import numpy as np
 
 from lpdjax._associate.regression import ratio
 
+_KURTOSIS = 4  # less 1, of a log chi-square on about 2 degrees of freedom
 _FLOOR = 1e-5  # of the median variance: a perfect fit would have no logarithm
 
 
@@ -37,6 +38,9 @@ def moderated(
         trend = basis @ coef
         squares = (e - trend[known]) ** 2 * len(e) / (len(e) - rank)
         excess = np.average(squares - noise, weights=root**4)
+    # The gaps also leave the prior itself less sure than a complete table would, which widens it.
+    spreads = noise + (excess := max(excess, 0))
+    excess += _doubt(spreads, rank) - _doubt(np.full_like(spreads, spreads.min()), rank)
     if excess > 0:
         half0 = _inverse_trigamma(excess)
         prior = np.exp(trend + special.digamma(half0) - np.log(half0))
@@ -45,6 +49,11 @@ def moderated(
         pooled, total = np.exp(trend), np.full_like(df, np.inf)
     total = np.minimum(total, df[known].sum())
     return np.where(alike, pooled, variance), np.where(alike, total, df)
+
+
+def _doubt(spreads: np.ndarray, rank: int) -> float:
+    """The variance of the trend, and two standard errors of the spread about it."""
+    return float(rank / np.sum(1 / spreads) + 2 * np.sqrt(_KURTOSIS / np.sum(spreads**-2.0)))
 
 
 def _natural_spline(x: np.ndarray, sample: np.ndarray) -> np.ndarray:
