@@ -8,6 +8,8 @@ Everything is in the units of G: take G from `lpd_shrink`, and multiply the true
 by the `scale` of `ipw_moments`. Each function works under `jit` and `vmap`.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax.numpy as jnp

@@ -10,6 +10,8 @@ Examples:
     ((3, 30, 20), [1.0, 1.0, 1.0])
 """
 
+from __future__ import annotations
+
 import functools
 import math
 

@@ -1,5 +1,7 @@
 """`associate`."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lpdjax._associate.flags import REASONS, Untested

@@ -1,5 +1,7 @@
 """`bolasso`."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, Literal
 
@@ -19,10 +21,10 @@ from lpdjax._base.aliases import (
 from lpdjax._base.wording import Names
 from lpdjax._calls.cross_validation import validate
 from lpdjax._calls.learning import learn
-from lpdjax._calls.replicates import read_replicated
+from lpdjax._calls.replicates import each_response, read_replicated, response_names
 from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import fit_rows, one_response
+from lpdjax._fit.responses import fit_rows
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
 from lpdjax._input.resampling import read_folds
@@ -37,7 +39,7 @@ from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_status
 from lpdjax._results.selection import Bolasso, reaches
 from lpdjax._results.separation_notices import warn_of_separation
-from lpdjax._running.arrays import index_leaves, namespace, put
+from lpdjax._running.arrays import index_leaves, namespace, stack_leaves
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import Batching, run_jobs
@@ -87,7 +89,7 @@ def bolasso(
     Args:
         X: As in `fit_path`.
         mask: As in `fit_path`.
-        y: Shape (n,).
+        y: Shape (n,), or (n, q) for many responses, which share the fill.
         key: A JAX key or an integer. None is a fixed seed.
         n_boot: The number of replicates.
         cutoff: The share of them that must select a column; 1 is Bach's strict rule.
@@ -155,46 +157,52 @@ def bolasso(
         )
     batching, indices = arguments.batching(options, data, "replicate"), np.arange(n_boot)
     with arguments.executing(data.given, data.x.values.shape):
-        rows, grid, index = _full_fit(data, arguments, options, draws, lam)
-        plan = Resampling(one_response(rows, options), options.on_lambdas(grid), draws, index)
+        rows, grids, chosen = _full_fit(data, arguments, options, draws, lam)
         if bootstrap == "pairs":
             # A replicate lacks all of k rows with a chance of about exp(-k).
             warn_of_rare_classes(
                 rows, data.outcome, draws.groups, math.ceil(math.log(20 * n_boot)), "replicate"
             )
-            replicates = run_jobs(pairs_replicate, plan, indices, batching)
-        else:
-            coef = index_leaves(fit_rows(rows, plan.options, batching).solution.coef, 0)
-            residuals = prepare_residuals(plan, index_leaves(coef, index)[0], threshold)
-            replicates = run_jobs(residual_replicate, residuals, indices, batching)
-    return deliver(_result(replicates, grid, index, cutoff, data.x.names), data.x.dtype)
+        results = []
+        for used, grid, index in zip(each_response(rows, options), grids, chosen, strict=True):
+            plan = Resampling(used, options.on_lambdas(grid), draws, index)
+            if bootstrap == "pairs":
+                replicates = run_jobs(pairs_replicate, plan, indices, batching)
+            else:
+                coef = index_leaves(fit_rows(used, plan.options, batching).solution.coef, 0)
+                residuals = prepare_residuals(plan, index_leaves(coef, index)[0], threshold)
+                replicates = run_jobs(residual_replicate, residuals, indices, batching)
+            results.append(_result(replicates, grid, index, cutoff, data.x.names))
+    result = stack_leaves(results)._replace(response_names=response_names(data))
+    warn_of_status(result.status, "replicate", " They are left out of the frequencies.")
+    return deliver(result, data.x.dtype, data.single)
 
 
 def _full_fit(
     data: Data, arguments: Arguments, options: FitOptions, draws: Draws, lam: float | Array | None
 ) -> tuple[Rows, Array, Array]:
-    """The rows, the replicates' grid, and the position of the chosen lambda in it."""
+    """The rows; and for each response the replicates' grid, and the chosen lambda's position."""
     if lam is None and options.grid.length > 1:
         folds = read_folds(5, draws.seed, draws.groups, data)
         cv, rows = validate(data, arguments, folds, None, may_choose=False)
-        return rows, cv.lambdas[0], cv.index_min[0]
+        return rows, cv.lambdas, cv.index_min
     terms = data.terms(options.averaging.center)
     rows = learn(data.rows(terms), terms, options)
     unscaled = fetch(fit_rows(rows, options, Batching()))
     warn_of_fit(unscaled, coverage_of_rows(rows, options.drop_missing_y), options, terms.names)
     warn_of_separation(rows, options, terms.names, unscaled)
-    lambdas, lam = unscaled.lambdas[0], fetch(lam)
+    lambdas, lam = unscaled.lambdas, fetch(lam)
     xp = namespace(lambdas, lam)
-    lam = lambdas[0] if lam is None else xp.asarray(lam, lambdas.dtype)
-    index = xp.argmin(xp.abs(lambdas - lam)).astype(np.int32)
-    return rows, put(lambdas, index, lam), index
+    lam = lambdas[:, :1] if lam is None else xp.asarray(lam, lambdas.dtype)
+    index = xp.argmin(xp.abs(lambdas - lam), axis=1).astype(np.int32)
+    is_chosen = xp.arange(lambdas.shape[1], dtype=np.int32)[None] == index[:, None]
+    return rows, xp.where(is_chosen, lam, lambdas), index
 
 
 def _result(
     replicates: Any, lambdas: Array, index: Array, cutoff: float | Array, names: Names
 ) -> Bolasso:
     xp: Any = jnp if is_traced((replicates, cutoff)) else np
-    warn_of_status(replicates.status, "replicate", " They are left out of the frequencies.")
     dtype = replicates.coef.dtype
     frequencies = (
         replicates.selected.astype(dtype)

@@ -1,5 +1,7 @@
 """`credible_sets`."""
 
+from __future__ import annotations
+
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh

@@ -1,5 +1,7 @@
 """`cv_path`."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from jax import Array

@@ -1,5 +1,7 @@
 """`evaluate`."""
 
+from __future__ import annotations
+
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`fit_path`."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """`describe_gaps`."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lpdjax._base.aliases import MaskLike, TableLike

@@ -1,5 +1,7 @@
 """`infer`."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The three steps of a fit, each usable alone."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

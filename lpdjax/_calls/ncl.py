@@ -1,5 +1,7 @@
 """`cv_ncl`."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import jax.numpy as jnp

@@ -1,5 +1,7 @@
 """`nested_cv`."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import Any

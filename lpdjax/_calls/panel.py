@@ -1,5 +1,7 @@
 """`fit_panel`."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple

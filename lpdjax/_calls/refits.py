@@ -44,7 +44,11 @@ def _as_chosen(cv: CVPath, arguments: Mapping[str, Any]) -> dict[str, Any]:
         own["penalty"] = relaxed._replace(gamma=float(cv.gamma))
     own["lambdas"] = np.asarray(cv.lambdas)[: int(cv.index_min) + 1]
     # The other folds may lack a class.
-    return own | {"family": Multinomial() if isinstance(cv.family, Multinomial) else cv.family}
+    return own | {
+        "family": cv.family._replace(n_classes=None)
+        if isinstance(cv.family, Multinomial)
+        else cv.family
+    }
 
 
 def at_chosen_lambda(

@@ -1,5 +1,7 @@
 """`stability_selection`."""
 
+from __future__ import annotations
+
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,9 +14,8 @@ from lpdjax._base.doors import phrase
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import counted, labels, listing
 from lpdjax._calls.learning import learn
-from lpdjax._calls.replicates import read_replicated
+from lpdjax._calls.replicates import each_response, read_replicated, response_names
 from lpdjax._fit.methods import Method
-from lpdjax._fit.responses import one_response
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data
 from lpdjax._options.checks import check_choice, check_count, check_positive
@@ -26,7 +27,7 @@ from lpdjax._results.coverage import coverage_of_rows
 from lpdjax._results.notices import warn_of_data, warn_of_status
 from lpdjax._results.selection import Stability, check_cutoff, reaches, top_frequencies
 from lpdjax._results.separation_notices import warn_of_separation
-from lpdjax._running.arrays import index_leaves
+from lpdjax._running.arrays import index_leaves, stack_leaves
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
 from lpdjax._running.jobs import run_jobs
@@ -78,7 +79,7 @@ def stability_selection(
     Args:
         X: As in `fit_path`.
         mask: As in `fit_path`.
-        y: Shape (n,).
+        y: Shape (n,), or (n, q) for many responses, which share the fill. The bound is for each.
         key: A JAX key or an integer. None is a fixed seed.
         q: The most columns that one half-sample selects, with any unpenalised ones. The bound
             leaves those out, and excluded ones too: it is about the columns that compete.
@@ -173,15 +174,20 @@ def select_stable(
     with arguments.executing(data.given, data.x.values.shape):
         terms = data.terms(options.averaging.center)
         rows = learn(data.rows(terms), terms, options)
-        plan = Resampling(one_response(rows, options), options, draws)
-        halves = run_jobs(half_sample_replicate, plan, np.arange(2 * n_pairs), batching)
+        plans = [Resampling(each, options, draws) for each in each_response(rows, options)]
+        indices = np.arange(2 * n_pairs)
+        halves = stack_leaves(
+            [run_jobs(half_sample_replicate, plan, indices, batching) for plan in plans]
+        )
         frequency = halves.selected.astype(data.x.dtype) / (2 * n_pairs)
-        n_failed = (halves.status != Status.CONVERGED.value).sum(dtype=np.int32)
+        n_failed = (halves.status != Status.CONVERGED.value).sum(axis=1, dtype=np.int32)
         selected = reaches(frequency, cutoff)
         taken: float = places
         if n_free and not is_traced(halves):
             # Where an unpenalised column was constant, another took its place.
-            taken = max(places, int(fetch(halves.selected)[competing].sum()) / (2 * n_pairs))
+            taken = max(
+                places, int(fetch(halves.selected)[:, competing].sum(axis=1).max()) / (2 * n_pairs)
+            )
             pfer = error_bound(taken, cutoff, n_competing, n_pairs, assumption)
         result = Stability(
             frequency,
@@ -194,9 +200,13 @@ def select_stable(
             assumption,
             data.x.names,
             _contest=(taken, n_competing),
+            response_names=response_names(data),
         )
+        result = index_leaves(result, 0) if data.single else result
         if not is_traced(halves):
-            _warn_of_selection(result, plan, data)
+            _warn_of_selection(
+                result, plans[0]._replace(rows=plans[0].rows if data.single else rows), data
+            )
             if not may_be_empty:
                 _warn_of_no_selection(result)
     return deliver(result)
@@ -262,7 +272,7 @@ def _warn_of_no_selection(result: Stability) -> None:
         )
         warn(
             f"No column was selected with {result._settings}. The top frequencies are "
-            f"{top_frequencies(fetch(result.frequency), result.names)}.{remedy}",
+            f"{top_frequencies(np.atleast_2d(result.frequency).max(axis=0), result.names)}.{remedy}",
             DataWarning,
         )
 

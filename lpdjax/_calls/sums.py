@@ -1,5 +1,7 @@
 """`Sums`: a fit that is updated online, or merged across workers."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
@@ -71,7 +73,7 @@ class Sums(Record):
         missing_y: Literal["drop", "ipw"] = "drop",
         mesh: Mesh | None = None,
         compile: bool | None = None,
-    ) -> "Sums":
+    ) -> Sums:
         """The sums of a first chunk of rows, for one response. The arguments are `fit_path`'s.
 
         Returns:
@@ -86,7 +88,7 @@ class Sums(Record):
         return cls._of(read_data(X, mask, y, weights), missing_y, mesh, compile)
 
     @classmethod
-    def _of(cls, data: Data, missing_y: str, mesh: Mesh | None, compile: bool | None) -> "Sums":
+    def _of(cls, data: Data, missing_y: str, mesh: Mesh | None, compile: bool | None) -> Sums:
         data = one_response_of(data.widened() if mesh is None else data, "Sums")
         batching = Batching(mesh=read_mesh(mesh), progress=lambda total: progress_bar(total, "row"))
         with executing(data.given, compile, needs_xla=mesh is not None):
@@ -102,7 +104,7 @@ class Sums(Record):
         weights: NumbersLike | None = None,
         mesh: Mesh | None = None,
         compile: bool | None = None,
-    ) -> "Sums":
+    ) -> Sums:
         """These sums with another chunk of rows. A data frame's columns are matched by name.
 
         Returns:
@@ -118,7 +120,7 @@ class Sums(Record):
         with executing(data.given, compile, needs_xla=mesh is not None):
             return self.merge(self._of(data, self.missing_y, mesh, compile))
 
-    def merge(self, other: "Sums") -> "Sums":
+    def merge(self, other: Sums) -> Sums:
         """The sums of the rows of both.
 
         Args:

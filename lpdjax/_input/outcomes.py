@@ -103,7 +103,7 @@ def _classes(
         count = 2 if isinstance(family, Binomial) else family._n_outputs
         _check_class_count(count, ())
         codes = refuse_derivatives(as_array(y, "y"), "with respect to class labels")
-        return ReadOutcome(codes, OutcomeTerms(family, tuple(range(count))))
+        return _in_chosen_order(codes, family, tuple(range(count)))
     distinct, codes = read_labels(y, "y", used)
     classes = tuple(label.item() if isinstance(label, np.generic) else label for label in distinct)
     if len(classes) < 2:
@@ -132,8 +132,26 @@ def _classes(
                 f"{listing(classes, 5)}. For numbers, {_for_numbers()}."
             )
         _check_class_count(len(classes), classes)
-        family = Multinomial(len(classes))
-    return ReadOutcome(np.where(codes < 0, np.nan, codes), OutcomeTerms(family, classes))
+        family = family._replace(n_classes=len(classes))
+    return _in_chosen_order(np.where(codes < 0, np.nan, codes), family, classes)
+
+
+def _in_chosen_order(
+    codes: Any, family: Binomial | Multinomial, classes: tuple[Any, ...]
+) -> ReadOutcome:
+    """With the positive class last, or the reference first."""
+    role = "positive" if isinstance(family, Binomial) else "reference"
+    if (label := getattr(family, role)) is None:
+        return ReadOutcome(codes, OutcomeTerms(family, classes))
+    if label not in classes:
+        raise ValueError(
+            f"The {role} class is {label!r}, but {term('y')} has {listing(list(map(repr, classes)))}."
+        )
+    at, xp = classes.index(label), namespace(codes)
+    first, codes = (1 - at if role == "positive" else at), codes.astype(float)
+    codes = xp.where(codes == first, 0, xp.where((codes >= 0) & (codes < first), codes + 1, codes))
+    ordered = classes[first], *classes[:first], *classes[first + 1 :]
+    return ReadOutcome(codes, OutcomeTerms(family._replace(**{role: classes[at]}), ordered))
 
 
 def _for_numbers() -> str:

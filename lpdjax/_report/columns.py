@@ -9,10 +9,10 @@ import numpy as np
 from lpdjax._infer.flags import Flag
 from lpdjax._report.contents import Coefficients, Contents, interval_names
 from lpdjax._report.numbers import number
+from lpdjax._results.summaries import DISCOVERY
 
 _MOST_CELLS = 12_000  # keeps the page small, whatever was chosen
 _RATIOS = {"binomial": "Odds ratio", "poisson": "Rate ratio", "cox": "Hazard ratio"}
-DISCOVERY = 0.05
 
 
 class Cell(NamedTuple):

@@ -1,5 +1,7 @@
 """`report`."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence

@@ -11,12 +11,11 @@ from lpdjax._associate.flags import REASONS, Untested
 from lpdjax._associate.testing import Effects
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._results.lanes import Lanes
-from lpdjax._results.summaries import aligned, clipped, ratio_text, span, summary_of
+from lpdjax._results.summaries import DISCOVERY, aligned, clipped, ratio_text, span, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, long_table
 from lpdjax._running.record import Record, fields_of, static
 from lpdjax._solve.families.family import Family
 
-THRESHOLD = 0.05  # the q-value of a discovery, in summaries
 _FIGURES = ("effect", "lower", "upper", "p_value", "q_value")
 _MOST_LINES = 10
 _MINOR = 0.2  # a kind of evidence with a smaller share of the score is not named
@@ -154,17 +153,17 @@ def what_is_measured(result: Associations) -> str:
 
 
 def _summary(result: Associations) -> list[str]:
-    found, tested = np.sum(result.q_value <= THRESHOLD, axis=-1), result.flag == Untested.NO
+    found, tested = np.sum(result.q_value <= DISCOVERY, axis=-1), result.flag == Untested.NO
     rows = f"from {span(result.n_rows, ',')} rows"
     if result._batch:
         title = f"{np.count_nonzero(found):,} of {counted(found.size, 'response')} have a column"
         most = np.argsort(-found.ravel(), kind="stable")[: np.count_nonzero(found)]
         lanes = result._lane_labels()
         counts = listing([f"{lanes[at]} ({found.flat[at]:,})" for at in most], 5)
-        lines = [f"{title} with a q-value of {THRESHOLD} or less, {rows}"]
+        lines = [f"{title} with a q-value of {DISCOVERY} or less, {rows}"]
         return [*lines, f"effect: {what_is_measured(result)}", f"most:   {counts or 'none'}"]
     title = (
-        f"{found:,} of {counted(int(tested.sum()), 'column')} with a q-value of {THRESHOLD} or less"
+        f"{found:,} of {counted(int(tested.sum()), 'column')} with a q-value of {DISCOVERY} or less"
     )
     lines = [f"{title}, {rows}" if tested.any() else f"no column could be tested, {rows}"]
     lines.append(f"effect: {what_is_measured(result)}")

@@ -1,6 +1,8 @@
 """The result of a cross-validation."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import Any, Literal, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +13,7 @@ from lpdjax._base.aliases import LabelsLike, MaskLike, NumbersLike, PerResponse,
 from lpdjax._base.wording import Names
 from lpdjax._input.values import offset_value
 from lpdjax._options.checks import check_choice, check_range
+from lpdjax._results.lanes import Lanes
 from lpdjax._results.members import Member, each_response, member_of
 from lpdjax._results.new_rows import gap_variances
 from lpdjax._results.path import Path
@@ -31,7 +34,7 @@ from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
 
 
-class CVPath(Record, Tabular):
+class CVPath(Record, Tabular, Lanes):
     """A cross-validated path. Many responses add a leading axis to each array.
 
     Attributes:
@@ -258,6 +261,17 @@ class CVPath(Record, Tabular):
         """
         index = index_by_rule(self, rule)
         return self.path._survival(X_new, times, mask_new, offset, strata, index)
+
+    @property
+    def _responses(self) -> Names:
+        return self.path.response_names
+
+    def _unnamed(self) -> Self:
+        return self._replace(path=self.path._unnamed())
+
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return self.index_min.shape
 
     def _table(self) -> Tabulated:
         path = self.path

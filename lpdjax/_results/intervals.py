@@ -7,7 +7,16 @@ from jax import Array
 
 from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._infer.flags import Flag
-from lpdjax._results.summaries import aligned, batch_of, clipped, ratio_text, span, summary_of
+from lpdjax._results.lanes import Lanes
+from lpdjax._results.summaries import (
+    DISCOVERY,
+    aligned,
+    batch_of,
+    clipped,
+    ratio_text,
+    span,
+    summary_of,
+)
 from lpdjax._results.tabular import Tabular, Tabulated, table_of
 from lpdjax._running.record import Record, static
 from lpdjax._solve.families.family import Family
@@ -29,7 +38,7 @@ NOTES = {
 }
 
 
-class Intervals(Record, Tabular):
+class Intervals(Record, Tabular, Lanes):
     """Debiased coefficients and how sure they are, with one entry for each column asked for.
 
     A multinomial's arrays have shape (classes - 1, columns): each later class against the first.
@@ -144,6 +153,10 @@ class Intervals(Record, Tabular):
         with np.errstate(all="ignore"):
             return np.nan_to_num(np.where(p_value > 0, 1 - np.log(p_value), 1e3 + abs(coef / se)))
 
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return self.coef.shape[: -len(self._shape)]
+
     def _table(self) -> Tabulated:
         (columns, classes), strength = self._places(), self._strength
         fields = {} if classes is None else {"class": np.fromiter(classes, object)}
@@ -164,7 +177,7 @@ def _summary(result: Intervals) -> list[str]:
     title = (
         f"{batch_of(batch)}{counted(result._shape[-1], 'column')} from "
         f"{span(result.n_rows, ',')} rows, at level {span(result.level, '.6g')}; "
-        f"{span(np.sum(q_value <= 0.1, axis=-1), ',')} with a q-value of 0.1 or less"
+        f"{span(np.sum(q_value <= DISCOVERY, axis=-1), ',')} with a q-value of {DISCOVERY} or less"
     )
     if batch:
         return [title]

@@ -7,7 +7,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from lpdjax._base.wording import listing
+from lpdjax._base.wording import Names, listing
 
 
 class Lanes:
@@ -16,9 +16,16 @@ class Lanes:
         """The leading axes. The last is over the responses, if they have names."""
         raise NotImplementedError
 
+    @property
+    def _responses(self) -> Names:
+        return getattr(self, "response_names", None)
+
+    def _unnamed(self) -> Any:
+        return self._replace(response_names=None)  # type: ignore[attr-defined]
+
     def __getitem__(self, key: Hashable) -> Self:
         """The result for one response, by name or position, or for one lane of a `vmap`."""
-        batch, names = self._batch, getattr(self, "response_names", None)
+        batch, names = self._batch, self._responses
         if not batch:
             raise TypeError(
                 f"This {type(self).__name__} is for one response, so it cannot be indexed. "
@@ -39,10 +46,10 @@ class Lanes:
 
         lane = jax.tree.map(one, self)
         named = names is not None and axis == len(batch) - 1
-        return lane._replace(response_names=None) if named else lane
+        return lane._unnamed() if named else lane
 
     def _lane_labels(self) -> list[Hashable]:
         """For a long table: each lane's response, or its position."""
-        names, batch = getattr(self, "response_names", None), self._batch
+        names, batch = self._responses, self._batch
         places = [(*at[:-1], names[at[-1]]) if names else at for at in np.ndindex(batch)]
         return [place[0] if len(batch) == 1 else place for place in places]

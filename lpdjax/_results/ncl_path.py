@@ -1,19 +1,23 @@
 """The result of `cv_ncl`."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import Any, Literal, Self
 
 import numpy as np
 from jax import Array
 
 from lpdjax._base.aliases import MaskLike, TableLike
+from lpdjax._base.wording import Names
 from lpdjax._results.cv_path import at_lambda, index_by_rule
+from lpdjax._results.lanes import Lanes
 from lpdjax._results.path import Path
 from lpdjax._results.summaries import span, summary_of
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.record import Record
 
 
-class NCLPath(Record, Tabular):
+class NCLPath(Record, Tabular, Lanes):
     """The non-convex lasso at L radii, cross-validated.
 
     Attributes:
@@ -67,6 +71,17 @@ class NCLPath(Record, Tabular):
             (3,)
         """
         return self._path._predict(X_new, mask_new, "response", None, index_by_rule(self, rule))
+
+    @property
+    def _responses(self) -> Names:
+        return self._path.response_names
+
+    def _unnamed(self) -> Self:
+        return self._replace(_path=self._path._unnamed())
+
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return self.index_min.shape
 
     def _table(self) -> Tabulated:
         return coefficient_table(self.coef, self._path.names, None, [])

@@ -1,5 +1,7 @@
 """The result of `fit_panel`."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Hashable, Sequence
 from typing import Literal

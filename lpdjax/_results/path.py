@@ -1,5 +1,7 @@
 """The result of a fit."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import jax
@@ -15,6 +17,7 @@ from lpdjax._input.tables import as_array
 from lpdjax._input.values import offset_value
 from lpdjax._options.checks import check_range
 from lpdjax._repair.lpd import Shrinkage
+from lpdjax._results.lanes import Lanes
 from lpdjax._results.members import Member, each_response, member_of, within
 from lpdjax._results.prediction import (
     Kind,
@@ -35,7 +38,7 @@ from lpdjax._solve.families.baseline import Baseline, survival
 from lpdjax._solve.families.family import Family
 
 
-class Path(Record, Tabular):
+class Path(Record, Tabular, Lanes):
     """A fitted path of L lambdas on p columns. Many responses add a leading axis to each array.
 
     Attributes:
@@ -82,7 +85,7 @@ class Path(Record, Tabular):
 
     @property
     def classes(self) -> np.ndarray | None:
-        """The sorted labels of a fit to classes. Of two, the second is the positive one."""
+        """The labels of a fit to classes: the reference first, so of two the positive second."""
         return None if self._outcome.classes is None else np.array(self._outcome.classes)
 
     def predict(
@@ -159,6 +162,10 @@ class Path(Record, Tabular):
     def __repr__(self) -> str:
         return summary_of(self, path_summary)
 
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return self.lambdas.shape[:-1]
+
     def _table(self) -> Tabulated:
         axes = [("lambda", np.asarray(self.lambdas)), *self._class_axis()]
         if self.lambdas.ndim > 1:  # each response has its own grid
@@ -218,7 +225,7 @@ class Path(Record, Tabular):
             far = far or values.min(initial=1) < 1e-32  # float32 would make it 0
         return deliver(values, None if far else self._rule.offset.dtype)
 
-    def _only(self, at: Any) -> "Path":
+    def _only(self, at: Any) -> Path:
         """Enough of the path to predict at one lambda."""
         coef, level = index_leaves(index_leaves((self.coef, self._level), at), None)
         baseline = self._baseline
@@ -226,7 +233,7 @@ class Path(Record, Tabular):
             baseline = baseline._replace(log_hazard=index_leaves(baseline.log_hazard, at)[None])
         return self._replace(coef=coef, _level=level, _baseline=baseline)
 
-    def _member(self, position: tuple[int, ...]) -> "Path":
+    def _member(self, position: tuple[int, ...]) -> Path:
         """One response's path, or that of one lane of a `vmap`."""
         return member_of(self, position)
 

@@ -9,14 +9,28 @@ from jax import Array
 from lpdjax._base.wording import Names
 from lpdjax._options.checks import check_range
 from lpdjax._resample.bounds import ASSUMPTIONS, cutoff_floor, error_bound, valid_bound
+from lpdjax._results.lanes import Lanes
 from lpdjax._results.summaries import batch_of, span, summary_of, with_values
-from lpdjax._results.tabular import Tabular, Tabulated, table_of
+from lpdjax._results.tabular import Tabular, Tabulated, long_table, table_of
 from lpdjax._running.delivery import deliver
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch, is_traced
 
 
-class Bolasso(Record, Tabular):
+class Frequencies(Tabular, Lanes):
+    @property
+    def _batch(self: Any) -> tuple[int, ...]:
+        shape: tuple[int, ...] = self.frequency.shape[:-1]
+        return shape
+
+    def _table(self: Any) -> Tabulated:
+        fields = {"frequency": self.frequency, "selected": self.selected}
+        if self.response_names is None:
+            return table_of(self.names, self.frequency, **fields)
+        return long_table(self.names, self._lane_labels(), self.frequency, fields)
+
+
+class Bolasso(Record, Frequencies):
     """The lasso on bootstrap replicates.
 
     Attributes:
@@ -32,6 +46,8 @@ class Bolasso(Record, Tabular):
         status: Shape (n_boot,), each replicate's `Status` there.
         n_failed: How many of them did not converge.
         names: The column names, if X was a data frame.
+        response_names: For many responses, their names or positions. Each array then has a leading
+            axis, and `result["drug"]` is one response's result.
     """
 
     frequency: Array
@@ -44,16 +60,12 @@ class Bolasso(Record, Tabular):
     status: Array
     n_failed: Array
     names: Names = static()
+    response_names: Names = static(default=None)
 
     @property
     def columns(self) -> list[Hashable]:
         """The selected columns' names, or their positions if they have none."""
         return selected_names(self.selected, self.names)
-
-    def _table(self) -> Tabulated:
-        return table_of(
-            self.names, self.frequency, frequency=self.frequency, selected=self.selected
-        )
 
     def __repr__(self) -> str:
         def describe(result: Bolasso) -> list[str]:
@@ -63,7 +75,7 @@ class Bolasso(Record, Tabular):
         return summary_of(self, describe)
 
 
-class Stability(Record, Tabular):
+class Stability(Record, Frequencies):
     """Selection frequencies over half-samples.
 
     Attributes:
@@ -77,6 +89,8 @@ class Stability(Record, Tabular):
         status: Each half-sample's `Status`.
         n_failed: How many did not converge. They select nothing, which keeps the bound valid.
         names: The column names, if X was a data frame.
+        response_names: For many responses, their names or positions. Each array then has a leading
+            axis, and `result["drug"]` is one response's result.
     """
 
     frequency: Array
@@ -90,6 +104,7 @@ class Stability(Record, Tabular):
     names: Names = static()
     # The places for penalised columns in a half-sample, and how many compete for them.
     _contest: tuple[float, int] | None = static(default=None)
+    response_names: Names = static(default=None)
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -139,11 +154,6 @@ class Stability(Record, Tabular):
             f"q={self.q}, cutoff={self.cutoff:g}, at most {self.pfer:.3g} false selections expected"
         )
 
-    def _table(self) -> Tabulated:
-        return table_of(
-            self.names, self.frequency, frequency=self.frequency, selected=self.selected
-        )
-
     def __repr__(self) -> str:
         return summary_of(self, lambda r: selection_summary(r, r._settings, r.status.shape[-1]))
 
@@ -161,7 +171,10 @@ def reaches(frequency: Any, cutoff: Any) -> Any:
 
 def selected_names(selected: Any, names: Names) -> list[Hashable]:
     if is_traced(selected) or np.ndim(selected) != 1:
-        raise ValueError("Only a single, concrete result has one list of selected columns.")
+        raise ValueError(
+            "Only a single, concrete result has one list of selected columns. Of many, take one "
+            "first, as in result[0].columns."
+        )
     columns = np.flatnonzero(selected).tolist()
     return [column if names is None else names[column] for column in columns]
 

@@ -10,6 +10,7 @@ from lpdjax._base.wording import Names, counted, labels, listing
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.status import Status
 
+DISCOVERY = 0.05  # the q-value of a finding, in every summary, plot and report
 _LONGEST_NAME = 32
 
 

@@ -1,5 +1,7 @@
 """SCAD and MCP, which shrink large coefficients less. Their answer is a stationary point."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import numpy as np

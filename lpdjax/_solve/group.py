@@ -1,5 +1,7 @@
 """The group lasso."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self
 
 import numpy as np

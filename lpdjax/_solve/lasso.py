@@ -1,5 +1,7 @@
 """The lasso, and its two convex relatives."""
 
+from __future__ import annotations
+
 from jax import Array
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """What the solver asks of a penalty, and what the coordinate-wise ones share."""
 
+from __future__ import annotations
+
 import dataclasses
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
@@ -30,7 +32,7 @@ class Penalty(Record, ABC):
         return self
 
     @abstractmethod
-    def _scaled(self, scale: Array) -> "ScaledPenalty":
+    def _scaled(self, scale: Array) -> ScaledPenalty:
         """In the solver's units, with each per-column parameter of shape (1, p)."""
 
 

@@ -13,7 +13,7 @@ from lpdjax._results.credible_sets import CredibleSets
 from lpdjax._results.intervals import Intervals
 from lpdjax._running.record import fields_of
 from lpdjax._solve.status import Status
-from lpdjax._storage.saved_form import Arrays, plain_names, tuples
+from lpdjax._storage.saved_form import Arrays, family_settings, plain_names, tuples
 
 Finding = Intervals | Associations | CredibleSets
 
@@ -75,7 +75,7 @@ def finding_to_saved_form(result: Finding) -> tuple[dict[str, Any], Arrays]:
         name for name in " ".join(layout.arrays.values()).split() if fields.get(name) is not None
     ]
     settings = {name: plain_names(fields[name]) for name in layout.labels.split()}
-    settings["family"] = {"name": result.family.name, **fields_of(result.family)}
+    settings |= family_settings(result.family)
     arrays = {f"{kind}/{name}": np.asarray(fields[name]) for name in names}
     return {"version": layout.version, "kind": kind, **settings}, arrays
 

@@ -29,6 +29,7 @@ from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import fetch
 from lpdjax._solve.families.baseline import Baseline
 from lpdjax._solve.families.cox import Cox
+from lpdjax._solve.families.family import Family
 
 Arrays = dict[str, np.ndarray]
 
@@ -94,7 +95,7 @@ def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arra
     settings |= {
         "names": plain_names(path.names),
         "response_names": plain_names(path.response_names),
-        "family": {"name": outcome.family.name, **fields_of(outcome.family)},
+        **family_settings(outcome.family),
         "classes": plain_names(outcome.classes),
         "strata": plain_names(outcome.strata),
         "has_offset": outcome.has_offset,
@@ -105,6 +106,15 @@ def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arra
     for group, owner in owners.items():
         arrays |= {f"{group}/{name}": getattr(owner, name) for name in _AXES[group]}
     return settings, {name: np.asarray(array) for name, array in arrays.items()}
+
+
+def family_settings(family: Family) -> dict[str, Any]:
+    """A chosen class came with version 4."""
+    fields = {
+        name: plain_names(value) for name, value in fields_of(family).items() if value is not None
+    }
+    newer = {"version": 4} if {"positive", "reference"} & {*fields} else {}
+    return {"family": {"name": family.name, **fields}, **newer}
 
 
 def plain_names(names: Any) -> Any:

@@ -1,5 +1,7 @@
 """Whether the low columns have more gaps."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter

@@ -1,5 +1,7 @@
 """Where the gaps are."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Coefficients and held-out scores against lambda, or against a radius."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Hashable
 from typing import Any

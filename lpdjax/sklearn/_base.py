@@ -1,5 +1,7 @@
 """What the estimators share: scikit-learn's conventions for input, parameters and warnings."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Iterator
 from typing import Any, Self

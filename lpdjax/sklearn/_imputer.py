@@ -1,5 +1,7 @@
 """`ConditionalImputer`."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, Self
 

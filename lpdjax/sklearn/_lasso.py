@@ -1,5 +1,7 @@
 """The estimators for a numeric response."""
 
+from __future__ import annotations
+
 import dataclasses
 import warnings
 from typing import Any, ClassVar, Literal, Self

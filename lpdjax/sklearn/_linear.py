@@ -3,6 +3,8 @@
 The classes are dataclasses only for their `__init__`, where scikit-learn reads the parameters.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import numbers
 from typing import Any, ClassVar, Literal, Self

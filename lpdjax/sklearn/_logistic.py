@@ -1,5 +1,7 @@
 """The estimators for two or more classes."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The estimators for counts."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any
 

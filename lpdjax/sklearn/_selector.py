@@ -1,5 +1,7 @@
 """`StabilitySelector`."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Any, ClassVar, Literal, Self
 

@@ -107,3 +107,9 @@ def test_no_two_classes_share_a_name():
                 files[node.name.lstrip("_")].append(str(file.relative_to(PACKAGE)))
     assert "Path" in files
     assert {name: own for name, own in files.items() if len(own) > 1} == {}
+
+
+def test_help_shows_aliases_by_their_names():
+    for name in [*lpdjax.__all__, "read_table", "report"]:
+        if inspect.isfunction(call := getattr(lpdjax, name)):
+            assert len(str(inspect.signature(call))) < 1200, name

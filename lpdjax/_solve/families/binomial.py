@@ -1,5 +1,6 @@
 """Two classes."""
 
+from collections.abc import Hashable
 from typing import ClassVar
 
 import numpy as np
@@ -8,12 +9,16 @@ from jax import Array
 from lpdjax._native import layout
 from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
+from lpdjax._running.record import static
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
 from lpdjax._solve.families.intercepts import best_intercepts, refined_intercepts
 
 
 class Binomial(Family):
-    """Two classes, by logistic regression: `eta` is the log odds of the later sorted label.
+    """Two classes, by logistic regression: `eta` is the log odds of the positive one.
+
+    Attributes:
+        positive: Its label. By default it is the later one in sorted order.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -26,6 +31,8 @@ class Binomial(Family):
         Friedman, Hastie and Tibshirani (2010). Regularization paths for generalized linear models
         via coordinate descent. Journal of Statistical Software 33(1).
     """
+
+    positive: Hashable = static(default=None)
 
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "auc", "class")
     _native_kind: ClassVar[int] = layout.BINOMIAL

@@ -1,5 +1,6 @@
 """Several classes."""
 
+from collections.abc import Hashable
 from typing import ClassVar
 
 import numpy as np
@@ -22,6 +23,8 @@ class Multinomial(Family):
     Attributes:
         n_classes: Read from the labels. Give it only under `jit` or `vmap`, where the labels
             cannot be read and must be the codes 0 to `n_classes - 1`.
+        reference: The label of the class that comes first, and that the others are compared with.
+            By default it is the first in sorted order.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -38,6 +41,7 @@ class Multinomial(Family):
     """
 
     n_classes: int | None = static(default=None)
+    reference: Hashable = static(default=None)
 
     _scorings: ClassVar[tuple[str, ...]] = ("deviance", "class")
     _native_kind: ClassVar[int] = layout.MULTINOMIAL
