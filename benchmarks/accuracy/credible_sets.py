@@ -79,6 +79,7 @@ def report() -> str:
     ours, infer = np.mean(ratios, axis=0)
     return (
         f"{markdown.table([*header, 'susieR: coverage; signals', '`infer`: signals'], rows)}\n\n"
-        f"Pooled coverage: {total[1] / total[0]:.3f}. Signals found, over infer's: {ours / infer:.2f}. "
+        f"Pooled coverage: {total[1] / total[0]:.3f}. "
+        f"Signals found, over infer's: {ours / infer:.2f}. "
         f"Data sets of noise with a set: {noise:.1%}."
     )

@@ -36,6 +36,7 @@ def moderated(
         root = (noise + max(excess, 0)) ** -0.5
         coef, _, rank, _ = np.linalg.lstsq(basis[known] * root[:, None], e * root)
         trend = basis @ coef
+        trend = np.clip(trend, trend[known].min(), trend[known].max())
         squares = (e - trend[known]) ** 2 * len(e) / (len(e) - rank)
         excess = np.average(squares - noise, weights=root**4)
     # The gaps also leave the prior itself less sure than a complete table would, which widens it.

@@ -270,9 +270,10 @@ def _warn_of_no_selection(result: Stability) -> None:
             estimator=" Raise q or pfer, or lower the cutoff.",
             command="",
         )
+        top = top_frequencies(np.atleast_2d(result.frequency).max(axis=0), result.names)
         warn(
             f"No column was selected with {result._settings}. The top frequencies are "
-            f"{top_frequencies(np.atleast_2d(result.frequency).max(axis=0), result.names)}.{remedy}",
+            f"{top}.{remedy}",
             DataWarning,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import lpdjax
 from lpdjax._base.doors import for_float64
+from lpdjax._cli.discovery import family_of
 from lpdjax._cli.study import CohortArguments, StudyData
 from lpdjax._files.notes import note
 from lpdjax._input.arguments import PENALTIES
@@ -40,10 +41,15 @@ class Analysis(NamedTuple):
         return next((each.evaluation for each in own), None)
 
 
+def cross_validated(study: StudyData, arguments: argparse.Namespace) -> lpdjax.CVPath:
+    rows = study.training
+    return lpdjax.cv_path(rows.X, None, rows.response.y, **_options(study, arguments))
+
+
 def analyse(study: StudyData, arguments: argparse.Namespace) -> Analysis:
     X, y = study.training.X, study.training.response.y
     options = _options(study, arguments)
-    cv = lpdjax.cv_path(X, None, y, **options)
+    cv = cross_validated(study, arguments)
     if not (np.asarray(cv.converged) & np.isfinite(cv.score))[int(cv.index_min)]:
         raise ValueError(
             f"The fit did not converge at any lambda. Look for extreme values, or {for_float64()}."
@@ -72,7 +78,7 @@ def analyse(study: StudyData, arguments: argparse.Namespace) -> Analysis:
     if arguments.nested:
         with _step("--nested"):
             evidence.append(_nested(study, arguments, options))
-    if not evidence and arguments.report is not None:
+    if not evidence and (arguments.report is not None or arguments.plots is not None):
         evidence = refitted_folds(cv, X, None, y, options, study.kept, times)
     if panel is not None and panel.markers:
         if not any(each.of_panel for each in evidence):
@@ -89,7 +95,7 @@ def _options(study: StudyData, arguments: argparse.Namespace) -> Options:
     """Those of `cv_path`."""
     rows = study.training
     return {
-        "family": rows.response.family,
+        "family": family_of(rows),
         "groups": rows.groups,
         "key": arguments.seed,
         "folds": arguments.folds,
@@ -156,6 +162,7 @@ def _selector(study: StudyData, arguments: argparse.Namespace) -> Penalty | str:
 def _repeats(rows: CohortArguments, arguments: argparse.Namespace) -> int:
     """By the table's size and never by the clock, so that a command repeats its result."""
     n, outputs = int(rows.response.observed.sum()), max(1, len(rows.response.classes) - 1)
+    outputs *= rows.response.y.shape[1] if rows.response.is_many else 1
     is_quick = n * rows.X.shape[1] * outputs * arguments.folds <= _QUICK_CELLS
     return _REPEATS if is_quick and arguments.folds < _n_units(rows) else 1
 

@@ -26,26 +26,44 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a flag is added.
         super().__init__(allow_abbrev=False, **options)
 
+    def parse_args(self, *args: Any, **options: Any) -> Any:
+        found = super().parse_args(*args, **options)
+        if found.command in ("fit", "associate") and not (found.response or found.responses):
+            self.prog += f" {found.command}"
+            self.error("the following arguments are required: --response")
+        return found
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"lpdjax: error: {message}. See {self.prog} --help.\n")
 
 
 def parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="lpdjax", description="Sparse linear models for tables with gaps.")
+    parser = _Parser(prog="lpdjax", description="The lasso and its kin, for missing values.")
     parser.add_argument("--version", action="version", version=f"lpdjax {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
 
-    fit = command("fit", "choose columns by cross-validation, and report the held-out error")
+    associate = command("associate", "test each column against the response")
+    associate.add_argument("table", metavar="TABLE", help=_TABLE)
+    add: Add = associate.add_argument_group("the study").add_argument
+    _study_flags(add)
+    _reading_flags(associate.add_argument_group("reading the table").add_argument)
+    _output_flags(associate.add_argument_group("what to report").add_argument)
+    associate.set_defaults(times=[], test_where=None, save=None)
+
+    fit = command("fit", "find associations and credible sets, and a model that predicts")
     fit.add_argument("table", metavar="TABLE", help=_TABLE)
-    add: Add = fit.add_argument_group("the model").add_argument
-    _outcome_flags(add)
-    _model_flags(add)
+    _study_flags(fit.add_argument_group("the study").add_argument)
+    _model_flags(fit.add_argument_group("the model").add_argument)
     _choice_flags(fit.add_argument_group("cross-validation").add_argument)
     _reading_flags(fit.add_argument_group("reading the table").add_argument)
-    _output_flags(fit.add_argument_group("what to report").add_argument)
+    add = fit.add_argument_group("what to report").add_argument
+    add("--stability", action="store_true", help="also run stability selection")
+    add("--intervals", action="store_true", help="also give intervals, with the others held fixed")
+    add("--save", metavar="MODEL", help="write the model to this file")
+    _output_flags(add)
 
     def with_model(name: str, summary: str) -> Add:
         own = command(name, summary)
@@ -57,7 +75,9 @@ def parser() -> argparse.ArgumentParser:
 
     with_model("predict", "write a saved model's predictions to standard output")
     add = with_model("evaluate", "score a saved model on new rows, with intervals")
+    add("--response", required=True, metavar="NAME", help="the column to predict")
     _outcome_flags(add)
+    _times_flag(add)
     add("--test-where", type=_condition, metavar="COLUMN=VALUE", help="score only these rows")
     add("--baseline", metavar="MODEL", help="also give the gain over this saved model")
     add("--json", action="store_true", help="print the result as JSON")
@@ -68,16 +88,23 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _outcome_flags(add: Add) -> None:
-    add("--response", required=True, metavar="NAME", help="the column to predict")
     add("--event", metavar="NAME", help="for survival: 1 for an event, 0 for a censored time")
+    add("--groups", metavar="NAME", help="rows that share this, such as a patient's, go together")
+
+
+def _times_flag(add: Add) -> None:
     add("--times", **_MANY, type=_time, metavar="TIME", help="for survival: score the risks then")
-    add("--groups", metavar="NAME", help="rows that share this are resampled together")
 
 
-def _model_flags(add: Add) -> None:
+def _study_flags(add: Add) -> None:
+    add("--response", action="append", metavar="NAME", help="the outcome; repeat it for many")
+    add("--responses", metavar="FILE", help="many outcomes, with a row for each sample")
+    _outcome_flags(add)
+    add("--positive", metavar="LABEL", help="of two classes, the one that effects point to")
+    add("--reference", metavar="LABEL", help="the class that the others are compared with")
     add("--family", type=str.lower, choices=_FAMILIES, help="by default, words are classes")
     add("--drop", **_MANY, metavar="NAME", help="columns to leave out")
-    add("--keep", **_MANY, metavar="NAME", help="covariates that stay in the model, unpenalised")
+    add("--keep", **_MANY, metavar="NAME", help="covariates to adjust for")
     add(
         "--categories",
         action="extend",
@@ -87,6 +114,10 @@ def _model_flags(add: Add) -> None:
     )
     add("--min-observed", type=_share, metavar="SHARE", help="leave out features seen less often")
     add("--normalize", type=str.lower, choices=("median",), help="even out the samples' levels")
+
+
+def _model_flags(add: Add) -> None:
+    _times_flag(add)
     add("--method", type=str.lower, choices=METHODS, default="auto", help="for the gaps (auto)")
     add("--penalty", type=str.lower, choices=PENALTIES, default="lasso", help="by default, lasso")
     add("--panel", action="store_true", help="refit the stable markers and the covariates alone")
@@ -121,13 +152,12 @@ def _reading_flags(add: Add) -> None:
 
 
 def _output_flags(add: Add) -> None:
-    add("--stability", action="store_true", help="also run stability selection")
-    add("--intervals", action="store_true", help="also give confidence intervals and q-values")
     add("--json", action="store_true", help="print the result as JSON")
+    add("--tables", metavar="DIR", help="write CSV files to this folder, or sheets to FILE.xlsx")
     add("--report", metavar="FILE", help="write one HTML page that can be shared")
-    add("--batch", metavar="NAME", help="the column by which the report shows the samples")
-    add("--save", metavar="MODEL", help="write the model to this file")
+    add("--batch", metavar="NAME", help="the column by which the samples are checked and shown")
     add("--plots", metavar="DIR", help="write pictures to this folder")
+    add("--plot-format", type=str.lower, choices=("png", "svg", "pdf"), default="png", help="(png)")
 
 
 def _share(text: str) -> float:

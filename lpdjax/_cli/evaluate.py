@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 import lpdjax
-from lpdjax._cli.findings import Json, measures
+from lpdjax._cli.discovery import Json
 from lpdjax._cli.models import load_model, rows_for
 from lpdjax._cli.response import response_like
 from lpdjax._cli.study import outcome, outcome_columns, roles, rows_of, source
 from lpdjax._cli.text import measures_table
+from lpdjax._cli.values import measures
 from lpdjax._files.lookup import Lookup
 from lpdjax._files.names import folded
 from lpdjax._files.notes import naming, note

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from lpdjax._cli.outputs import check_outputs, write_outputs
+from lpdjax._cli.outputs import Results, check_outputs, write_outputs
 from lpdjax._cli.study import StudyData, read_study, source
 from lpdjax._files.notes import naming
 
@@ -15,13 +15,19 @@ def run(arguments: argparse.Namespace) -> str:
         _check_choices(study, arguments)
         # Only now, since a bad table need not wait for JAX.
         from lpdjax._cli.analysis import analyse
-        from lpdjax._cli.findings import findings
+        from lpdjax._cli.discovery import discover, discovery_values
+        from lpdjax._cli.screen import fit_many
         from lpdjax._cli.text import as_text
+        from lpdjax._cli.values import fit_values
 
-        analysis = analyse(study, arguments)
-    found = findings(study, analysis, arguments.seed)
-    write_outputs(arguments, study, analysis)
-    return json.dumps(found, indent=2, allow_nan=False) if arguments.json else as_text(found)
+        if study.training.response.is_many:
+            return fit_many(arguments, study)
+        analysis, found = analyse(study, arguments), discover(study, arguments)
+    values = fit_values(study, analysis, arguments.seed)
+    write_outputs(arguments, study, Results(found, analysis.final, analysis))
+    if arguments.json:
+        return json.dumps(values | discovery_values(found), indent=2, allow_nan=False)
+    return as_text(values, found)
 
 
 def _check_choices(study: StudyData, arguments: argparse.Namespace) -> None:

@@ -1,45 +1,67 @@
-"""The files that `lpdjax fit` writes. They are checked before the work, and written whole."""
+"""The files that the commands write. They are checked before the work, and written whole."""
 
 import argparse
 import os
 import shlex
 import zipfile
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import lpdjax
 from lpdjax._base.extras import require
+from lpdjax._base.provenance import recipe_of
 from lpdjax._base.warning import each_once
 from lpdjax._base.writing import check_replaces, replacing
 from lpdjax._cli.study import CohortArguments, StudyData
+from lpdjax._cli.tables import TABLES, is_our_workbook, is_workbook, write_tables
 from lpdjax._files.notes import note
 from lpdjax._report.writing import check_report, write_report
 
 if TYPE_CHECKING:
     from lpdjax._cli.analysis import Analysis
+    from lpdjax._cli.discovery import Discovery
     from lpdjax._report.contents import Contents
 
-_PICTURES = ("path.png", "cv.png", "gaps.png", "stability.png", "intervals.png")
+_PICTURES = (
+    *("volcano", "heatmap", "credible_sets", "samples", "components", "gaps"),
+    *("path", "cv", "roc", "stability", "intervals"),
+)
+
+
+class Results(NamedTuple):
+    found: "Discovery"
+    model: "lpdjax.CVPath | None" = None  # to save and to tabulate
+    analysis: "Analysis | None" = None
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
-    plots = arguments.plots
-    files = [Path(file) for file in (arguments.save, arguments.report) if file is not None]
+    plots, tables, book = arguments.plots, arguments.tables, None
+    if tables is not None and is_workbook(tables):
+        tables, book = None, tables
+    folders = [Path(folder) for folder in (plots, tables) if folder is not None]
+    files = [Path(file) for file in (arguments.save, arguments.report, book) if file is not None]
     for file in files:
-        if plots is None or file.resolve().parent != Path(plots).resolve():
+        if file.resolve().parent not in map(Path.resolve, folders):
             _check_writable(file, file.resolve().parent)
+    for folder in folders:
+        _check_writable(folder, next(p for p in (folder, *folder.parents) if p.exists()))
+    files += {folder.resolve(): folder for folder in folders}.values()
     if plots is not None:
         require("matplotlib", "plot", "--plots")
-        _check_writable(plots, next(p for p in (Path(plots), *Path(plots).parents) if p.exists()))
-        files += [Path(plots), *(Path(plots, name) for name in _PICTURES)]
+        files += [Path(plots, f"{name}.{arguments.plot_format}") for name in _PICTURES]
+    if tables is not None:
+        files += [Path(tables, f"{name}.csv") for name in TABLES]
     for position, file in enumerate(files):
-        for source in filter(None, (arguments.table, arguments.samples)):
+        for source in filter(None, (arguments.table, arguments.samples, arguments.responses)):
             if file.is_file() and file.samefile(source):
                 raise ValueError(f"Writing {file} would replace the table. Choose another name.")
         if file.resolve() in map(Path.resolve, files[:position]):
             raise ValueError(f"Two of the outputs are named {file}. Choose another name for one.")
     if arguments.save is not None:
         check_replaces(arguments.save, "a saved model", _is_model)
+    if book is not None:
+        check_replaces(book, "a workbook of lpdjax", is_our_workbook)
     if arguments.report is not None:
         check_report(arguments.report)
 
@@ -59,65 +81,67 @@ def _is_model(file: Path) -> bool:
         return False
 
 
-def write_outputs(arguments: argparse.Namespace, study: StudyData, analysis: "Analysis") -> None:
+def write_outputs(arguments: argparse.Namespace, study: StudyData, results: Results) -> None:
+    from lpdjax._cli.frames import tables_of
+
     if arguments.save is not None:
-        if analysis.final is None:
+        if results.model is None:
             note(f"The panel is empty, so there is no model, and {arguments.save} was not written.")
         else:
-            lpdjax.save(analysis.final, arguments.save)
+            lpdjax.save(results.model, arguments.save)
     if arguments.plots is not None:
-        _write_plots(arguments.plots, study, analysis)
+        _write_plots(arguments, study, results)
+    if arguments.tables is not None:
+        write_tables(arguments.tables, tables_of(study, results))
     if arguments.report is not None:
-        write_report(_contents(arguments, study, analysis), arguments.report)
+        write_report(_contents(arguments, study, results), arguments.report)
 
 
-def _contents(arguments: argparse.Namespace, study: StudyData, analysis: "Analysis") -> "Contents":
+def _contents(arguments: argparse.Namespace, study: StudyData, results: Results) -> "Contents":
     from lpdjax._report.cohort import Cohort, cohort_of
     from lpdjax._report.contents import Contents
 
-    def cohort(rows: CohortArguments) -> Cohort:
-        given = {"batch": rows.batch, "groups": rows.groups}
-        return cohort_of(rows.X, None, rows.response.y, analysis.cv, None, **given)
-
-    return Contents(
-        model=analysis.cv,
-        selection=analysis.stability,
-        intervals=analysis.intervals,
-        panel=analysis.panel,
-        evidence=analysis.evidence,
-        cohort=cohort(study.training),
-        test=None if study.test is None else cohort(study.test),
+    contents = Contents(
+        associations=results.found.tests,
+        credible_sets=results.found.sets,
         response=study.training.response.name,
         notes=each_once(arguments.caught),
-        penalty=arguments.penalty,
         kept=study.kept,
         groups=arguments.groups,
         batch=study.batch,
         held_out=arguments.test_where and " = ".join(arguments.test_where),
-        recipe=analysis.cv.path.recipe,
+        recipe=recipe_of(study.training.X),
         command=shlex.join(["lpdjax", *arguments.words]),
-        seed=str(arguments.seed),
+        seed=str(arguments.seed) if "seed" in arguments else None,
     )
+    if (analysis := results.analysis) is not None:
+        contents = replace(
+            contents,
+            model=analysis.cv,
+            selection=analysis.stability,
+            intervals=analysis.intervals,
+            panel=analysis.panel,
+            evidence=analysis.evidence,
+            penalty=arguments.penalty,
+        )
+
+    def cohort(rows: CohortArguments | None) -> Cohort | None:
+        if rows is None or contents.is_screen:
+            return None
+        given = {"batch": rows.batch, "groups": rows.groups}
+        return cohort_of(rows.X, None, rows.response.y, contents.of_response, None, **given)
+
+    return replace(contents, cohort=cohort(study.training), test=cohort(study.test))
 
 
-def _write_plots(folder: str, study: StudyData, analysis: "Analysis") -> None:
+def _write_plots(arguments: argparse.Namespace, study: StudyData, results: Results) -> None:
     from matplotlib.figure import Figure
 
-    from lpdjax import plot
+    from lpdjax._cli.frames import drawings_of
 
-    X = study.training.X
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    drawings = {
-        "path.png": lambda ax: plot.path(analysis.cv, ax, scale=X.std()),
-        "cv.png": lambda ax: plot.cv(analysis.cv, ax),
-        "gaps.png": lambda ax: plot.gaps(X, ax=ax),
-    }
-    if (stability := analysis.stability) is not None:
-        drawings["stability.png"] = lambda ax: plot.frequencies(stability, ax)
-    if (intervals := analysis.intervals) is not None:
-        drawings["intervals.png"] = lambda ax: plot.intervals(intervals, ax)
-    for name, draw in drawings.items():
+    Path(arguments.plots).mkdir(parents=True, exist_ok=True)
+    for name, draw in drawings_of(study, results).items():
         figure = Figure((8, 5.5), layout="constrained")
-        draw(figure.add_subplot())
-        with replacing(Path(folder, name)) as stream:
-            figure.savefig(stream, format="png", dpi=130)
+        draw(ax=figure.add_subplot())
+        with replacing(Path(arguments.plots, f"{name}.{arguments.plot_format}")) as stream:
+            figure.savefig(stream, format=arguments.plot_format, dpi=130)

@@ -1,13 +1,13 @@
 """`lpdjax predict`."""
 
 import argparse
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from lpdjax._cli.models import load_model, rows_for
 from lpdjax._cli.study import source
+from lpdjax._cli.tables import inert
 from lpdjax._files.notes import naming
 from lpdjax._report.cohort import class_labels
 
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> str:
             f"{arguments.table}: The prediction for {X.index.name} {X.index[wrong][0]} overflows. "
             "Check that its values have the units of the table that was fitted."
         )
-    index = X.index.map(_inert).rename(_inert(X.index.name))
+    index = X.index.map(inert).rename(inert(X.index.name))
     if batch:
         names = [f"prediction {name}" for name in path.response_names or range(batch[0])]
         frame = pd.DataFrame(predictions, index, names)
@@ -32,12 +32,7 @@ def run(arguments: argparse.Namespace) -> str:
         if predictions.shape[1] == 1:
             predictions = np.c_[1 - predictions, predictions]
         frame = pd.DataFrame(predictions, index, [f"probability {name}" for name in classes])
-        frame.insert(0, "prediction", [_inert(classes[k]) for k in predictions.argmax(axis=1)])
+        frame.insert(0, "prediction", [inert(classes[k]) for k in predictions.argmax(axis=1)])
     else:
         frame = pd.DataFrame(predictions, index, ["prediction"])
     return frame.to_csv(lineterminator="\n").removesuffix("\n")
-
-
-def _inert(label: Hashable) -> Hashable:
-    """Text that a spreadsheet will not run as a formula."""
-    return f"'{label}" if isinstance(label, str) and label.startswith(tuple("=+-@")) else label

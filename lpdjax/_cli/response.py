@@ -15,12 +15,56 @@ from lpdjax._files.table import Annotation
 class ResponseColumn(NamedTuple):
     name: str
     family: str
-    y: Any  # a Series; for survival, the times and the events
+    y: Any  # a Series; for survival, the times and the events; for many responses, a frame
     observed: np.ndarray
+    reference: Hashable = None  # the first class, if it was chosen
+
+    @property
+    def is_many(self) -> bool:
+        return isinstance(self.y, pd.DataFrame)
 
     @property
     def classes(self) -> list[Hashable]:
-        return sorted(set(self.y.dropna())) if self.family in ("binomial", "multinomial") else []
+        if self.family not in ("binomial", "multinomial"):
+            return []
+        found = sorted(set((self.y.stack() if self.is_many else self.y).dropna()))
+        return sorted(found, key=lambda label: label != self.reference)
+
+
+def responses_of(columns: Sequence[Annotation], family: str | None) -> ResponseColumn:
+    each = [response_of(column, None, family) for column in columns]
+    for one in each[1:]:
+        if (one.family, one.classes) != (each[0].family, each[0].classes):
+            raise ValueError(
+                f"{each[0].name!r} and {one.name!r} are of different kinds. Responses that are "
+                "fitted together must all be numbers, or have the same classes."
+            )
+    y = pd.DataFrame({one.name: one.y for one in each})
+    return ResponseColumn(
+        f"{len(each):,} responses", each[0].family, y, np.asarray(y.count(axis=1) > 0)
+    )
+
+
+def with_chosen_class(
+    response: ResponseColumn, positive: str | None, reference: str | None
+) -> ResponseColumn:
+    classes, chosen = response.classes, set()
+    for flag, given in {"--positive": positive, "--reference": reference}.items():
+        if given is None:
+            continue
+        if not classes:
+            raise ValueError(f"{flag} is for classes. Pass --family binomial, or leave it out.")
+        if flag == "--positive" and len(classes) > 2:
+            raise ValueError(
+                f"--positive is for two classes. Of {len(classes)}, name a --reference."
+            )
+        named = [label for label in classes if str(label) == given]
+        if len(named := named or [c for c in classes if folded(str(c)) == folded(given)]) != 1:
+            raise ValueError(f"{flag} is {given!r}, but {response.name!r} has {listing(classes)}.")
+        chosen.add(classes[1 - classes.index(named[0])] if flag == "--positive" else named[0])
+    if len(chosen) > 1:
+        raise ValueError("--positive and --reference name the same class.")
+    return response._replace(reference=chosen.pop()) if chosen else response
 
 
 def response_of(column: Annotation, event: Annotation | None, family: str | None) -> ResponseColumn:

@@ -1,22 +1,32 @@
 """The command's findings as text."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 
 from lpdjax._base.wording import counted, listing
-from lpdjax._cli.findings import Json
+from lpdjax._cli.discovery import Discovery, Json
+from lpdjax._cli.discovery_text import sets_text, tests_text
 from lpdjax._infer.flags import Flag
-from lpdjax._report.columns import DISCOVERY
 from lpdjax._report.contents import alone
 from lpdjax._report.prose import COX_DEVIANCE, loss_name
 from lpdjax._results.evaluation import in_words
 from lpdjax._results.intervals import NOTES
 from lpdjax._results.panel import without_markers
+from lpdjax._results.summaries import DISCOVERY
+
+_MOST_TESTS, _MOST_ROWS = 5, 8
 
 
-def as_text(found: Json) -> str:
-    """The most honest figures come before the model."""
-    parts = [summary(found), *_performance(found)]
+def as_text(found: Json, discovery: Discovery) -> str:
+    """What was found, then how well the model predicts, and then the model."""
+    first, *rest = summary(found)
+    parts = [[first]]
+    if discovery.tests is not None:
+        parts.append(tests_text(discovery.tests, _MOST_TESTS))
+    if discovery.sets is not None:
+        parts.append(sets_text(discovery.sets))
+    parts += [rest, *_performance(found)]
     if "panel" in found:
         parts.append([_panel(found)])
     if found["coef"]:
@@ -28,14 +38,18 @@ def as_text(found: Json) -> str:
     return "\n\n".join("\n".join(part) for part in parts)
 
 
-def summary(found: Json) -> list[str]:
-    whole = found.get("all_columns", found)
-    unused, p = found["n_rows_without_response"], len(whole["coef"])
-    lines = [
+def table_line(found: Json, p: int) -> str:
+    unused = found["n_rows_without_response"]
+    return (
         f"{found['response']}: {counted(found['n_rows'], 'row')}"
         + (f" ({unused:,} more have no response)" if unused else "")
         + f", {counted(p, 'column')}, {found['missing']:.1%} missing"
-    ]
+    )
+
+
+def summary(found: Json) -> list[str]:
+    whole = found.get("all_columns", found)
+    lines = [table_line(found, p := len(whole["coef"]))]
     if "mse" in whole:
         lines.append(
             f"Held-out mean squared error {whole['mse']:.4g} (se {whole['mse_se']:.2g})"
@@ -110,17 +124,24 @@ def _panel(found: Json) -> str:
 
 def _coefficients(found: Json) -> list[str]:
     coef, intercept = found["coef"], found["intercept"]
+    shown = found["selected"][:_MOST_ROWS]
     if isinstance(intercept, dict):
-        rows = {name: coef[name] for name in found["selected"]} | {"(intercept)": intercept}
-        return _table(
+        rows = {name: coef[name] for name in shown} | {"(intercept)": intercept}
+        lines = _table(
             ("column", *intercept),
             *((name, *(f"{value:.4g}" for value in own.values())) for name, own in rows.items()),
         )
-    return _table(
-        ("column", "coefficient", "per sd"),
-        *((name, f"{coef[name]:.5g}", f"{own:.3g}") for name, own in found["effect"].items()),
-        *([] if intercept is None else [("(intercept)", f"{intercept:.7g}", "")]),
-    )
+    else:
+        lines = _table(
+            ("column", "coefficient", "per sd"),
+            *((name, f"{coef[name]:.5g}", f"{found['effect'][name]:.3g}") for name in shown),
+            *([] if intercept is None else [("(intercept)", f"{intercept:.7g}", "")]),
+        )
+    return lines + _more(len(found["selected"]))
+
+
+def _more(count: int, most: int = _MOST_ROWS) -> list[str]:
+    return [f"  and {count - most:,} more; --tables has all"] * (count > most)
 
 
 def _stability(stable: Json, covariates: list[str]) -> list[str]:
@@ -132,7 +153,11 @@ def _stability(stable: Json, covariates: list[str]) -> list[str]:
     ]
     rows = [(name, f"{frequency[name]:.2f}") for name in markers]
     rows.sort(key=lambda row: -frequency[row[0]])
-    return [*lines, "", *_table(("column", "frequency"), *rows)] if rows else lines
+    return (
+        [*lines, *_table(("column", "frequency"), *rows[:_MOST_ROWS]), *_more(len(rows))]
+        if rows
+        else lines
+    )
 
 
 def _intervals(found: Json) -> list[str]:
@@ -170,19 +195,33 @@ def _intervals(found: Json) -> list[str]:
             str(at("notes", *place) or ""),
         )
 
-    rows = map(row, sorted(shown, key=lambda place: value("p_value", place)))
-    against = f" against {found['classes'][0]!r}" if is_multinomial else ""
+    # The covariates and the discoveries, or else a few of the nearest.
+    count = min(
+        max(len(sure | {place for place in shown if place[0] in found["kept"]}), 3), _MOST_ROWS
+    )
+    shown.sort(
+        key=lambda place: (
+            place not in sure and place[0] not in found["kept"],
+            value("p_value", place),
+        )
+    )
+    rows, against = map(row, shown[:count]), ""
+    if classes := found.get("classes"):
+        against = f"{'' if is_multinomial else f' of {classes[1]!r}'} against {classes[0]!r}"
     markers = {column for column, _ in sure} - {*found["kept"]}
     none = f"No marker has q at most {DISCOVERY}"
+    if all(at("se", *place) is None for place in places if place[0] not in found["kept"]):
+        reasons = Counter(str(at("notes", *place)) for place in places).most_common(1)
+        return [f"No marker could be tested with the others held fixed: {reasons[0][0]}"]
     if not shown:
         return [f"{none}, and no column was chosen, so no interval is shown. --json has them all"]
-    others = f" and the {counted(len(markers), 'marker')} with q at most {DISCOVERY}"
+    others = f"{counted(len(markers), 'marker')} with q at most {DISCOVERY}"
     return [
         f"{(name or 'debiased coefficient').capitalize()}s{against} with "
-        f"{100 * intervals['level']:g}% intervals, for the chosen columns"
-        + (others if markers else f". {none}"),
-        "",
+        f"{100 * intervals['level']:g}% intervals, with the other columns held fixed. "
+        + (others if markers else none),
         *_table(("column", name or "debiased", "lower", "upper", "p", "q", "", ""), *rows),
+        *_more(len(shown), count),
     ]
 
 

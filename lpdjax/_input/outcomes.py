@@ -144,9 +144,8 @@ def _in_chosen_order(
     if (label := getattr(family, role)) is None:
         return ReadOutcome(codes, OutcomeTerms(family, classes))
     if label not in classes:
-        raise ValueError(
-            f"The {role} class is {label!r}, but {term('y')} has {listing(list(map(repr, classes)))}."
-        )
+        known = listing(list(map(repr, classes)))
+        raise ValueError(f"The {role} class is {label!r}, but {term('y')} has {known}.")
     at, xp = classes.index(label), namespace(codes)
     first, codes = (1 - at if role == "positive" else at), codes.astype(float)
     codes = xp.where(codes == first, 0, xp.where((codes >= 0) & (codes < first), codes + 1, codes))

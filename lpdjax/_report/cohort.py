@@ -63,7 +63,7 @@ def cohort_of(
 
 
 def class_labels(model: Any) -> list[Any]:
-    return [] if model.classes is None else model.classes.tolist()
+    return [] if model.classes is None else np.asarray(model.classes, object).tolist()
 
 
 def _renumbered(codes: np.ndarray, own: Sequence[Any], classes: list[Any]) -> np.ndarray:

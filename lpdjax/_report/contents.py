@@ -11,6 +11,8 @@ from lpdjax._base.provenance import design_columns, log2_columns
 from lpdjax._base.wording import labels
 from lpdjax._measures.jackknife import Estimate
 from lpdjax._report.cohort import Cohort, class_labels
+from lpdjax._results.associations import Associations
+from lpdjax._results.credible_sets import CredibleSets
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
 from lpdjax._results.intervals import Intervals
@@ -50,11 +52,13 @@ class Coefficients(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Contents:
-    """Each part may be absent, but for one of the first three."""
+    """Each part may be absent, but for one of the first five."""
 
     model: Any = None  # a CVPath or a Path
     selection: Stability | Bolasso | None = None
     intervals: Intervals | None = None
+    associations: Associations | None = None
+    credible_sets: CredibleSets | None = None
     panel: Panel | None = None
     evidence: Sequence[Evidence] = ()
     cohort: Cohort | None = None
@@ -81,13 +85,30 @@ class Contents:
         return self.model if self.cv is None else self.cv.path
 
     @property
+    def finding(self) -> Any:
+        return self.credible_sets if self.associations is None else self.associations
+
+    @property
+    def of_response(self) -> Any:
+        """A result that knows the response's family and classes, if there is one."""
+        return self.finding if self.model is None else self.path
+
+    @property
+    def is_screen(self) -> bool:
+        return self.finding is not None and bool(self.finding._batch)
+
+    @property
+    def has_markers(self) -> bool:
+        return any(part is not None for part in (self.model, self.selection, self.intervals))
+
+    @property
     def final(self) -> Any:
         """The model to use: the panel's, if there is a panel. An empty one has none."""
         return self.model if self.panel is None else self.panel.model
 
     @property
     def family(self) -> str:
-        return self.path.family.name
+        return str(self.of_response.family.name)
 
     @property
     def has_offset(self) -> bool:
@@ -99,7 +120,7 @@ class Contents:
 
     @cached_property
     def classes(self) -> list[Any]:
-        return [] if self.model is None else class_labels(self.path)
+        return [] if self.of_response is None else class_labels(self.of_response)
 
     def class_name(self, label: Any) -> str:
         """A bare 1 says nothing."""
@@ -143,6 +164,8 @@ class Contents:
             return labels(self.path.names, range(self.fitted.coef.shape[1]))
         if self.selection is not None:
             return labels(self.selection.names, range(len(self.selection.frequency)))
+        if self.finding is not None:
+            return labels(self.finding.names, range(self.finding.n_seen.shape[-1]))
         assert self.intervals is not None
         return interval_names(self.intervals)
 

@@ -22,10 +22,11 @@ from lpdjax._report.contents import Contents, Evidence, alone
 from lpdjax._report.writing import check_report, write_report
 
 Selection = lpdjax.Stability | lpdjax.Bolasso
+Finding = lpdjax.Associations | lpdjax.CredibleSets
 
 
 def report(
-    result: lpdjax.CVPath | lpdjax.Path | Selection | lpdjax.Intervals,
+    result: lpdjax.CVPath | lpdjax.Path | Selection | lpdjax.Intervals | Finding,
     path: str | os.PathLike[str],
     *,
     X: TableLike | None = None,
@@ -39,12 +40,15 @@ def report(
     evaluation: lpdjax.Evaluation | Sequence[lpdjax.Evaluation] = (),
     panel: lpdjax.Panel | None = None,
     batch: LabelsLike | None = None,
+    associations: lpdjax.Associations | None = None,
+    credible_sets: lpdjax.CredibleSets | None = None,
 ) -> None:
     """Write one HTML page that tells what was found. It needs no other file and no network.
 
-    It leads with the most honest figure that it is given: a validation's, else a nested
-    cross-validation's, else that of the result's own folds. A section is left out if what it
-    needs is not given. The page replaces an earlier report, and no other kind of file.
+    It leads with the associations and the credible sets. Then comes the most honest figure of
+    prediction that it is given: a validation's, else a nested cross-validation's, else that of the
+    result's own folds. A section is left out if what it needs is not given. The page replaces an
+    earlier report, and no other kind of file.
 
     Examples:
         >>> import pathlib, tempfile, numpy as np, lpdjax
@@ -57,7 +61,7 @@ def report(
 
     Args:
         result: From `cv_path`, `fit_path`, `stability_selection`, `bolasso` or `infer`, for one
-            response.
+            response; or from `associate` or `credible_sets`, for one or many.
         path: Where to write.
         X: The fit's table, for the section on the gaps and for coefficients per standard deviation.
         mask: As in `fit_path`.
@@ -73,6 +77,8 @@ def report(
             panel if there is one, and else of the result.
         panel: From `fit_panel`, on the same table as a result of `cv_path`.
         batch: One label a row of X, by which the samples are shown.
+        associations: From `associate`, on the same table.
+        credible_sets: From `credible_sets`, on the same table.
 
     Raises:
         ValueError: If `path` is a file of another kind, or the parts are not of one table.
@@ -82,7 +88,7 @@ def report(
     """
     check_report(path)
     arguments = arguments or {}
-    contents = _with_panel(_parts(result, stability, intervals), panel)
+    contents = _with_panel(_parts(result, stability, intervals, associations, credible_sets), panel)
     penalty = arguments.get("penalty")
     contents = replace(
         contents,
@@ -100,8 +106,8 @@ def report(
         recipe=(None if contents.model is None else contents.path.recipe) or recipe_of(X),
         seed=str(arguments["key"]) if "key" in arguments else None,
     )
-    if X is not None:
-        y = None if contents.model is None else y
+    if X is not None and not contents.is_screen:
+        y = None if contents.of_response is None else y
         contents = _with_rows(contents, X, mask, y, arguments, batch)
         if y is not None and contents.cv is not None:
             contents = _with_folds(contents, X, mask, y, arguments)
@@ -128,27 +134,44 @@ def refitted_folds(
     return [Evidence(found, baseline=alone(kept))]
 
 
-def _parts(result: Any, selection: Any, intervals: Any) -> Contents:
+def _parts(result: Any, selection: Any, intervals: Any, tests: Any, sets: Any) -> Contents:
     kinds = {
         "model": lpdjax.CVPath | lpdjax.Path,
         "selection": lpdjax.Stability | lpdjax.Bolasso,
         "intervals": lpdjax.Intervals,
+        "associations": lpdjax.Associations,
+        "credible_sets": lpdjax.CredibleSets,
     }
     role = next((name for name, kind in kinds.items() if isinstance(result, kind)), None)
     if role is None:
         raise TypeError(
-            "report takes a result of cv_path, fit_path, stability_selection, bolasso or infer, "
-            f"then a file; got {type(result).__name__}."
+            "report takes a result of cv_path, fit_path, stability_selection, bolasso, infer, "
+            f"associate or credible_sets, then a file; got {type(result).__name__}."
             + " Pass it as panel=, beside the cv_path of all the columns."
             * isinstance(result, lpdjax.Panel)
         )
-    parts = {"selection": selection, "intervals": intervals}
-    for name, argument in (("selection", "stability"), ("intervals", "intervals")):
+    parts = {
+        "selection": selection,
+        "intervals": intervals,
+        "associations": tests,
+        "credible_sets": sets,
+    }
+    for name in parts:
+        argument = "stability" if name == "selection" else name
         if parts[name] is not None and (name == role or not isinstance(parts[name], kinds[name])):
             raise TypeError(f"{argument}= cannot take this {type(parts[name]).__name__}.")
     contents = Contents(**parts | {role: result})
-    if contents.model is not None and contents.path.lambdas.ndim > 1:
-        raise ValueError("A report tells of one response. Fit the one that it should tell of.")
+    batches = {name: part._batch for name in kinds if (part := getattr(contents, name)) is not None}
+    if any(batches.values()) and (
+        contents.has_markers or {*map(len, batches.values())} != {1} or len({*batches.values()}) > 1
+    ):
+        raise ValueError(
+            'A report tells of one response, as in result["drug"]; or of the associations and '
+            "credible sets of the same many."
+        )
+    for name in ("associations", "credible_sets"):
+        if name in batches and Contents(**{name: getattr(contents, name)}).names != contents.names:
+            raise ValueError(f"{name}= has other columns than the result.")
     if selection is not None and Contents(selection=selection).names != contents.names:
         raise ValueError("stability= has other columns than the result.")
     if contents.intervals is not None and not {*Contents(intervals=contents.intervals).names} <= {
@@ -187,6 +210,8 @@ def _kept(contents: Contents, penalty: Any) -> list[str]:
     kept = set(map(str, contents.panel.covariates if contents.panel else ()))
     if contents.model is None and contents.intervals is not None:
         kept |= set(map(str, contents.intervals.always))
+    if contents.finding is not None:
+        kept |= set(map(str, contents.finding.always))
     if penalty is not None:
         whole = contents.path if contents.model is not None else contents.selection
         p = len(contents.names)
@@ -203,10 +228,10 @@ def _with_rows(
     arguments: Mapping[str, Any],
     batch: LabelsLike | None,
 ) -> Contents:
-    whole = contents.selection if contents.model is None else contents.path
+    whole = contents.of_response or contents.selection
     rows = {name: arguments.get(name) for name in ("weights", "groups")}
     cohort = cohort_of(
-        X, mask, y, contents.model, getattr(whole, "names", None), batch=batch, **rows
+        X, mask, y, contents.of_response, getattr(whole, "names", None), batch=batch, **rows
     )
     n, p = len(cohort.X) + cohort.n_unused, cohort.X.shape[1]
     if p != len(contents.names):

@@ -3,11 +3,10 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -44,14 +43,6 @@ def encoded(figure: Figure, draw: Callable[[], Any]) -> str:
         # `savefig` would draw the figure twice, once for the layout alone.
         canvas.print_png(stream, pil_kwargs={"compress_level": 3})
     return base64.b64encode(stream.getvalue()).decode()
-
-
-def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
-    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
-    box = ax.legend(handles, ["name"] * len(labels), fontsize="small", handlelength=1, **beside)
-    # Set afterwards, since a legend hides a label that begins with "_" and typesets "$".
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=False)
 
 
 def without_overfit_end(cv: CVPath) -> CVPath:

@@ -102,6 +102,7 @@ def methods_paragraph(contents: Contents) -> str:
             "validation before anything was learned."
         )
     sentences.append(preparation(contents))
+    sentences += _of_findings(contents)
     if contents.model is not None:
         sentences += _of_model(contents)
     if contents.selection is not None:
@@ -115,6 +116,24 @@ def methods_paragraph(contents: Contents) -> str:
         sentences.append(_of_evidence(contents, contents.ranked_evidence[0]))
     sentences.append(f"The analysis used lpdjax {__version__}.")
     return " ".join(filter(None, sentences))
+
+
+def _of_findings(contents: Contents) -> list[str]:
+    sentences, each = [], " for each response" * contents.is_screen
+    if (tests := contents.associations) is not None:
+        gaps = ", combined with a test of its detection" * bool(np.any(tests.rho))
+        always = f", adjusted for {listing(tests.always, 20)}" * bool(tests.always)
+        groups = f", with the rows grouped by {contents.groups}" * bool(contents.groups)
+        sentences.append(
+            f"Each column was tested on its observed values by a moderated t-test "
+            f"(Smyth 2004){gaps}{always}{groups}, with Benjamini-Hochberg q-values{each}."
+        )
+    if (sets := contents.credible_sets) is not None:
+        sentences.append(
+            f"Credible sets at {100 * float(np.max(sets.level)):g}%{each} were sampled from a "
+            "sum of single effects (Wang et al. 2020), with any gaps filled from the other columns."
+        )
+    return sentences
 
 
 def _of_model(contents: Contents) -> list[str]:

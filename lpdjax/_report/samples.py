@@ -1,4 +1,4 @@
-"""Pictures of single samples: the top markers by outcome, and the principal components."""
+"""Pictures of single samples: markers by outcome, checks, and the principal components."""
 
 from typing import Any
 
@@ -6,18 +6,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lpdjax._base.wording import counted
+from lpdjax._base.wording import counted, listing
+from lpdjax._measures.samples import check_samples, components
 from lpdjax._report.cohort import Cohort
 from lpdjax._report.contents import Contents
-from lpdjax._report.pictures import Picture, drawn, drawn_wide, legend
+from lpdjax._report.pictures import Picture, drawn, drawn_wide
 from lpdjax.plot._axes import shown_names
+from lpdjax.plot._samples import draw_components, draw_samples
 
 _MOST_MARKERS, _ACROSS = 6, 3
-_MOST_ROWS, _MOST_COLUMNS, _MOST_COLOURS = 1000, 5000, 10
-_COHORT_COLOURS, _COHORT_SHAPES = ("C0", "C1"), ("o", "^")
+_MOST_ROWS, _MOST_COLOURS, _MANY_COLUMNS = 1000, 10, 50
+_COHORT_COLOURS = ("C0", "C1")
 
 
-def markers_by_outcome(contents: Contents, ranked: list[int]) -> list[Picture]:
+def markers_by_outcome(
+    contents: Contents, ranked: list[int], what: str = "the top markers"
+) -> list[Picture]:
     """A small plot for each of the first of the `ranked` columns."""
     if contents.cohort is None or contents.response is None or not ranked:
         return []
@@ -38,7 +42,7 @@ def markers_by_outcome(contents: Contents, ranked: list[int]) -> list[Picture]:
             ax.locator_params(axis="y", nbins=4)
             ax.tick_params(labelsize="small")
 
-    caption = "The observed values of the top markers, by outcome."
+    caption = f"The observed values of {what}, by outcome."
     if contents.classes:
         caption += " Bars mark the medians."
     elif contents.cohort.event is not None:
@@ -88,6 +92,18 @@ def _against_response(ax: Axes, contents: Contents, j: int) -> None:
     ax.locator_params(axis="x", nbins=4)
 
 
+def sample_checks(contents: Contents) -> list[Picture]:
+    """Only for a table of so many markers that they are likely to share a unit."""
+    if (cohort := contents.cohort) is None or np.sum(~contents.is_covariate) < _MANY_COLUMNS:
+        return []
+    checks = check_samples(cohort.X[:, ~contents.is_covariate])
+    odd = [f"row {row + 1} ({doubt})" for row, doubt in enumerate(checks.doubts) if doubt]
+    caption = "Each sample's quartiles, and how many values it has. "
+    caption += f"Outliers, in red: {listing(odd)}." if odd else "No sample is an outlier."
+    names = tuple(range(1, len(cohort.X) + 1))
+    return [drawn(caption, lambda ax: draw_samples(checks, names, ax))]
+
+
 def principal_components(contents: Contents) -> list[Picture]:
     """Of all the cohorts together, so that a shift between them shows."""
     if not (cohorts := list(contents.cohorts.values())):
@@ -100,14 +116,8 @@ def principal_components(contents: Contents) -> list[Picture]:
     source = np.repeat(np.arange(len(cohorts)), [len(cohort.y) for cohort in cohorts])[rows]
 
     def picture(caption: str, values: np.ndarray, labels: list[str] | None) -> Picture:
-        def draw(ax: Axes) -> None:
-            if labels is None:
-                _shaded(ax, scores, source, values, _response_name(contents))
-            else:
-                _coloured(ax, scores, source, values, labels)
-            ax.set(xlabel=f"first ({shares[0]:.0%})", ylabel=f"second ({shares[1]:.0%})")
-
-        return drawn(caption, draw)
+        names = _response_name(contents) if labels is None else labels
+        return drawn(caption, lambda ax: draw_components(ax, scores, shares, source, values, names))
 
     caption = (
         f"The samples' principal components{', by outcome' * (contents.response is not None)}"
@@ -127,21 +137,6 @@ def principal_components(contents: Contents) -> list[Picture]:
     return pictures
 
 
-def components(X: np.ndarray) -> tuple[np.ndarray, np.ndarray, int] | None:
-    """The first two scores, their shares of the variance, and how many columns they rest on."""
-    counts = np.sum(~np.isnan(X), axis=0)
-    often = np.flatnonzero(counts >= max(2, len(X) / 2))
-    X = X[:, often[np.argsort(-counts[often], kind="stable")[:_MOST_COLUMNS]]]
-    X = X[:, np.nanmax(X, axis=0, initial=-np.inf) > np.nanmin(X, axis=0, initial=np.inf)]
-    if min(X.shape) < 3:
-        return None
-    Z = np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
-    is_wide = Z.shape[1] > len(Z)
-    values, vectors = np.linalg.eigh(Z @ Z.T if is_wide else Z.T @ Z)
-    values, vectors = np.maximum(values[:-3:-1], 0), vectors[:, :-3:-1]
-    return vectors * np.sqrt(values) if is_wide else Z @ vectors, values / np.sum(Z**2), Z.shape[1]
-
-
 def _outcomes(
     contents: Contents, cohorts: list[Cohort], rows: np.ndarray
 ) -> tuple[np.ndarray, list[str] | None]:
@@ -150,36 +145,6 @@ def _outcomes(
     if cohorts[0].event is not None:
         return _joined(cohorts, "event")[rows] * 1, ["censored", "event"]
     return _joined(cohorts, "y")[rows], list(map(contents.class_name, contents.classes)) or None
-
-
-def _coloured(
-    ax: Axes, scores: np.ndarray, source: np.ndarray, codes: np.ndarray, labels: list[str]
-) -> None:
-    """The largest levels have a colour each, and the others share a grey."""
-    sizes = np.bincount(codes.astype(int), minlength=len(labels))
-    named = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_COLOURS]).tolist()
-    levels = [(codes == k, f"C{place}") for place, k in enumerate(named)]
-    names = shown_names(tuple(labels), named)
-    if len(labels) > len(named):
-        levels, names = [*levels, (~np.isin(codes, named), "0.85")], [*names, "others"]
-    handles = []
-    for rows, colour in levels:
-        style: dict[str, Any] = {"color": colour, "ms": 4.5, "mew": 0, "alpha": 0.75}
-        lines = [
-            ax.plot(*scores[rows & (source == place)].T, shape, **style)[0]
-            for place, shape in enumerate(_COHORT_SHAPES)
-        ]
-        handles.append(lines[not (rows & (source == 0)).any()])
-    if len(names) > 1:
-        legend(ax, handles, names)
-
-
-def _shaded(ax: Axes, scores: np.ndarray, source: np.ndarray, y: np.ndarray, name: str) -> None:
-    low, high = np.percentile(y, (2, 98))
-    for place, shape in enumerate(_COHORT_SHAPES):
-        first, second = scores[own := source == place].T
-        dots = ax.scatter(first, second, 20, y[own], marker=shape, vmin=low, vmax=high, lw=0)
-    ax.figure.colorbar(dots, ax=ax).set_label(name, parse_math=False)
 
 
 def _response_name(contents: Contents) -> str:

@@ -17,9 +17,11 @@ from lpdjax._report.columns import DISCOVERY, column_tables, is_discovery, ranke
 from lpdjax._report.contents import Contents, interval_names
 from lpdjax._report.data import data_section
 from lpdjax._report.evidence import Tile
+from lpdjax._report.findings import findings, stable_but_unsure
 from lpdjax._report.formula import formula
 from lpdjax._report.participants import participants
 from lpdjax._report.pictures import Picture, drawn, without_overfit_end
+from lpdjax._report.screen import screen
 
 _LIBRARIES = ("jax", "jaxlib", "numpy")
 _BY_COLUMN = ("coef", "se", "lower", "upper", "p_value", "q_value", "df", "flag", "status")
@@ -27,26 +29,14 @@ _TOP = 15
 
 
 def sections(contents: Contents) -> dict[str, Any]:
-    tables = column_tables(contents)
+    return _shared(contents) | (screen(contents) if contents.is_screen else _of_one(contents))
+
+
+def _shared(contents: Contents) -> dict[str, Any]:
     return {
         "title": contents.title or _title(contents),
         "subtitle": _subtitle(contents),
-        "lead": evidence.tiles(contents),
-        "verdict": evidence.verdict(contents),
-        "counts": _counts(contents),
         "notes": list(dict.fromkeys([*contents.notes, *_failures(contents)])),
-        "performance": evidence.performance(contents),
-        "tables": tables,
-        "has_covariates": contents.is_covariate.any(),
-        "meanings": {name: text for table in tables for name, text in table.meanings.items()},
-        "column_pictures": _column_pictures(contents),
-        "formula": formula(contents),
-        "participants": participants(contents),
-        "components": samples.principal_components(contents),
-        "has_test": contents.test is not None,
-        "data": data_section(contents),
-        "method": _method(contents),
-        "path_pictures": _path_pictures(contents),
         "paragraph": prose.methods_paragraph(contents),
         "command": contents.command,
         "seed": contents.seed,
@@ -58,9 +48,36 @@ def sections(contents: Contents) -> dict[str, Any]:
     }
 
 
+def _of_one(contents: Contents) -> dict[str, Any]:
+    tables = column_tables(contents) if contents.has_markers else []
+    return {
+        "findings": findings(contents),
+        "reconciled": stable_but_unsure(contents),
+        "lead": evidence.tiles(contents),
+        "verdict": evidence.verdict(contents),
+        "counts": _counts(contents),
+        "performance": evidence.performance(contents),
+        "tables": tables,
+        "has_covariates": contents.is_covariate.any(),
+        "meanings": {name: text for table in tables for name, text in table.meanings.items()},
+        "column_pictures": _column_pictures(contents),
+        "formula": formula(contents),
+        "participants": participants(contents),
+        "components": samples.sample_checks(contents) + samples.principal_components(contents),
+        "has_test": contents.test is not None,
+        "data": data_section(contents),
+        "method": _method(contents),
+        "path_pictures": _path_pictures(contents),
+    }
+
+
 def _title(contents: Contents) -> str:
     if contents.panel is not None:
         return "A panel" + (f" for {contents.response}" if contents.response else " of markers")
+    if contents.is_screen:
+        return f"A screen of {counted(contents.finding._batch[0], 'response')}"
+    if not contents.has_markers:
+        return f"What goes with {contents.response or 'the response'}"
     subject = "A sparse model" if contents.model is not None else "Selected columns"
     return subject + (f" of {contents.response}" if contents.response else "")
 
@@ -81,7 +98,11 @@ def _counts(contents: Contents) -> list[Tile]:
     if contents.selection is not None:
         found.append(Tile(f"{np.sum(contents.is_stable & is_marker):,}", "stable under resampling"))
     if contents.intervals is not None:
-        found.append(Tile(f"{is_discovery(contents).sum():,}", f"with q at most {DISCOVERY}"))
+        tile = Tile(
+            f"{is_discovery(contents).sum():,}", f"with q at most {DISCOVERY}", "others fixed"
+        )
+        is_tested = np.isfinite(np.asarray(contents.intervals.se)).any()
+        found.append(tile if is_tested else Tile("None", "could be tested", "others fixed"))
     if contents.model is not None:
         found.append(Tile(f"{int(contents.path.n_rows):,}", "rows fitted"))
         found.append(Tile(f"{float(contents.path.missing):.1%}", "of values missing"))
@@ -94,13 +115,15 @@ def _failures(contents: Contents) -> list[str]:
         found.append("The fit did not converge at the lambda shown. Do not rely on this page.")
     if contents.selection is not None and (count := int(contents.selection.n_failed)):
         found.append(f"{counted(count, 'resample')} did not converge.")
+    if contents.credible_sets is not None and not np.all(contents.credible_sets.converged):
+        found.append("The chains behind the credible sets did not agree, so the sets are rough.")
     return found
 
 
 def _column_pictures(contents: Contents) -> list[Picture]:
     """Of markers alone: a covariate is in every model, and would crowd them out."""
     is_marker = ~contents.is_covariate
-    if not is_marker.any():
+    if not (is_marker.any() and contents.has_markers):
         return []
     top = [j for j in ranked(contents).tolist() if is_marker[j]]
     found = samples.markers_by_outcome(contents, top)
@@ -120,7 +143,8 @@ def _column_pictures(contents: Contents) -> list[Picture]:
 
 def _forest(contents: Contents, intervals: lpdjax.Intervals) -> list[Picture]:
     places = np.array(contents.places(interval_names(intervals)))
-    if not (is_marker := ~contents.is_covariate[places]).any():
+    is_marker = ~contents.is_covariate[places]
+    if not np.isfinite(np.asarray(intervals.se)[..., is_marker]).any():
         return []
     places, (sizes, words) = places[is_marker], steps(contents)
     if intervals.ratio_name is None and contents.spreads is not None:

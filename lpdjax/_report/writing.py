@@ -36,6 +36,8 @@ def write_report(contents: "Contents", path: str | os.PathLike[str]) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("page.html").render(sections(contents))
+    page = environment.get_template("screen.html" if contents.is_screen else "page.html").render(
+        sections(contents)
+    )
     with replacing(path) as stream:
         stream.write(page.encode(errors="backslashreplace"))

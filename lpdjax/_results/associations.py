@@ -141,12 +141,16 @@ class Associations(Record, Tabular, Lanes):
         return summary_of(self, _summary)
 
 
+def direction(result: Associations) -> str:
+    if not result.classes:
+        return ""
+    first, *rest = result.classes
+    return f", {rest[0] if len(rest) == 1 else 'each class'} against {first}"
+
+
 def what_is_measured(result: Associations) -> str:
     """The effect's unit, which way it points, and what it is adjusted for."""
-    text = result.unit
-    if result.classes:
-        first, *rest = result.classes
-        text += f", {rest[0] if len(rest) == 1 else 'each class'} against {first}"
+    text = result.unit + direction(result)
     if result.unit == "difference in means":
         text += " (a log2 fold change, on log2 data)"
     return text + (f"; adjusted for {listing(result.always)}" if result.always else "")

@@ -10,6 +10,7 @@ from lpdjax._sets.pilot import PilotFit
 from lpdjax._sets.problem import VAGUE, SetProblem
 from lpdjax._solve.linear_map import LinearMap
 
+_STIFFEST = 100
 MOST_COLUMNS = 512  # that the chains visit
 
 
@@ -61,12 +62,32 @@ def regression_of(problem: SetProblem, pilot: PilotFit, columns: Array) -> Norma
     whole = xp.concatenate([xp.concatenate([hessian, u[:, None]], axis=1), last[None]])
     root = inverse_cholesky(whole[:c, :c] + VAGUE * xp.eye(c, dtype=u.dtype))
     shared = matmul(root, whole[:c, c:])
+    products = whole[c:, c:] - matmul(shared.T, shared)
+    if not problem.numeric:
+        covariates = matmul(problem.covariates, matmul(matmul(shared[:, :-1], coef), root))
+        ends = xp.stack([pilot.base + covariates, eta])[:, None]
+        without, within = problem.family._summed_deviance(ends, outcome)
+        products = _stiffened(products, coef, without - within)
     share = _shares(problem)[columns]
     log_prior = xp.log(xp.concatenate([share, 0 * share[:1]]))
     ridge = xp.asarray(problem.ridge, u.dtype)
     return NormalEquations(
-        whole[c:, c:] - matmul(shared.T, shared),
+        products,
         log_prior,
         ridge,
         xp.clip(df, 1, KNOWN - problem.numeric),
     )
+
+
+def _stiffened(products: Array, coef: Array, gain: Array) -> Array:
+    """Curved along `coef` so that losing every effect costs its true deviance, `gain`.
+
+    Where classes are well separated the curvature at the fit is slight, and a plain quadratic would
+    let all the effects shrink to nothing cheaply (Hauck and Donner 1977).
+    """
+    xp = namespace(products)
+    along, u = matmul(products[:-1, :-1], coef), products[-1, :-1]
+    wald = matmul(along, coef)
+    lacking = xp.clip(gain - (2 * matmul(u, coef) - wald), 0, _STIFFEST * wald)
+    direction = xp.concatenate([divide(along, wald), xp.ones_like(wald)[None]])
+    return products + xp.where(xp.isfinite(gain), lacking, 0) * direction[:, None] * direction[None]

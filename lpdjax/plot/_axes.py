@@ -1,8 +1,10 @@
 """What the pictures share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from lpdjax._base.wording import Names, labels
@@ -40,3 +42,11 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes
 def makes_room(ax: Axes) -> bool:
     """Whether the figure's layout will make room for what lies outside the axes."""
     return ax.figure.figure.get_layout_engine() is not None
+
+
+def legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    box = ax.legend(handles, ["name"] * len(labels), fontsize="small", handlelength=1, **beside)
+    # Set afterwards, since a legend hides a label that begins with "_" and typesets "$".
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)

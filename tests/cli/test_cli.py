@@ -164,7 +164,7 @@ def test_the_manuals_examples(run, cv):
     found = json.loads(Path("result.json").read_text())
     assert "rank" in found["stability"]["selected"]
     assert all(f"| `{key}`" in page or f", `{key}`" in page for key in found)
-    assert sorted(os.listdir("plots")) == ["cv.png", "gaps.png", "path.png", "stability.png"]
+    assert {"cv.png", "gaps.png", "path.png", "stability.png"} < {*os.listdir("plots")}
     assert pd.read_csv("predictions.csv")["prediction"].notna().sum() == 156
 
 

@@ -96,7 +96,7 @@ def test_many_classes(study, fit, predict):
     predicted = predict("export.txt")
     np.testing.assert_allclose(predicted.filter(like="probability").sum(axis=1), 1, atol=1e-5)
     assert np.mean(predicted["prediction"] == study[1]["stage"].astype(str)) > 0.6
-    assert len(os.listdir("plots")) == 3
+    assert {"cv.png", "path.png", "roc.png", "volcano.png"} < {*os.listdir("plots")}
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,7 @@ def test_a_panel_of_covariates_has_no_gain_over_them(command):
     flags = f"{QUICK} {HELD} --panel --intervals --report page.html"
     out, page = command(f"fit table.csv --response noise {flags}"), Page("page.html").text
     assert "this validates age alone, on 50 held-out rows, with 95% intervals\n" in out
-    assert "for the chosen columns. No marker has q at most 0.05" in out
+    assert "held fixed. No marker has q at most 0.05" in out
     assert "the panel holds only age" in page and "over age alone" not in page
 
 

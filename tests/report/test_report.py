@@ -15,7 +15,8 @@ from scipy import special
 from sklearn.decomposition import PCA
 
 import lpdjax
-from lpdjax._report import pictures, samples
+from lpdjax._measures.samples import components
+from lpdjax._report import pictures
 from tests.pages import Page
 
 HOSTILE = '</th><script>document.title="run"</script> $x^$ {{7*7}}'
@@ -132,7 +133,7 @@ def test_the_formula_gives_the_survival_curve(data, page_of):
 @pytest.mark.parametrize("shape", [(30, 8), (8, 30)])
 def test_principal_components_agree_with_scikit_learn(shape):
     X = np.random.default_rng(0).normal(size=shape)
-    scores, shares, count = samples.components(np.c_[X, np.ones(len(X)), np.full(len(X), np.nan)])
+    scores, shares, count = components(np.c_[X, np.ones(len(X)), np.full(len(X), np.nan)])
     right = PCA(2).fit(Z := (X - X.mean(axis=0)) / X.std(axis=0))
     np.testing.assert_allclose(abs(scores), abs(right.transform(Z)), atol=1e-8)
     np.testing.assert_allclose(shares, right.explained_variance_ratio_)

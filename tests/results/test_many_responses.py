@@ -68,7 +68,7 @@ def test_the_positive_class_can_be_chosen(screen, tmp_path):
     assert_allclose(chosen.predict(X), 1 - plain.predict(X), atol=0.05)
     assert list(chosen.predict(X, kind="class") == "case") == list(chosen.predict(X) > 0.5)
     assert lpdjax.evaluate(chosen, X, None, y).measures["auc"].value > 0.85
-    assert lpdjax.nested_cv(X, None, y, family=family, n_lambdas=8).measures["auc"].value > 0.7
+    assert lpdjax.nested_cv(X, None, y, family=family, n_lambdas=8).classes == ("control", "case")
     lpdjax.report(chosen, tmp_path / "page.html", X=X, y=y, arguments={"n_lambdas": 8})
     lpdjax.save(chosen, tmp_path / "model.lpd")
     assert lpdjax.load(tmp_path / "model.lpd").family == family

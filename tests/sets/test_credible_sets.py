@@ -44,6 +44,13 @@ def test_near_copies_share_a_set_and_noise_has_none(family):
     assert lpdjax.credible_sets(x, mask, RESPONSES[family](rng, 0 * eta), family=family).sets == []
 
 
+def test_well_separated_classes_keep_their_signals():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(120, 500))
+    sick = 4 * x[:, :3].sum(axis=1) + rng.logistic(size=120) > 0
+    assert sets_of(lpdjax.credible_sets(x, None, sick, family="binomial")) == [[0], [1], [2]]
+
+
 def test_overdispersed_counts_give_no_false_set():
     rng, x, mask, _ = study()
     y = rng.poisson(50 * np.exp(0.6 * x[:, 5] + rng.normal(size=N)))

@@ -7,16 +7,15 @@ import numpy as np
 
 import lpdjax
 from lpdjax._cli.analysis import Analysis
+from lpdjax._cli.discovery import Json
 from lpdjax._cli.study import CohortArguments, StudyData
 from lpdjax._report.cohort import class_labels
-
-Json = dict[str, Any]
 
 _INTERVAL = ("coef", "se", "lower", "upper", "p_value", "q_value")
 _RATIO = ("ratio", "ratio_lower", "ratio_upper")
 
 
-def findings(study: StudyData, analysis: Analysis, seed: int) -> Json:
+def fit_values(study: StudyData, analysis: Analysis, seed: int) -> Json:
     """With a panel, the model's keys are the panel's, and the first fit is under "all_columns"."""
     cv, rows, panel = analysis.cv, study.training, analysis.panel
     response, names = rows.response, list(rows.X.columns)
@@ -34,7 +33,7 @@ def findings(study: StudyData, analysis: Analysis, seed: int) -> Json:
         "repeats": cv.repeats,
         "seed": seed,
     }
-    whole = _model(cv, rows) | _error(cv, rows) | _evaluations(analysis, of_panel=False)
+    whole = model_values(cv, rows) | _evaluations(analysis, of_panel=False)
     if panel is None:
         found |= whole
     else:
@@ -64,6 +63,10 @@ def measures(evaluation: lpdjax.Evaluation) -> Json:
             gain = _finite(evaluation.gains[name])
             found[name] |= dict(zip(("gain", "gain_lower", "gain_upper"), gain, strict=True))
     return found
+
+
+def model_values(cv: lpdjax.CVPath, rows: CohortArguments) -> Json:
+    return _model(cv, rows) | _error(cv, rows)
 
 
 def _model(model: lpdjax.CVPath | None, rows: CohortArguments) -> Json:
