@@ -1,5 +1,5 @@
 site_name: lpdjax
-site_description: Sparse linear models for data with gaps, in JAX
+site_description: A lasso for data with missing values, in JAX
 
 theme:
   name: material
@@ -9,8 +9,8 @@ theme:
 nav:
   - Getting started: index.md
   - Guides:
-      - Which method should I use?: methods.md
       - How sure can I be?: certainty.md
+      - Which method should I use?: methods.md
       - How well does it predict?: validation.md
       - Classes, counts and survival: families.md
       - Penalties: penalties.md
@@ -25,6 +25,7 @@ nav:
       - Coming from R: coming-from-r.md
   - Background:
       - The mathematics: mathematics.md
+      - Accuracy: accuracy.md
       - Performance: performance.md
       - Reproducing the paper: paper.md
       - Departures from the paper: departures.md

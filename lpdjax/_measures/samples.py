@@ -28,10 +28,11 @@ def check_samples(X: np.ndarray) -> SampleChecks:
         if len(X) < _FEWEST_ROWS or X.shape[1] < _FEWEST_COLUMNS:
             return SampleChecks(quantiles, depth, [""] * len(X))
         deviations = X - np.nanmedian(X, axis=0)
-        deviations /= np.nanmedian(np.abs(deviations), axis=0)
-        deviations[np.isinf(deviations)] = np.nan
-        level = np.nanmedian(deviations, axis=1)
-        scatter = np.log(np.nanmedian(np.abs(deviations - level[:, None]), axis=1))
+        spreads = np.nanmedian(np.abs(deviations), axis=0)
+        deviations[:, ~(spreads > 0)] = np.nan
+        shifts = np.nanmedian(deviations, axis=1)
+        level = np.nanmedian(deviations / spreads, axis=1)
+        scatter = np.log(np.nanmedian(np.abs(deviations - shifts[:, None]) / spreads, axis=1))
         tests = {
             "few values": -_distance(np.log(depth + 1.0), margin=0.2) > 1,
             "shifted": np.abs(_distance(level, margin=2)) > 1,

@@ -19,6 +19,7 @@ class Cohort(NamedTuple):
     n_unused: int
     batch: np.ndarray | None = None  # a text a row, empty where it is not known
     groups: np.ndarray | None = None
+    names: np.ndarray | None = None  # of the rows, or their positions in X
 
 
 def cohort_of(
@@ -56,9 +57,16 @@ def cohort_of(
             raise ValueError(f"{what} must have one label for each of the {len(used)} rows.")
         return np.array([_text(label) for label in own[used]], str)
 
+    row_names = np.arange(len(used)) if data.index is None else np.asarray(data.index)
     n_unused = int(np.sum(~used))
     return Cohort(
-        x[used], values, event, n_unused, labels(batch, "batch"), labels(groups, "groups")
+        x[used],
+        values,
+        event,
+        n_unused,
+        labels(batch, "batch"),
+        labels(groups, "groups"),
+        row_names[used],
     )
 
 

@@ -33,7 +33,7 @@ def findings(contents: Contents) -> dict[str, Any] | None:
         found, tested = int(np.sum(tests.q_value <= DISCOVERY)), int(np.sum(tests.flag == 0))
         meaning = f"of {counted(tested, 'column')} associated"
         tiles.append(Tile(f"{found:,}", meaning, f"one at a time, with q at most {DISCOVERY}"))
-        sentences += _of_tests(tests, response)
+        sentences += _of_tests(contents, tests, response)
     if sets is not None:
         count, level = len(sets.sets), f"{100 * float(sets.level):g}%"
         noun = "credible set" + "s" * (count != 1)
@@ -51,7 +51,7 @@ def findings(contents: Contents) -> dict[str, Any] | None:
     }
 
 
-def _of_tests(tests: Associations, response: str) -> list[str]:
+def _of_tests(contents: Contents, tests: Associations, response: str) -> list[str]:
     found, untested = tests.q_value <= DISCOVERY, int(np.sum(tests.flag > Untested.COVARIATE))
     if np.all(tests.flag != Untested.NO):
         return ["No column could be tested."]
@@ -69,7 +69,11 @@ def _of_tests(tests: Associations, response: str) -> list[str]:
         ]
         if tests.contrasts is None:
             rising = int(np.sum(found & (tests.effect > tests._is_ratio)))
-            way = f"higher in {tests.classes[1]}" if tests.classes else "higher as it rises"
+            way = (
+                f"higher in {contents.class_name(tests.classes[1])}"
+                if tests.classes
+                else "higher as it rises"
+            )
             way = "higher where the risk is" if tests.family.name == "cox" else way
             said.append(f"Of those, {rising:,} {'is' if rising == 1 else 'are'} {way}.")
     if by_gaps := int(np.sum(found & (tests.evidence == "detection"))):

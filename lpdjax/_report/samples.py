@@ -97,10 +97,10 @@ def sample_checks(contents: Contents) -> list[Picture]:
     if (cohort := contents.cohort) is None or np.sum(~contents.is_covariate) < _MANY_COLUMNS:
         return []
     checks = check_samples(cohort.X[:, ~contents.is_covariate])
-    odd = [f"row {row + 1} ({doubt})" for row, doubt in enumerate(checks.doubts) if doubt]
+    names = tuple(range(len(cohort.X)) if cohort.names is None else cohort.names)
+    odd = [f"{name} ({doubt})" for name, doubt in zip(names, checks.doubts, strict=True) if doubt]
     caption = "Each sample's quartiles, and how many values it has. "
     caption += f"Outliers, in red: {listing(odd)}." if odd else "No sample is an outlier."
-    names = tuple(range(1, len(cohort.X) + 1))
     return [drawn(caption, lambda ax: draw_samples(checks, names, ax))]
 
 

@@ -97,8 +97,8 @@ def warn_of_filled(found: Filled, names: Names, classes: Names) -> None:
     ]:
         warn(
             f"Some columns are seen in one class only: {'; '.join(parts)}. Their values have no "
-            "odds ratio, but that they are detected at all may be the best marker there is. Test "
-            "that with an indicator of detection, after ruling out a batch effect.",
+            "odds ratio, but that they are detected at all may be the best marker there is. That "
+            "is what associate tests. Rule out a batch effect too.",
             DataWarning,
         )
 

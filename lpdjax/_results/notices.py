@@ -109,7 +109,7 @@ def _warn_of_rare_columns(
         ]
         warn(
             f"{counted(len(columns), 'column')} observed in fewer than {_HANDFUL} of the rows "
-            f"used{suffix}, so that a chance correlation can lead the path: {listing(shown, 40)}. "
+            f"used{suffix}, so that a chance correlation can lead the path: {listing(shown)}. "
             + _for_sparse_columns(),
             DataWarning,
             "rare columns",
