@@ -30,9 +30,9 @@ class Associations(Record, Tabular, Lanes):
     Attributes:
         effect: Shape (p,), in `units`. For classes it is the column's mean in the later class less
             that in the first, which on log2 data is the log2 fold change; for many classes, the
-            clearest of `contrasts`. For a numeric response it is the column's change for each unit
-            of the response. For counts and survival it is the rate or hazard ratio for a step of
-            1 in the column. It allows for the values that fell below a detection limit.
+            clearest of `contrasts`, if there is one. For a numeric response it is the column's
+            change for each unit of the response. For counts and survival it is the rate or hazard
+            ratio for a step of 1 in the column. It allows for the values below a detection limit.
         lower: The lower ends of the intervals. If a column is absent from a class, one end is
             infinite, since gaps cannot say how far below the limit it lies.
         upper: The upper ends.
@@ -122,7 +122,7 @@ class Associations(Record, Tabular, Lanes):
         assert self.contrasts is not None
         later = np.fromiter([*(self.classes or ())[1:], ""], object)
         clearest = np.argmin(np.nan_to_num(self.contrasts.p_value, nan=2), axis=-2)
-        return later[np.where(np.asarray(self.flag) == Untested.NO, clearest, -1)]
+        return later[np.where(np.isnan(np.asarray(self.effect)), -1, clearest)]
 
     def _table(self) -> Tabulated:
         fields: dict[str, Any] = {name: getattr(self, name) for name in (*_FIGURES, "n_seen")}
