@@ -19,6 +19,7 @@ from lpdjax._base.aliases import (
     ResponseLike,
     TableLike,
 )
+from lpdjax._base.doors import phrase
 from lpdjax._base.warning import DataWarning, warn
 from lpdjax._calls.cross_validation import is_auto
 from lpdjax._calls.cv import cross_validated
@@ -148,8 +149,20 @@ def fit_panel(
     panel, _ = panel_of(data, arguments, Tuning(folds, key, groups, repeats), kept, chosen)
     if panel.stability is not None and not panel.markers:
         rest = "the covariates alone" if panel.covariates else "no column, and predicts the average"
-        warn(f"No marker was stable, so the panel is empty. It has {rest}.", DataWarning)
+        warn(
+            f"No marker was stable, so the panel is empty. It has {rest}.{_crowding(panel)}",
+            DataWarning,
+        )
     return panel
+
+
+def _crowding(panel: Panel) -> str:
+    if not isinstance(stable := panel.stability, Stability):
+        return ""
+    return (
+        f" Each half-sample chose at most q={stable.q} columns, and more strong markers than that "
+        "crowd each other out. " + phrase("Raise q or pfer.", command="See the credible sets.")
+    )
 
 
 def flagged(columns: ColumnsLike | None, data: Data, what: str) -> np.ndarray:

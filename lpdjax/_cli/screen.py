@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 import lpdjax
+from lpdjax._base.wording import counted
 from lpdjax._cli.analysis import cross_validated
 from lpdjax._cli.discovery import Discovery, Json, discover, discovery_values
 from lpdjax._cli.discovery_text import screen_text, tests_text
@@ -14,6 +15,7 @@ from lpdjax._cli.study import StudyData
 from lpdjax._cli.text import table_line
 from lpdjax._cli.values import model_values
 from lpdjax._files.notes import note
+from lpdjax._report.prose import loss_name
 
 _MOST_MODELS, _MOST_LINES = 20, 20
 _FOR_ONE = ("panel", "nested", "test_where", "intervals", "stability")
@@ -40,7 +42,7 @@ def without_model(
     found: Discovery,
     cv: lpdjax.CVPath | None = None,
 ) -> str:
-    """Many responses' models are saved and tabulated, but not told of."""
+    """Many responses' models get a line each, and no part of the report."""
     rows, response = study.training, study.training.response
     write_outputs(arguments, study, Results(found, cv))
     values: Json = {
@@ -54,7 +56,7 @@ def without_model(
     }
     if not arguments.json:
         if response.is_many:
-            lines = screen_text(found)
+            lines = screen_text(found) + _errors(study, cv)
         else:
             lines = [] if found.tests is None else tests_text(found.tests, _MOST_LINES)
         return "\n".join([table_line(values, rows.X.shape[1]), "", *lines])
@@ -66,6 +68,17 @@ def without_model(
         for at, name in enumerate(response.y.columns)
     }
     return json.dumps(values, indent=2, allow_nan=False)
+
+
+def _errors(study: StudyData, cv: lpdjax.CVPath | None) -> list[str]:
+    if cv is None or len(names := study.training.response.y.columns) > _MOST_MODELS:
+        return []
+    lines = [""]
+    for at, name in enumerate(names):
+        model = model_values(cv[at], study.one_response(name).training)
+        error = f"{loss_name(cv.family.name)} {model.get('mse', model.get('deviance')):.4g}"
+        lines.append(f"{name}: held-out {error}, with {counted(len(model['selected']), 'column')}")
+    return lines
 
 
 def _plain(label: object) -> object:

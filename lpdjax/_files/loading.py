@@ -13,7 +13,7 @@ from lpdjax._files.grid import Candidate, flags
 from lpdjax._files.layout import Body, body_of, locate
 from lpdjax._files.notes import naming, note, option
 from lpdjax._files.numbers import Reader
-from lpdjax._files.samples import DesignTable, Samples, best_match, joined, read_design
+from lpdjax._files.samples import DesignTable, Samples, joined, matches_in, read_design
 from lpdjax._files.sheets import asked_for, with_samples
 from lpdjax._files.sideways import note_if_sideways
 from lpdjax._files.source import Spelling, candidates_in
@@ -166,5 +166,4 @@ def _column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
 
 
 def _count(design: DesignTable, names: Sequence[str]) -> int:
-    with naming(design.file):
-        return best_match(design, names).n_named
+    return max((match.n_named for match in matches_in(design, names)), default=0)

@@ -20,9 +20,18 @@ def rows_of(names: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
             rows.setdefault(spell_key(keys[row]), []).append(row)
         for index, name in enumerate(names):
             if not found[index]:
-                found[index] = next((rows[form] for form in spell_name(name) if form in rows), [])
+                alike = next((rows[form] for form in spell_name(name) if form in rows), [])
+                found[index] = [row for row in alike if not _opposed(name, keys[row])]
         free -= {row for own in found for row in own}
     return found
+
+
+def _opposed(name: str, key: str) -> bool:
+    """CD4+ is not CD4-, though R would spell both alike."""
+    if "+" not in name + key:
+        return False
+    signs = [re.findall(r"[-+](?![^\W_])", each) for each in (name, key)]
+    return all(signs) and signs[0] != signs[1]
 
 
 def _as_r_spells(name: str) -> str:
@@ -31,7 +40,7 @@ def _as_r_spells(name: str) -> str:
 
 def loosely(name: str) -> str:
     """Without what R, Excel or an instrument may have changed."""
-    plain = re.sub(r"[\W_]", ".", folded(run_name(name)))
+    plain = re.sub(r"[\W_]", ".", re.sub(r"^(\d+)\.0+$", r"\1", folded(run_name(name))))
     return re.sub(r"^x(?=[\d.])", "", plain) if not plain.isdigit() else plain.lstrip("0") or "0"
 
 

@@ -103,8 +103,8 @@ def transposed(body: Body, spelling: Spelling) -> Body:
     others = {position: reason for position, reason in reasons.items() if reason}
     if not others or not samples:
         raise ValueError(
-            f"{option('transpose', True)} needs a column that names the features, and a column of "
-            "numbers for each sample."
+            f"With {option('transpose', True)}, it needs a column that names the features, and a "
+            "column of numbers for each sample."
         )
     if (key := identifier(reader, list(others), worded_first=True)) is None:
         key = min(others)

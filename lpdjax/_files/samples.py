@@ -14,7 +14,7 @@ from lpdjax._base.wording import counted, listing
 from lpdjax._files.grid import flags
 from lpdjax._files.layout import body_of, locate
 from lpdjax._files.matching import restored, rows_of
-from lpdjax._files.names import folded
+from lpdjax._files.names import folded, tidy
 from lpdjax._files.notes import collecting, naming, note, option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling, candidates_in
@@ -77,21 +77,33 @@ def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
 
 
+def matches_in(design: DesignTable, names: Sequence[str]) -> list[Match]:
+    return [Match(position, rows_of(names, keys)) for position, keys in design.keys.items()]
+
+
 def best_match(design: DesignTable, names: Sequence[str]) -> Match:
-    """The column that names the most samples."""
-    matches = [Match(position, rows_of(names, keys)) for position, keys in design.keys.items()]
+    """The column that names the most samples, unless a rival's heading says that it is the key.
+
+    A run order of 1 to n names all of n numbered samples, so one mistyped name must not let it win.
+    """
+    matches = matches_in(design, names)
     most = max((match.n_named for match in matches), default=0)
-    best = [match for match in matches if match.n_named == most] or [Match(0, [])]
     header = design.reader.body.header.names
-    best = [
-        m for m in best if header[m.position] and _KEY_NAME.fullmatch(header[m.position])
-    ] or best
-    if most and any(match.rows != best[0].rows for match in best):
+    rivals = [match for match in matches if match.n_named > most / 2] or [Match(0, [])]
+    rivals = [
+        m for m in rivals if header[m.position] and _KEY_NAME.fullmatch(header[m.position])
+    ] or rivals
+    best = sorted(rivals, key=lambda match: -match.n_named)
+    if most and any(_conflict(match, best[0]) for match in best):
         raise ValueError(
             f"The samples' names are in columns {listing([repr(header[m.position]) for m in best])}"
             f", in different orders. Choose one with {option('sample_column')}."
         )
     return best[0]
+
+
+def _conflict(first: Match, second: Match) -> bool:
+    return any(a and b and not {*a} & {*b} for a, b in zip(first.rows, second.rows, strict=True))
 
 
 def joined(table: SampleTable, design: DesignTable) -> SampleTable:
@@ -110,6 +122,14 @@ def joined(table: SampleTable, design: DesignTable) -> SampleTable:
             if name in taken:
                 raise ValueError(f"The table has a column named {name!r} too. Rename one of them.")
     keys = design.keys[match.position]
+    loose = [
+        f"{names[i]} to {keys[row]}"
+        for i, row in zip(kept, rows, strict=True)
+        if tidy(keys[row]) != tidy(names[i])
+    ]
+    if loose:
+        column = reader.body.header.names[match.position] or "the first column"
+        note(f"Joined by {column} of {design.file}, though not spelled alike: {listing(loose, 4)}.")
     if lone := [name for name, own in zip(names, match.rows, strict=True) if not own]:
         note(f"Left out {counted(len(lone), 'sample')} that {design.file} lacks: {listing(lone)}.")
     if spare := [keys[row] or "(no name)" for row in np.setdiff1d(range(len(keys)), rows)]:

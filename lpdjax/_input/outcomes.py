@@ -29,6 +29,7 @@ from lpdjax._solve.families.poisson import Poisson
 FAMILIES: dict[str, Family] = {
     cls.__name__.lower(): cls() for cls in (Gaussian, Binomial, Multinomial, Poisson, Cox)
 }
+_BASELINES = {"control", "controls", "ctrl", "healthy", "normal", "placebo", "untreated", "wt"}
 
 
 class OutcomeTerms(NamedTuple):
@@ -133,7 +134,32 @@ def _classes(
             )
         _check_class_count(len(classes), classes)
         family = family._replace(n_classes=len(classes))
+    _warn_of_order(y, family, classes)
     return _in_chosen_order(np.where(codes < 0, np.nan, codes), family, classes)
+
+
+def _warn_of_order(y: Any, family: Binomial | Multinomial, classes: tuple[Any, ...]) -> None:
+    """Sorted order is the released default, and it is a trap where the labels have another."""
+    role = "positive" if isinstance(family, Binomial) else "reference"
+    dtype = getattr(y, "dtype", None)
+    levels = list(dtype.categories) if getattr(dtype, "ordered", False) else []  # type: ignore[union-attr]
+    firsts = [level for level in levels if level in classes][:1]
+    firsts = firsts or [label for label in classes if str(label).lower() in _BASELINES]
+    if getattr(family, role) is not None or len(firsts) != 1 or firsts[0] == classes[0]:
+        return
+    label = classes[0] if role == "positive" else firsts[0]
+    remedy = phrase(
+        f"family=lpdjax.{type(family).__name__}({role}={label!r})",
+        estimator="",
+        command=f"--{role} {label}",
+    )
+    if remedy:  # scikit-learn's classes are always sorted
+        warn(
+            f"By sorted order, effects and probabilities are set against {classes[0]!r}. To set "
+            f"them against {firsts[0]!r}, pass {remedy}.",
+            DataWarning,
+            "order of classes",
+        )
 
 
 def _in_chosen_order(

@@ -1,10 +1,12 @@
 """Survival records, and times whose order no later rounding can change."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import listing
 from lpdjax._input.frames import column_names
 from lpdjax._input.labels import is_missing
@@ -15,6 +17,8 @@ from lpdjax._running.tracing import fetch, is_traced
 _TOLERANCE = 2.0**-26  # the root of float64's epsilon, as in `coxph`
 _ROUNDING = 2e-13  # of a time: what a few subtractions can leave
 _MOST_OF_SPAN = 1e-6
+_CENSORING = re.compile(r"cnsr|(?<![a-z])cens|alive", re.IGNORECASE)
+_ENTRY = re.compile(r"(?<![a-z])(entry|enter|t?start|begin)(?![a-z])", re.IGNORECASE)
 _FIELD_WORDS = {
     "time": ("time", "duration", "day", "week", "month", "year", "follow"),
     "event": ("event", "status", "death", "dead", "died", "fustat", "observed"),
@@ -30,14 +34,40 @@ def survival_parts(y: Any) -> tuple[Any, ...]:
         y = np.rec.fromarrays(list(columns.values()), layout)
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields:
-        return tuple(np.asarray(y[name]) for name in _fields_by_role(y, fields))
+        names = tuple(_fields_by_role(y, fields))
+        _check_fields(y, *names)
+        return tuple(np.asarray(y[name]) for name in names)
     if not isinstance(y, tuple) or len(y) not in (2, 3):
         raise TypeError(
             "For the Cox family, y is the tuple (time, event), or (time, event, strata), or an "
             "array of records or a frame with those fields. An array of two columns would be two "
             "responses."
         )
+    warn_if_censoring_flag(getattr(y[1], "name", ""))
     return y
+
+
+def _check_fields(y: Any, _time: Any, event: Any, strata: Any = None) -> None:
+    warn_if_censoring_flag(event)
+    if strata is None or "strat" in strata.lower():
+        return
+    if _ENTRY.search(strata) or len(set(y[strata].tolist())) > 0.9 * len(y):
+        raise ValueError(
+            f"y's third field, {strata!r}, would be taken for the strata, but it looks like an "
+            "entry time or an identifier. Delayed entry is not supported. Leave it out, or name "
+            "it 'strata'."
+        )
+
+
+def warn_if_censoring_flag(name: object) -> None:
+    """Some tables so named hold 1 for an event, so the name cannot settle it."""
+    if _CENSORING.search(str(name)):
+        warn(
+            f"{name!r} is taken for the event, so 1 means that the event happened. If 1 means "
+            "censored, as in CDISC's CNSR, use 1 minus it.",
+            DataWarning,
+            "censoring flag",
+        )
 
 
 def _field(column: Any) -> np.ndarray:

@@ -166,7 +166,12 @@ class CVPath(Record, Tabular, Lanes):
         return self.path._predict(X_new, mask_new, kind, offset, index_by_rule(self, rule))
 
     def predict_interval(
-        self, X_new: TableLike, mask_new: MaskLike = None, level: float = 0.9
+        self,
+        X_new: TableLike,
+        mask_new: MaskLike = None,
+        level: float = 0.9,
+        *,
+        offset: NumbersLike | None = None,
     ) -> tuple[Array, Array]:
         """For a numeric response, an interval about each prediction at `lambda_min`.
 
@@ -177,6 +182,7 @@ class CVPath(Record, Tabular, Lanes):
             X_new: As in `predict`.
             mask_new: As in `predict`.
             level: The share of new responses that the intervals should hold.
+            offset: As in `predict`.
 
         Returns:
             `(lower, upper)`, each of shape (m,).
@@ -219,7 +225,7 @@ class CVPath(Record, Tabular, Lanes):
             center = member.eta[:, 0, 0] + offset_value(rule.y_offset)[0]
             return np.stack([center - half, center + half])[..., None]
 
-        ends = each_response(self.path, X_new, mask_new, None, self.index_min, finish)
+        ends = each_response(self.path, X_new, mask_new, offset, self.index_min, finish)
         lower, upper = (self.path._delivered(end, "response") for end in np.moveaxis(ends, -2, 0))
         return lower, upper
 

@@ -56,11 +56,15 @@ def warn_of_data(
         sparsest = corrected[np.argmin(coverage.n_rows[corrected])]
         missed = coverage.never_paired(sparsest, live[sparsest])
         if missed.any():
+            remedy = phrase(
+                'Use method="calibrated", or drop the sparsest columns.',
+                command="Use --method calibrated, or leave columns out with --min-observed.",
+            )
             worst = np.argsort(-missed, kind="stable")[: np.count_nonzero(missed)]
             warn(
                 f"{counted(int(missed.sum()) // 2, 'pair')} of columns never observed "
                 f"together{suffix}: the covariance of each is taken as 0. The columns most "
-                f"involved are {listing(labels(names, worst), 5)}. {_for_sparse_columns()}",
+                f"involved are {listing(labels(names, worst), 5)}. {remedy}",
                 DataWarning,
                 "unpaired columns",
             )

@@ -136,7 +136,8 @@ class Path(Record, Tabular, Lanes):
     ) -> Array:
         """For the Cox family, the chance of outliving each time; shape (m, T, L).
 
-        A curve stays level after the last event in the training rows.
+        A curve stays level after the last event in the training rows. A time beyond their
+        follow-up draws a warning.
 
         Args:
             X_new: As in `predict`, like `mask_new` and `offset`.
@@ -206,6 +207,8 @@ class Path(Record, Tabular, Lanes):
             path, eta = member.path, member.eta
             codes = read_new_strata(strata, X_new, len(eta), self._outcome.strata)
             assert path._baseline is not None
+            if not is_traced((path._baseline, times)):
+                member.notes.extend(_beyond_follow_up(path._baseline, times))
             with np.errstate(all="ignore"):
                 return survival(path._baseline, eta[:, :, 0], codes, times)
 
@@ -251,3 +254,13 @@ class Path(Record, Tabular, Lanes):
             rule = self._member(position)._rule
             slot.append(cast_floats(rule.filler(), rule.offset.dtype))
         return slot[0]
+
+
+def _beyond_follow_up(baseline: Baseline, times: np.ndarray) -> list[str]:
+    last = np.max(baseline.times, where=np.asarray(baseline.strata) >= 0, initial=0)
+    if not (latest := np.max(times, where=np.isfinite(times), initial=0)) > last * (1 + 1e-6):
+        return []
+    return [
+        f"The time {latest:.4g} is beyond the training rows' follow-up, which ends at {last:.4g}. "
+        "The curves stay level from there, so they overstate survival."
+    ]

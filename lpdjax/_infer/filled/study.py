@@ -24,6 +24,8 @@ from lpdjax._solve.families.risk_sets import risk_sets
 
 _CHANCE = 0.01  # that a rarely seen column falls in one class, below which that is worth naming
 
+_ROUNDING = 1e-6  # of a standardised value
+
 
 class Study(NamedTuple):
     z: np.ndarray  # (p, n), and 0 for a column that is not live
@@ -50,9 +52,13 @@ class Study(NamedTuple):
     def dependence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """A normal score for each pair of rows of two tables (k, n), among rows of like outcome."""
         members = self.kinds()
-        first, second = (
-            v - (v @ members.T / members.sum(axis=1)) @ members for v in (first, second)
-        )
+
+        def centred(rows: np.ndarray) -> np.ndarray:
+            """The score has no scale, so it would take a constant's rounding for evidence."""
+            left = rows - (rows @ members.T / members.sum(axis=1)) @ members
+            return np.where(np.abs(left) > _ROUNDING, left, 0)
+
+        first, second = centred(first), centred(second)
         products = first * second * self.model.weights
         return divide(products.sum(axis=1), np.linalg.norm(products, axis=1))
 
