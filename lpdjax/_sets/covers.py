@@ -1,8 +1,8 @@
 """Credible sets from the draws, in the spirit of Spector and Janson's (2025) BLiP.
 
-Take the columns in the order of their inclusion probability. To each lead, add the unused column
-that covers the most draws not yet covered, among those that are like the lead, until enough of the
-draws hold a member. A lead that needs too many is given up.
+Take the columns in the order of their inclusion probability. To each, add the unused column that
+covers the most draws not yet covered, among those that are like the first, until enough of the
+draws hold a member. One that needs too many is given up. The likeliest member leads the set.
 """
 
 from typing import NamedTuple
@@ -55,7 +55,8 @@ def cover_of(draws: Array, rows: Array, level: Array) -> Cover:
         )
         members, _, uncovered = while_loop(is_short, grow, start)
         members &= 1 - uncovered.mean() >= level
-        found = lead, 1 - uncovered.mean(), correlations[at]
+        likeliest = xp.argmax(xp.where(members, probability, -1)).astype(np.int32)
+        found = likeliest, 1 - uncovered.mean(), matmul(rows[:, likeliest], rows)
         cover = Cover(*(xp.where(members, new, old) for new, old in zip(found, cover, strict=True)))
         return waiting & (leads != lead) & ~members[leads], cover
 

@@ -77,23 +77,15 @@ def volcano(
         ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
         ax.xaxis.set_minor_formatter(NullFormatter())
     named = np.argsort(-result._strength, kind="stable")[: min(top, found.sum())]
-    last = {True: np.inf, False: np.inf}
+    last, (left, right) = np.inf, ax.get_xlim()
     for j, name in zip(named, shown_names(result.names, named), strict=True):
-        # Toward the middle, and each below the last on its side, so that none is cut or covered.
-        rises = bool(effect[j] >= centre)
-        last[rises] = min(height[j], min(last.values()) - 0.05 * np.nanmax(height))
-        text = {"ha": "right" if rises else "left", "va": "center", "size": "x-small"}
-        line = {"arrowstyle": "-", "color": "0.6", "lw": 0.5}
-        place = 0.62 if rises else 0.38, last[rises]
-        ax.annotate(
-            name,
-            (effect[j], height[j]),
-            place,
-            textcoords=("axes fraction", "data"),
-            arrowprops=line,
-            parse_math=False,
-            annotation_clip=True,
-            **text,
+        # Toward the middle, and each below the last, so that none is cut or covered.
+        last = min(height[j], last - 0.04 * np.nanmax(height))
+        inward = effect[j] > (np.sqrt(left * right) if result._is_ratio else (left + right) / 2)
+        text: dict[str, Any] = {"ha": "right" if inward else "left", "va": "center"}
+        ax.plot([effect[j]] * 2, [height[j], last], color="0.6", linewidth=0.5)
+        ax.text(
+            effect[j], last, f"  {name}  ", size="x-small", parse_math=False, clip_on=True, **text
         )
     ax.set_xlabel(result.unit + direction(result), parse_math=False)
     ax.set_ylabel(f"-log10 p ({found.sum():,} with q at most {fdr:g})")

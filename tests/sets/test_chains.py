@@ -51,6 +51,14 @@ def test_the_dice_have_their_laws():
     assert np.abs(np.corrcoef(dice) - np.eye(7)).max() < 0.06
 
 
+def test_the_likeliest_member_leads_even_if_a_hub_joined_the_set_up():
+    draws = np.zeros((100, 3))
+    draws[:50, 0] = draws[50:90, 1] = draws[90:, 2] = 1
+    rows = np.array([[1, 0, 0.6], [0, 1, 0.8]])
+    cover = cover_of(draws, rows, np.array(0.95))
+    assert cover.lead.tolist() == [0, 0, 0] and cover.correlation.tolist() == [1, 0, 0.6]
+
+
 def test_a_set_takes_the_alike_columns_that_cover_the_most_new_draws():
     draws = np.zeros((100, 6))
     draws[:60, 0] = draws[:40, 1] = draws[60:96, 2] = 1  # column 1 adds nothing to column 0
