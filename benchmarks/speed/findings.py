@@ -46,7 +46,10 @@ def report() -> str:
                 functools.partial(lpdjax.cv_path, method="auto"),
             )
         )
-        times = race({"lpdjax tests": tests, "lpdjax sets": sets, "lpdjax cv": cv}).values()
+        contenders = {"lpdjax tests": tests, "lpdjax sets": sets, "lpdjax cv": cv}
+        if X.size > 1e7:  # these two rows are about growth, and LPD's folds would fill the memory
+            del contenders["lpdjax cv"]
+        times = [*race(contenders).values(), ""][:3]
         limma = ""
         if family != "cox" and r_peers.installed("limma"):
             limma = duration(
