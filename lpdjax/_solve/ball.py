@@ -8,7 +8,7 @@ from lpdjax._running.arrays import namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, l1_threshold
 from lpdjax._running.loops import scan
-from lpdjax._solve.fista import fista
+from lpdjax._solve.arrays.fista import fista
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.path import Solution, Stopping
 from lpdjax._solve.penalty import Proximal

@@ -9,19 +9,19 @@ from lpdjax._running.arrays import cast_floats, count_in_rows, namespace
 from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import fetch, is_eager, surely
+from lpdjax._running.tracing import fetch, is_eager, is_transformed, surely
 from lpdjax._solve.accuracy import Accuracy
-from lpdjax._solve.driver import Points, follow
+from lpdjax._solve.arrays import driver as arrays
+from lpdjax._solve.host import driver as host
 from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Loss, Quadratic
 from lpdjax._solve.penalty import ScaledPenalty
-from lpdjax._solve.problem import Problem
+from lpdjax._solve.problem import Points, Problem
 from lpdjax._solve.status import Status
 
-_BLOCK = 8  # lambdas solved together, which makes a step a matrix product
-_FEW_COLUMNS, _WHOLE_PATH = 40, 128  # on so few, the block is so many, and each is solved exactly
+_FEW_COLUMNS = 40  # on so few, each lambda is solved exactly
 
 
 class Stopping(Record):
@@ -142,15 +142,26 @@ def _solve(
     accuracy = Accuracy.of(diagonal, rho, scale, xp.asarray(stopping.tol, rho.dtype))
     small = p <= _FEW_COLUMNS and not stopping.keep_overshoot  # a half-sample's path ends early
     exact = small and isinstance(loss, Quadratic) and penalty.convex and penalty.piecewise
-    # A concave penalty's answer depends on its start, so each lambda waits for the last.
-    size = min(_WHOLE_PATH if exact else _BLOCK, n_lambdas) if penalty.convex else 1
     max_steps = xp.asarray(stopping.max_iter, np.int32)
     path = Problem(loss, penalty, lambdas.reshape(n_lambdas, -1), accuracy, max_steps, exact)
     start = xp.zeros_like(rho) if start is None else xp.where(xp.isfinite(start), start, 0)
-    points = follow(path, penalty._clip(start), valid, size, stopping.max_features)
+    points = _points(path, penalty._clip(start), valid, stopping.max_features)
     if isinstance(loss, Likelihood) and loss.linear.n_outputs > 1:
         points = points._replace(coef=_centred(points.coef, path, loss.linear.n_outputs))
     return _conclude(points, scale, valid, stopping)
+
+
+def _points(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
+    """The one place that picks a solver. What the host cannot certify, the arrays finish."""
+    if is_transformed() or not valid:
+        return arrays.follow(path, start, valid, max_features)
+    points, settled = host.follow(path, start, max_features)
+    if settled < len(path.lam):
+        start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
+        rest = arrays.follow(path._replace(lam=path.lam[settled:]), start, valid, max_features)
+        for whole, part in zip(points, rest, strict=True):
+            whole[settled:] = part
+    return points
 
 
 def _centred(coef: Array, path: Problem, n_classes: int) -> Array:

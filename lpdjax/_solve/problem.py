@@ -1,13 +1,16 @@
-"""What every solver is given."""
+"""What each of the two solvers is given, and what it gives back."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
+import numpy as np
 from jax import Array
 
+from lpdjax._running.arrays import namespace, write_window
 from lpdjax._running.record import Record, static
 from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.loss import Loss
 from lpdjax._solve.penalty import ScaledPenalty, take_columns
+from lpdjax._solve.status import Status
 
 
 class Problem(Record):
@@ -38,4 +41,25 @@ class Problem(Record):
             penalty=self.penalty._take(index),
             lam=take_columns(self.lam, index),
             accuracy=self.accuracy.take(index),
+        )
+
+
+class Points(NamedTuple):
+    """One row to a lambda."""
+
+    coef: Array  # a solution, or where to start
+    violation: Array  # infinite until reached, NaN where diverged
+    status: Array  # CONVERGED, MAX_ITER or UNCERTIFIED
+    saturated: Array
+    n_iter: Array
+
+    @classmethod
+    def unreached(cls, n_lambdas: int, p: int, start: Array) -> Self:
+        xp = namespace(start)
+        return cls(
+            coef=write_window(xp.zeros((n_lambdas, p), start.dtype), start, 0),
+            violation=xp.full(n_lambdas, np.inf, start.dtype),
+            status=xp.full(n_lambdas, Status.MAX_ITER.value, np.int32),
+            saturated=xp.zeros(n_lambdas, bool),
+            n_iter=xp.zeros(n_lambdas, np.int32),
         )

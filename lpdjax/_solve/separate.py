@@ -5,10 +5,10 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace
 from lpdjax._solve.accuracy import Accuracy
-from lpdjax._solve.fista import fista
+from lpdjax._solve.arrays.fista import fista
+from lpdjax._solve.host.kernel import NativeSolver
 from lpdjax._solve.lasso import Lasso
 from lpdjax._solve.loss import Quadratic
-from lpdjax._solve.native import NativeSolver
 from lpdjax._solve.problem import Problem
 
 

@@ -6,12 +6,12 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace
 from lpdjax._running.loops import cond
-from lpdjax._solve.active_set import ActiveSet
-from lpdjax._solve.finish import finish, is_well_conditioned
-from lpdjax._solve.fista import fista
+from lpdjax._solve.arrays.active_set import ActiveSet
+from lpdjax._solve.arrays.finish import finish, is_well_conditioned
+from lpdjax._solve.arrays.fista import fista
+from lpdjax._solve.arrays.newton import exact_newton, proximal_newton
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Quadratic
-from lpdjax._solve.newton import exact_newton, proximal_newton
 from lpdjax._solve.problem import Problem
 
 _ALWAYS_FORMED = 4096  # columns; a wider Gram block is factorised only if it is held in full

@@ -1,7 +1,7 @@
 """Choose the columns on which to solve a block of lambdas, and then check all the others."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
@@ -9,7 +9,7 @@ from jax import Array
 from lpdjax._running.arrays import largest_positions, namespace, put
 from lpdjax._running.loops import only_if
 from lpdjax._running.tracing import is_transformed
-from lpdjax._solve.block import certify, descend
+from lpdjax._solve.arrays.block import certify, descend
 from lpdjax._solve.penalty import take_columns
 from lpdjax._solve.problem import Problem
 from lpdjax._solve.status import Status
@@ -33,12 +33,6 @@ def priority(block: Problem, start: Array, gradient: Array) -> Array:
     xp, accuracy = namespace(start), block.accuracy
     pull = block.penalty._excess(start, gradient, block.lam) / (accuracy.size * accuracy.unit)
     return xp.where(start != 0, np.inf, pull).max(axis=0)
-
-
-def generous(priority: Any, rounds: Array) -> Any:
-    """The flags of a working set for the native solver, to which an idle column costs little."""
-    idle = max(len(priority) - 2 * _snug_width(priority, rounds + 1), 0)
-    return priority >= np.partition(priority, idle)[idle]
 
 
 def _snug_width(priority: Array, rounds: Array) -> int:

@@ -7,10 +7,10 @@ import numpy as np
 from lpdjax._native import layout
 from lpdjax._native.loading import run
 from lpdjax._running.tracing import is_transformed
-from lpdjax._solve.copies import Copies
+from lpdjax._solve.host.copies import Copies
+from lpdjax._solve.host.work import work_for
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Loss
-from lpdjax._solve.native_work import work_for
 from lpdjax._solve.problem import Problem
 
 # A larger table is read from memory, so it pays to check its columns once for several lambdas.

@@ -12,9 +12,9 @@ from lpdjax._running.arrays import namespace, take
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import only_if, scan, while_loop
 from lpdjax._running.tracing import surely
-from lpdjax._solve.active_set import ActiveSet
-from lpdjax._solve.finish import finish
-from lpdjax._solve.fista import fista
+from lpdjax._solve.arrays.active_set import ActiveSet
+from lpdjax._solve.arrays.finish import finish
+from lpdjax._solve.arrays.fista import fista
 from lpdjax._solve.likelihood import Likelihood
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.problem import Problem

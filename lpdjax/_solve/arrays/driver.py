@@ -8,25 +8,15 @@ from jax import Array
 from lpdjax._running.arrays import count_in_rows, namespace, take, window, write_window
 from lpdjax._running.loops import while_loop
 from lpdjax._running.tracing import surely
-from lpdjax._solve import working_set
-from lpdjax._solve.native import NativeSolver
-from lpdjax._solve.problem import Problem
+from lpdjax._solve.arrays import working_set
+from lpdjax._solve.arrays.working_set import Found
+from lpdjax._solve.problem import Points, Problem
 from lpdjax._solve.status import Status
-from lpdjax._solve.working_set import Found
 
 _UNSOLVED = Status.MAX_ITER.value
 _MOST_ROUNDS = 30  # at one lambda; only a tolerance below the rounding error gets here
-_MOST_NATIVE_ROUNDS = 4
-
-
-class Points(NamedTuple):
-    """One row to a lambda."""
-
-    coef: Array  # a solution, or where to start
-    violation: Array  # infinite until reached, NaN where diverged
-    status: Array  # CONVERGED, MAX_ITER or UNCERTIFIED
-    saturated: Array
-    n_iter: Array
+_BLOCK = 8  # lambdas solved together, which makes a step a matrix product
+_WHOLE_PATH = 128  # the block on a few columns
 
 
 class _Progress(NamedTuple):
@@ -45,66 +35,26 @@ class _Round(NamedTuple):
     gradient: Array | None
 
 
-def follow(
-    path: Problem, start: Array, valid: Array, size: int, max_features: int | None
-) -> Points:
-    """In blocks of `size` lambdas, from a `start` for the first lambda or for each."""
+def follow(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
+    """From a `start` for the first lambda or for each."""
     xp, (n_lambdas, p) = namespace(path.lam), (len(path.lam), path.width)
+    # A concave penalty's answer depends on its start, so each lambda waits for the last.
+    size = min(_WHOLE_PATH if path.exact else _BLOCK, n_lambdas) if path.penalty.convex else 1
     padded, warm = n_lambdas + 2 * size, len(start) == n_lambdas
-    native = NativeSolver.of(path, max_features or p) if surely(valid) else None
     path = path._replace(lam=_rows(path.lam, padded))
 
     def advance(now: _Progress) -> _Progress:
-        if native is not None and native.is_ready() and now.rounds < _MOST_NATIVE_ROUNDS:
-            found = _native_round(native, path, now, n_lambdas, warm)
-        elif native is not None:
-            found, now = _array_round(path, now, native.to_hand_over(size), max_features)
-            native.failed &= bool(found.settled == 0)
-        else:
-            found, now = _array_round(path, now, size, max_features)
-        if len(found.points.coef) == 0:
-            return now
+        found, now = _array_round(path, now, size, max_features)
         now = _recorded(now, found, n_lambdas, max_features)
-        unaided = native is not None and native.is_ready() and not native.wants_working_set
-        return now if unaided or surely(now.done) else _aimed_at_next(path, now, found, warm)
+        return now if surely(now.done) else _aimed_at_next(path, now, found, warm)
 
     start = _rows(start, max(size, len(start)))
-    points = Points(
-        coef=write_window(xp.zeros((padded, p), start.dtype), start, 0),
-        violation=xp.full(padded, np.inf, start.dtype),
-        status=xp.full(padded, _UNSOLVED, np.int32),
-        saturated=xp.zeros(padded, bool),
-        n_iter=xp.zeros(padded, np.int32),
-    )
+    points = Points.unreached(padded, p, start)
     gradient = xp.broadcast_to(path.loss.gradient_at_zero(), (size, p))
     zero, ones = xp.int32(0), xp.ones((size, 1), start.dtype)
     first = _Progress(points, zero, zero, gradient, ones, xp.asarray(False), ~valid)
     last = while_loop(lambda now: ~now.done, advance, first)
     return Points(*(values[:n_lambdas] for values in last.points))
-
-
-def _native_round(
-    native: NativeSolver, path: Problem, now: _Progress, n_lambdas: int, warm: bool
-) -> _Round:
-    """It certifies its own columns. On a small table those are all, and one round is the path."""
-    first, coef = int(now.first), now.points.coef
-    last = min(first + native.block_size, n_lambdas)
-    lam, working = path.lam[first:last], np.ones(path.width, bool)
-    start = coef[first:last] if warm else coef[max(first - 1, 0)][None]
-    if native.wants_working_set:
-        pulled = working_set.priority(path._replace(lam=lam[-1:]), start[-1:], now.gradient[:1])
-        working = working_set.generous(pulled, now.rounds)
-    coef, violation, steps, working = native.solve(lam, start, working)
-    status, gradient = np.zeros(len(coef), np.int32), None
-    if len(coef) and not working.all():
-        support = np.flatnonzero(coef.any(axis=0))
-        gradient = path.loss.gradient(coef[:, support], support)  # type: ignore[arg-type]
-        found = Found(coef, gradient, working[None], status, steps, now.lipschitz)  # type: ignore[arg-type]
-        violation, status, _ = working_set.check(path._replace(lam=lam[: len(coef)]), found, True)  # type: ignore[assignment]
-    ends = len(coef) and path.loss.saturated(coef[-1:], native.last_predictor())[0]
-    saturated = path.loss.saturated(coef) if ends else np.zeros(len(coef), bool)
-    points = Points(coef, violation, status, saturated, steps)  # type: ignore[arg-type]
-    return _Round(points, _leading(points.status != _UNSOLVED), gradient)
 
 
 def _array_round(

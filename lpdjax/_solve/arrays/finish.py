@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._running.arrays import namespace
 from lpdjax._running.loops import while_loop
-from lpdjax._solve.active_set import ActiveSet
+from lpdjax._solve.arrays.active_set import ActiveSet
 from lpdjax._solve.status import Status
 
 _ROUNDINGS = 8  # a violation of fewer is as good as none

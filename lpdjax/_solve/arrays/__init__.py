@@ -1,0 +1,1 @@
+"""The solver that XLA compiles. The host falls back on it."""
