@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._native.layout import PairCounts
-from lpdjax._native.loading import run
+from lpdjax._native.loading import is_available, run
 from lpdjax._running.arrays import namespace, window, write_window
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import scan
@@ -29,7 +29,8 @@ def pair_count_tiles(observed: Array, weights: Array, binary_weights: bool) -> T
     """Tiles of the total weight of the rows where two columns are both observed."""
     xp = namespace(observed)
     n, p = observed.shape
-    if xp is np and p > _FEW_COLUMNS and len(levels := np.unique(weights)) <= 1 + n // 32:
+    by_bits = xp is np and p > _FEW_COLUMNS and len(levels := np.unique(weights)) <= 1 + n // 32
+    if by_bits and is_available(weights.dtype, PairCounts):
         return _native_counts(observed, weights, levels[levels != 0])
     if not binary_weights or p <= _TILE or xp is np:
         ones = observed.astype(weights.dtype)

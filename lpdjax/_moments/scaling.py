@@ -6,7 +6,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._native.layout import ColumnSums
-from lpdjax._native.loading import run
+from lpdjax._native.loading import is_available, run
 from lpdjax._running.arrays import (
     cast_floats,
     column_range,
@@ -59,7 +59,8 @@ class Scaling(Record):
 def describe(x: Array, weights: Array) -> Columns:
     """Statistics of x, shape (n, p) with NaN in its gaps, over the rows of positive weight."""
     xp = namespace(x, weights)
-    if xp is np and x.dtype == np.float32:  # whose squares cannot overflow or cancel in float64
+    # The squares of float32 cannot overflow or cancel in float64.
+    if xp is np and x.dtype == np.float32 and is_available(x.dtype, ColumnSums):
         return _described_natively(x, weights)
     observed = ~xp.isnan(x) & (weights > 0)[:, None]
     count = matmul(weights, observed.astype(x.dtype))

@@ -3,19 +3,26 @@
 import ctypes
 import gc
 import sys
+from unittest.mock import patch
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from lpdjax._native.loading import MARK
+from lpdjax._native.loading import MARK, link
 
 if __name__ == "__main__":
-    # Numba would optimise and assemble each function with all that it calls, and so the innermost
-    # many times over. This process runs none of them, so once at the end is enough.
-    unread = ctypes.c_void_p()
-    llvm.ExecutionEngine.finalize_object = llvm.ModulePassManager.run = lambda *_: None
-    llvm.ExecutionEngine.get_global_value_address = lambda *_: ctypes.addressof(unread)
     gc.disable()
-    from lpdjax._native.compiling import object_code
+    real, module, unread = np.dtype(sys.argv[1]), sys.argv[2], ctypes.c_void_p()
+    address = ctypes.addressof(unread)
+    # Numba would optimise and assemble each function with all that it calls, and so the innermost
+    # many times over. It runs none of them, so once at the end is enough.
+    with (
+        patch.object(llvm.ModulePassManager, "run", lambda *_: None),
+        patch.object(llvm.ExecutionEngine, "finalize_object", lambda *_: None),
+        patch.object(llvm.ExecutionEngine, "get_global_value_address", lambda *_: address),
+    ):
+        from lpdjax._native.compiling import object_code
 
-    sys.stdout.buffer.write(MARK + object_code(np.dtype(sys.argv[1]), sys.argv[2]))
+        code = object_code(real, module)
+    link(real, {module: code})  # if its test crashes, the user's process lives on
+    sys.stdout.buffer.write(MARK + code)

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import math
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,7 +13,8 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 
-from lpdjax._native.layout import FUNCTIONS, fields
+from lpdjax._native.algebra import native
+from lpdjax._native.layout import FUNCTIONS, SelfTest, fields
 from lpdjax._native.loading import host_machine
 
 _IN_EVERY_PROCESS = ("llvm.", "exp", "sqrt", "memcpy", "memmove", "memset")
@@ -66,16 +68,25 @@ def _read_field(context: Any, builder: Any, listed: _Listed, pointer: Any, name:
     return array
 
 
+@native
+def _self_test(work: SelfTest) -> None:
+    """It relies on all that we assume of Numba: how it calls, and how it lays out an array."""
+    for i in range(len(work.table)):
+        for value in work.table[i]:
+            work.sums[i] += math.exp(value)
+
+
 def object_code(real: np.dtype, module: str) -> bytes:
     """The machine code of a module's native functions, for tables of one type."""
+    source = importlib.import_module(f"lpdjax._native.{module}")
+    own = [(kind, name) for kind, (home, name) in FUNCTIONS.items() if home == module]
     code, names = llvm.parse_assembly(""), {}
-    for kind, (home, name) in FUNCTIONS.items():
-        if home == module:
-            function = getattr(importlib.import_module(f"lpdjax._native.{module}"), name)
-            signature = (_Listed(kind, real),)
-            function.compile(signature)
-            code.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
-            names[function.overloads[signature].fndesc.llvm_func_name] = name
+    for kind, name in [*own, (SelfTest, f"test_{module}")]:
+        function = _self_test if kind is SelfTest else getattr(source, name)
+        signature = (_Listed(kind, real),)
+        function.compile(signature)
+        code.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
+        names[function.overloads[signature].fndesc.llvm_func_name] = name
     for each in (*code.functions, *code.global_variables):
         if each.name in names:
             each.name = names[each.name]

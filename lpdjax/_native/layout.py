@@ -126,6 +126,11 @@ class CovarianceSelection(NamedTuple):
     own: Indices  # (w,)
 
 
+class SelfTest(NamedTuple):
+    table: Matrix
+    sums: Annotated[Buffer, float, 1]  # zeros that receive each row's sum of exponentials
+
+
 # The module and the name of the function that takes each.
 FUNCTIONS: dict[Any, tuple[str, str]] = {
     Work: ("points", "solve_points"),

@@ -1,48 +1,72 @@
 """Run the native functions, from machine code that is kept on disk.
 
-Numba's own cache would have each process import Numba and build its tables, which takes ten
-times as long as linking the code with llvmlite does.
+Numba's own cache would serve, but for its first compile, which takes over twice as long as ours.
 """
 
 import contextlib
 import ctypes
 import hashlib
+import importlib.resources
 import os
+import signal
 import subprocess
 import sys
-import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lpdjax._native.layout import FUNCTIONS, IN_EVERY_FIT, fields
+from lpdjax import __version__
+from lpdjax._base.warning import warn
+from lpdjax._native.layout import FUNCTIONS, IN_EVERY_FIT, SelfTest, Work, fields
 
 MARK = b"<machine code>"  # what the compiling process printed before it is not code
 _SOURCES = Path(__file__).parent
 # Numba's convention: places for a result and an error, then the argument. The call frees the GIL.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
-_lock = threading.Lock()
-_loaded: dict[tuple[np.dtype, tuple[str, ...]], dict[Any, Any]] = {}
+_INTERRUPTED = -signal.SIGINT, 0xC000013A  # a process's exit status after Ctrl-C; and on Windows
+_loads: dict[tuple[np.dtype, tuple[str, ...]], Future[dict[Any, Any]]] = {}
+_failures: list[str] = []
+
+
+def is_available(real: Any, kind: Any = Work) -> bool:
+    """Whether `run` can take this tuple of `layout`, on tables of one type. Else use arrays."""
+    return kind in _functions(np.dtype(real), kind)
 
 
 def run(arrays: Any) -> None:
     """Call the function that takes this tuple of `layout`. The arrays receive its results."""
+    _call(_functions(arrays[0].dtype, type(arrays))[type(arrays)], arrays)
+
+
+def _call(function: Any, arrays: Any) -> None:
     kind: Any = type(arrays)
-    real, listed = arrays[0].dtype, []
-    for array, (name, dtype, ndim) in zip(arrays, fields(kind, real), strict=True):
+    listed, unread = [], (ctypes.c_size_t * 2)()
+    for array, (name, dtype, ndim) in zip(arrays, fields(kind, arrays[0].dtype), strict=True):
         if not (array.dtype == dtype and array.ndim == ndim and array.flags.c_contiguous):
             raise TypeError(f"{name} must be contiguous, of {dtype}, with {ndim} axes.")
         listed += [array.ctypes.data, *array.shape]
-    home = FUNCTIONS[kind][0]
-    key = real, IN_EVERY_FIT if home in IN_EVERY_FIT else (home,)
-    with _lock:
-        if key not in _loaded:
-            _loaded[key] = _load(*key)
-    unread = (ctypes.c_size_t * 2)()
-    if _loaded[key][kind](unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
+    if function(unread, unread, (ctypes.c_size_t * len(listed))(*listed)):
         raise RuntimeError(f"The native function of {kind.__name__} failed.")
+
+
+def _functions(real: np.dtype, kind: Any) -> dict[Any, Any]:
+    """The first thread to ask loads them, and the others share its outcome."""
+    home, own = FUNCTIONS[kind][0], Future[dict[Any, Any]]()
+    key = real, IN_EVERY_FIT if home in IN_EVERY_FIT else (home,)
+    if (load := _loads.setdefault(key, own)) is own:
+        try:
+            load.set_result(_load(*key))
+        except Exception as error:  # a broken install can raise anything
+            load.set_result({})
+            _failures.append(cause := f"{type(error).__name__}: {error}".splitlines()[0])
+            if _failures[0] is cause:
+                advice = "The results are the same, but slower. It needs numba and llvmlite."
+                warn(f"lpdjax cannot run its native code ({cause}). {advice}", RuntimeWarning)
+        except BaseException as interruption:  # a later call starts again
+            _loads.pop(key).set_exception(interruption)
+    return load.result()
 
 
 def host_machine() -> tuple[Any, str]:
@@ -63,45 +87,74 @@ def host_machine() -> tuple[Any, str]:
 def _load(real: np.dtype, modules: tuple[str, ...] = IN_EVERY_FIT) -> dict[Any, Any]:
     import llvmlite.binding as llvm
 
-    machine, described = host_machine()  # the nodes of a cluster share a disk, not a processor
-    key = hashlib.sha256(described.encode())
-    for source in sorted(_SOURCES.glob("*.py")):
-        key.update(source.read_bytes())
+    llvm.check_jit_execution()  # where executable memory is refused, linking would crash
+    # The nodes of a cluster share a disk, not a processor.
+    key = hashlib.sha256(f"{__version__} {host_machine()[1]}".encode())
+    for source in sorted(importlib.resources.files(__package__).iterdir(), key=str):
+        key.update(source.read_bytes() if source.name.endswith((".py", ".pyc")) else b"")
+    ending = f"-{real}-{key.hexdigest()[:16]}.o"
+    paths = {module: [folder / (module + ending) for folder in _folders()] for module in modules}
+    code = {module: next(filter(None, map(_read, paths[module])), b"") for module in modules}
+    fresh = _compile(real, [module for module in modules if not code[module]])
+    functions = link(real, code | fresh)
+    for module in fresh:
+        any(_write(path, fresh[module]) for path in paths[module])
+    return functions
 
-    def code_of(module: str) -> bytes:
-        paths = [folder / f"{module}-{real}-{key.hexdigest()[:16]}.o" for folder in _folders()]
-        if (code := next(filter(None, map(_read, paths)), None)) is None:
-            code = _compile(real, module)
-            any(_write(path, code) for path in paths)
-        return code
 
-    with ThreadPoolExecutor() as pool:  # so that the modules compile side by side
-        code = list(pool.map(code_of, modules))
+def link(real: np.dtype, code: dict[str, bytes]) -> dict[Any, Any]:
+    """The functions in each module's machine code, once it has passed its test."""
+    import llvmlite.binding as llvm
+
+    machine = host_machine()[0]
     empty = llvm.parse_assembly(f'target triple = "{machine.triple}"')
     engine = llvm.create_mcjit_compiler(empty, machine)
-    for each in code:
+    for each in code.values():
         engine.add_object_file(llvm.ObjectFileRef.from_data(each))
     engine.finalize_object()
-    names = {kind: name for kind, (module, name) in FUNCTIONS.items() if module in modules}
-    found = {kind: _SIGNATURE(engine.get_function_address(name)) for kind, name in names.items()}
+
+    def function(name: str) -> Any:
+        if not (address := engine.get_function_address(name)):
+            raise RuntimeError(f"the machine code lacks {name}")
+        return _SIGNATURE(address)
+
+    for module in code:
+        test = SelfTest(np.arange(6, dtype=real).reshape(2, 3), np.zeros(2))
+        _call(function(f"test_{module}"), test)
+        if not np.allclose(test.sums, np.exp(test.table).sum(axis=1)):
+            raise RuntimeError("the machine code failed its test")
+    found = {kind: function(name) for kind, (module, name) in FUNCTIONS.items() if module in code}
     return found | {"owners": (engine, code)}
 
 
-def _compile(real: np.dtype, module: str) -> bytes:
-    """In a process of its own, which can take short cuts; or else in this one."""
+def _compile(real: np.dtype, modules: list[str]) -> dict[str, bytes]:
+    """Side by side, in processes of their own, which can take short cuts; or else in this one."""
+    if modules and hasattr(sys.stderr, "isatty") and sys.stderr.isatty():
+        print(f"lpdjax: compiling for {real}, once. This takes some seconds.", file=sys.stderr)
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    settings["NUMBA_OPT"] = "1"
-    settings["PYTHONPATH"] = os.pathsep.join(
-        [*map(os.path.abspath, sys.path), str(_SOURCES.parents[1])]
-    )
-    command = [sys.executable, "-P", "-m", "lpdjax._native", real.name, module]
-    if "python" in Path(sys.executable or "").name.lower():  # it need not be, when embedded
-        with contextlib.suppress(OSError, subprocess.CalledProcessError):
-            child = subprocess.run(command, env=settings, capture_output=True, check=True)
-            return child.stdout.partition(MARK)[2]
-    from lpdjax._native.compiling import object_code
+    folders = os.pathsep.join([*map(os.path.abspath, sys.path), str(_SOURCES.parents[1])])
+    settings |= {"NUMBA_OPT": "1", "PYTHONPATH": folders}
+    options: Any = {"env": settings, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    command, children, code = [sys.executable, "-P", "-m", "lpdjax._native", real.name], {}, {}
+    has_python = "python" in Path(sys.executable or "").name.lower()  # not so when embedded
+    with contextlib.suppress(OSError), contextlib.ExitStack() as leaving:
+        for module in modules if has_python else ():
+            children[module] = leaving.enter_context(
+                subprocess.Popen([*command, module], **options)
+            )
+            leaving.callback(children[module].kill)
+        for module, child in children.items():
+            code[module] = child.communicate()[0].partition(MARK)[2]
+            if child.returncode in _INTERRUPTED:
+                raise KeyboardInterrupt
+            if child.returncode not in (0, 1):  # it would crash this process too
+                raise RuntimeError(f"the compiler ended with status {child.returncode}")
+    for module in modules:
+        if not code.get(module):
+            from lpdjax._native.compiling import object_code
 
-    return object_code(real, module)
+            code[module] = object_code(real, module)
+    return code
 
 
 def _folders() -> list[Path]:

@@ -7,7 +7,7 @@ from jax import Array
 
 from lpdjax._moments.gram import MAX_CACHED, DenseGram, Gram
 from lpdjax._native.layout import LanczosSteps
-from lpdjax._native.loading import run
+from lpdjax._native.loading import is_available, run
 from lpdjax._repair.ritz import MAX_RESTARTS, Extremes, judge, rounding_noise
 from lpdjax._running.arrays import namespace, window, write_window
 from lpdjax._running.linalg import eigh, matmul, orthonormal_beside
@@ -53,7 +53,8 @@ def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Arr
         restarts, krylov, last = state
         first_step = xp.where(restarts == 0, 0, kept // block)
         norm = last.norm
-        if xp is np and block == 1 and isinstance(gram, DenseGram):
+        natively = xp is np and block == 1 and is_available(unit.dtype, LanczosSteps)
+        if natively and isinstance(gram, DenseGram):
             first_row, matrix = np.array([first_step], np.int32), np.ascontiguousarray(gram.matrix)
             run(LanczosSteps(matrix, *krylov, norm * jitter[0], first_row, unit[None]))
         else:

@@ -7,7 +7,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import jax
 from threadpoolctl import ThreadpoolController
@@ -15,8 +15,7 @@ from threadpoolctl import ThreadpoolController
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each block of `blas_threads_shared` that is open
+_limiting = threading.RLock()  # held by the one thread whose limits on BLAS are in force
 _blas_alone = contextvars.ContextVar("blas_alone", default=False)
 
 
@@ -51,18 +50,19 @@ def _loaded_blas(_with_scipy: bool) -> ThreadpoolController:
 
 @contextlib.contextmanager
 def blas_threads_shared(n_workers: int) -> Iterator[None]:
-    """Give each worker its share of the cores. BLAS would give every one of them all."""
-    with _lock:
-        allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
-        share = max(1, min(allowed, cpu_count() // n_workers))
-        _limits.append(_blas().limit(limits=share))
-    token = _blas_alone.set(share == 1)
-    try:
+    """Give each worker its share of the cores. BLAS would give every one of them all.
+
+    The limit is the whole process's. A second thread would take the first one's for the original,
+    and restore it last, so it sets none.
+    """
+    allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
+    share = max(1, min(allowed, cpu_count() // n_workers))
+    with contextlib.ExitStack() as leaving:
+        if _limiting.acquire(blocking=False):
+            leaving.callback(_limiting.release)
+            leaving.enter_context(_blas().limit(limits=share))
+        leaving.callback(_blas_alone.reset, _blas_alone.set(share == 1))
         yield
-    finally:
-        _blas_alone.reset(token)
-        with _lock:  # last in, first out, whichever thread ends first
-            _limits.pop().restore_original_limits()
 
 
 def blas_has_one_thread() -> bool:

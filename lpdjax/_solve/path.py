@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from lpdjax._native.loading import is_available
 from lpdjax._running.arrays import cast_floats, count_in_rows, namespace
 from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
@@ -153,7 +154,7 @@ def _solve(
 
 def _points(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
     """The one place that picks a solver. What the host cannot certify, the arrays finish."""
-    if is_transformed() or not valid:
+    if is_transformed() or not valid or not is_available(start.dtype):
         return arrays.follow(path, start, valid, max_features)
     points, settled = host.follow(path, start, max_features)
     if settled < len(path.lam):

@@ -5,8 +5,8 @@ A ridge leaves part of a signal's gaps unfilled, and its neighbours would take t
 
 import numpy as np
 
+from lpdjax._infer.filled.em_steps import expect, select_covariance
 from lpdjax._native.layout import CovarianceSelection, Expectation
-from lpdjax._native.loading import run
 
 PRIOR_ROWS = 2
 _MOST_ROUNDS, _SETTLED = 12, 0.3  # the change of a covariance, in its standard errors
@@ -64,7 +64,7 @@ class Refill:
         given = self._gaps, self._counts, self._weights, precision, rows @ precision, form
         scratch = np.empty((m, m, _LANES)), np.empty((m, _LANES))
         step = Expectation(rows, *given, np.zeros(form.shape), np.empty(n), *scratch)
-        run(step)
+        expect(step)
         return step
 
     def _maximise(self, rows: np.ndarray, unseen: np.ndarray) -> np.ndarray:
@@ -75,7 +75,7 @@ class Refill:
         products = (products + PRIOR_ROWS * np.eye(w)) / (n + PRIOR_ROWS)
         scratch = np.empty((w, w)), np.empty(w, np.int32)
         step = CovarianceSelection(products, self._linked, self._turns, products.copy(), *scratch)
-        run(step)
+        select_covariance(step)
         return np.vstack([step.covariance, mean])
 
 
