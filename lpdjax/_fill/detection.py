@@ -15,7 +15,7 @@ from lpdjax._running.executor import stage
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import is_traced, surely
 
-_MOST_LEVELS = 10
+_MOST_LEVELS, _OFF_STEP, _FIRST_ROWS = 10, 1e-4, 32
 _MOST_ROWS = 2000  # that are searched for assays
 _CHANCE, _MANY = 1e-3, 5
 
@@ -59,13 +59,29 @@ def _limits(x: Array, weights: Array, covariates: Array | None, assays: Array) -
 
 
 def has_levels(x: Array, used: Array, observed: Array) -> Array:
-    """Whether a column takes two values in any units, or a few whole steps, as a stage does."""
+    """Whether a column takes two values, or a few equal steps as a stage does, in any units."""
     xp, (low, high) = namespace(x), column_range(x, used)
-    steps, width = x - low[None], high - low
-    two = xp.all((steps == 0) | (steps == width[None]) | ~observed, axis=0)
-    whole = xp.all((steps == xp.round(steps)) | ~observed, axis=0) & (width < _MOST_LEVELS)
+    if xp is np:  # the first rows rule out nearly every measurement
+        even = _in_equal_steps(x[:_FIRST_ROWS], observed[:_FIRST_ROWS], low, high)
+        even[even] = _in_equal_steps(x[:, even], observed[:, even], low[even], high[even])
+    else:
+        even = _in_equal_steps(x, observed, low, high)
     # Any two values look like levels.
-    return ~(width > 0) | ((two | whole) & (xp.sum(observed, axis=0) > 2))
+    return ~(high > low) | (even & (xp.sum(observed, axis=0) > 2))
+
+
+def _in_equal_steps(x: Array, observed: Array, low: Array, high: Array) -> Any:
+    xp = namespace(x)
+    inner = observed & (x > low[None]) & (x < high[None])
+    shares = xp.where(inner, x - low[None], 0) / xp.where(high > low, high - low, 1)[None]
+
+    def fits(count: int) -> Array:
+        # Beside one far outlier all the other values are near an end, and none is a step from it.
+        nearest = xp.clip(xp.round(shares * count), 1, count - 1)
+        return xp.all((xp.abs(shares * count - nearest) < _OFF_STEP) | ~inner, axis=0)
+
+    # Every smaller number of steps divides one of these.
+    return xp.any(xp.stack([*map(fits, range(_MOST_LEVELS // 2, _MOST_LEVELS))]), axis=0)
 
 
 def absent_columns(gaps: Array, missing: Array, n_rows: Array) -> Array:
