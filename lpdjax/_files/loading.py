@@ -1,6 +1,5 @@
 """The way from a file to a `SampleTable`, which `read_table` and the command share."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -10,10 +9,11 @@ import pandas as pd
 from lpdjax._files import plain
 from lpdjax._files.exports import recognised, refuse_if_unread
 from lpdjax._files.grid import Candidate, flags
+from lpdjax._files.keys import column_of_names, n_named
 from lpdjax._files.layout import Body, body_of, locate
 from lpdjax._files.notes import naming, note, option
 from lpdjax._files.numbers import Reader
-from lpdjax._files.samples import DesignTable, Samples, joined, matches_in, read_design
+from lpdjax._files.samples import DesignTable, Samples, joined, read_design
 from lpdjax._files.sheets import asked_for, with_samples
 from lpdjax._files.sideways import note_if_sideways
 from lpdjax._files.source import Spelling, candidates_in
@@ -43,6 +43,7 @@ class Wanted(NamedTuple):
     only: Sequence[str] | None = None  # the features, if they are known already
     needed: Sequence[str] = ()  # those of them that the table must have
     rest: Literal["text", "all"] | None = None  # with `only`: which other columns are annotations
+    label: str = ""  # the column that named an earlier table's rows
 
 
 def read(
@@ -102,8 +103,8 @@ def _ordinary(
 ) -> SampleTable:
     transpose, key = options.transpose, None
     if design is not None and not transpose:
-        key, count = _column_of_names(body, design)
-        if transpose is None and _count(design, body.header.names) > count:
+        key, count = column_of_names(body, design)
+        if transpose is None and n_named(design, body.header.names) > count:
             note("The samples' names are in the header, so the table was transposed.")
             transpose = True
         elif not count:
@@ -126,6 +127,8 @@ def _ordinary(
         others = unused if wanted.rest else []
         if wanted.rest == "text":
             others = [j for j in unused if plain.why_no_feature(reader, reader.column(j))]
+    if key is None and wanted.label:
+        key = next((j for j in header.matches(wanted.label) if j in unused), None)
     if key is None:
         key = plain.identifier(reader, unused, wanted.only is None or wanted.rest is not None)
     if key is not None:
@@ -148,22 +151,3 @@ def _ordinary(
         },
         dropped=[header.names[position] for position in dropped],
     )
-
-
-def _column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
-    """The table's column that the design names best, and how many of its cells it names."""
-    reader, counts = Reader(body, Spelling()), {0: 0}
-    for position in range(len(body.header.names)):
-        with contextlib.suppress(ValueError):  # a formula with no value names nothing
-            if position == 0 or plain.why_no_feature(reader, reader.column(position)):
-                names = flags(body.column(position).text).tolist()
-                # Row numbers, which R adds to both files, would join them by position.
-                numbered = names == [str(row + 1) for row in range(len(names))]
-                if body.header.names[position] or not numbered:
-                    counts[position] = _count(design, names)
-    position = max(counts, key=counts.__getitem__)
-    return position, counts[position]
-
-
-def _count(design: DesignTable, names: Sequence[str]) -> int:
-    return max((match.n_named for match in matches_in(design, names)), default=0)

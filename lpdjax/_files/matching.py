@@ -21,17 +21,24 @@ def rows_of(names: Sequence[str], keys: Sequence[str]) -> list[list[int]]:
         for index, name in enumerate(names):
             if not found[index]:
                 alike = next((rows[form] for form in spell_name(name) if form in rows), [])
-                found[index] = [row for row in alike if not _opposed(name, keys[row])]
+                found[index] = [
+                    row for row in alike if name == keys[row] or not _opposed(name, keys[row])
+                ]
         free -= {row for own in found for row in own}
     return found
 
 
 def _opposed(name: str, key: str) -> bool:
-    """CD4+ is not CD4-, though R would spell both alike."""
-    if "+" not in name + key:
-        return False
-    signs = [re.findall(r"[-+](?![^\W_])", each) for each in (name, key)]
-    return all(signs) and signs[0] != signs[1]
+    """CD4+ is not CD4-, though R would spell both alike. Nor is A/1 the same as B/1, or 1."""
+    pair = [re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", folded(each)) for each in (name, key)]
+    folders = [re.split(r"[\\/]", each.rstrip("\\/"))[-2:-1] for each in pair]
+    n_runs = sum(bool(RUN_ENDING.search(each)) for each in pair)
+    is_counted = not n_runs and any(map(str.isdigit, pair))
+    if folders[0] != folders[1] and (is_counted or (all(folders) and n_runs < 2)):
+        return True
+    # From the end, since either may have a prefix.
+    marks = [re.findall(r"[\W_]", run_name(_QUANTITY.sub("", each)))[::-1] for each in pair]
+    return any({a, b} in ({"+", "-"}, {"<", ">"}) for a, b in zip(*marks, strict=False))
 
 
 def _as_r_spells(name: str) -> str:
@@ -64,6 +71,12 @@ _SPELLINGS: list[tuple[Callable[[str], str], Callable[[str], list[str]]]] = [
     # A design may copy an export's whole header.
     (lambda key: loosely(_QUANTITY.sub("", key)), lambda name: [loosely(name)]),
 ]
+
+
+def is_same_run(name: str, key: str) -> bool:
+    return bool(RUN_ENDING.search(name) or RUN_ENDING.search(key)) and run_name(name) == run_name(
+        key
+    )
 
 
 def restored(name: str, key: str) -> str:

@@ -51,6 +51,13 @@ def option(name: str, value: str | bool | None = None) -> str:
     return phrase(f'{name}="{value}"', command=f"--{flag} {repr(value) if ' ' in value else value}")
 
 
+def long_table_advice() -> str:
+    return (
+        "If each row is one measurement, head its columns 'sample', 'feature' and 'value', and "
+        f"pass {option('format', 'long')}."
+    )
+
+
 def setting_aside() -> str:
     """How to say that a column of an ordinary table is no feature."""
     return phrase("name that column in annotations=", command="fit with --drop on that column")

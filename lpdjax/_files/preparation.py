@@ -70,6 +70,8 @@ def prepare(
     wanted = dict.fromkeys([*(name for name in keep if name not in table.features), *named])
     levels, covariates = _covariates(lookup, list(wanted), named, rows)
     identifiers = dict(zip(table.features, table.identifiers or (), strict=False))
+    if table.format == "table" and table.samples.name != "row":
+        identifiers[""] = str(table.samples.name)
     recipe = Recipe(
         format=table.format,
         quantity=table.quantity,
@@ -80,7 +82,7 @@ def prepare(
         decimal=options.spelling.decimal,
         encoding=options.spelling.encoding,
         sample_column=options.sample_column,
-        identifiers=[(name, identifiers[name]) for name in features if name in identifiers],
+        identifiers=[(name, identifiers[name]) for name in ("", *features) if name in identifiers],
         unlogged=spared,
         covariates=[name for name in covariates if name not in levels],
         categories=list(levels.items()),

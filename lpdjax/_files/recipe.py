@@ -22,7 +22,8 @@ class Recipe(NamedTuple):
     decimal: str | None = None
     encoding: str | None = None
     sample_column: str | None = None
-    identifiers: Sequence[tuple[str, str]] = ()  # an export's features, by the model's names
+    # An export's features, by the model's names. Under "", the column that names a table's rows.
+    identifiers: Sequence[tuple[str, str]] = ()
     unlogged: Sequence[str] = ()  # features of 0 and 1, which the log and the normalisation spare
     covariates: Sequence[str] = ()  # annotations that are columns of the model as they are
     categories: Sequence[tuple[str, Sequence[str]]] = ()  # and those that are encoded, with levels

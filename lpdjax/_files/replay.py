@@ -97,6 +97,7 @@ def replayed(
     wanted = wanted._replace(
         apart=[*apart, *recipe.covariates, *dict(recipe.categories)],
         only=features,
+        label=dict(recipe.identifiers).get("", ""),
         needed=[name for name in features if name in needed],
     )
     table = read(file, options, wanted, samples)

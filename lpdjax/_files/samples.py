@@ -3,42 +3,25 @@
 import dataclasses
 import io
 import os
-import re
+from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from lpdjax._base.wording import counted, listing
 from lpdjax._files.grid import flags
+from lpdjax._files.keys import DesignTable, Match, best_match, counts_rows
 from lpdjax._files.layout import body_of, locate
-from lpdjax._files.matching import restored, rows_of
+from lpdjax._files.matching import is_same_run, restored
 from lpdjax._files.names import folded, tidy
-from lpdjax._files.notes import collecting, naming, note, option
+from lpdjax._files.notes import collecting, long_table_advice, naming, note
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling, candidates_in
 from lpdjax._files.table import SampleTable, annotation_at
 from lpdjax._files.text import delimited
 
 Samples = str | os.PathLike[str] | pd.DataFrame | pd.Series
-
-_KEY_NAME = re.compile(r"(sample|run|label|experiment|file)?[\W_]?(id|name)?", re.IGNORECASE)
-
-
-class DesignTable(NamedTuple):
-    file: str
-    reader: Reader
-    keys: dict[int, list[str]]  # the columns that may hold the samples' names
-
-
-class Match(NamedTuple):
-    position: int  # of the column of names
-    rows: list[list[int]]  # for each sample, the rows that it may be
-
-    @property
-    def n_named(self) -> int:
-        return len({rows[0] for rows in self.rows if rows})
 
 
 def read_design(
@@ -58,12 +41,14 @@ def read_design(
         else:
             candidates = candidates_in(file, spelling)
         body = body_of(locate(candidates, [*wanted, *([column] if column else [])]))
+        for name in filter(body.header.matches, wanted):
+            body.header.position(name)  # refuses a name that two columns have
         keys = {}
         for position in [body.header.position(column)] if column else range(len(body.header.names)):
             try:
                 keys[position] = flags(body.column(position).text).tolist()
                 # Row numbers, as R and pandas write them, would join the files by position.
-                if not (is_frame or body.header.names[position]) and _counts_rows(keys[position]):
+                if not (is_frame or body.header.names[position]) and counts_rows(keys[position]):
                     del keys[position]
             except ValueError:  # a formula with no value, which matters only if it is used
                 if column:
@@ -73,63 +58,33 @@ def read_design(
     return DesignTable(file, Reader(body, spelling), keys)
 
 
-def _counts_rows(cells: list[str]) -> bool:
-    return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
-
-
-def matches_in(design: DesignTable, names: Sequence[str]) -> list[Match]:
-    return [Match(position, rows_of(names, keys)) for position, keys in design.keys.items()]
-
-
-def best_match(design: DesignTable, names: Sequence[str]) -> Match:
-    """The column that names the most samples, unless a rival's heading says that it is the key.
-
-    A run order of 1 to n names all of n numbered samples, so one mistyped name must not let it win.
-    """
-    matches = matches_in(design, names)
-    most = max((match.n_named for match in matches), default=0)
-    header = design.reader.body.header.names
-    rivals = [match for match in matches if match.n_named > most / 2] or [Match(0, [])]
-    rivals = [
-        m for m in rivals if header[m.position] and _KEY_NAME.fullmatch(header[m.position])
-    ] or rivals
-    best = sorted(rivals, key=lambda match: -match.n_named)
-    if most and any(_conflict(match, best[0]) for match in best):
-        raise ValueError(
-            f"The samples' names are in columns {listing([repr(header[m.position]) for m in best])}"
-            f", in different orders. Choose one with {option('sample_column')}."
-        )
-    return best[0]
-
-
-def _conflict(first: Match, second: Match) -> bool:
-    return any(a and b and not {*a} & {*b} for a, b in zip(first.rows, second.rows, strict=True))
-
-
 def joined(table: SampleTable, design: DesignTable) -> SampleTable:
     """The samples that the design lists, in the table's order, with its columns as annotations."""
     names, reader = [str(name) for name in table.samples], design.reader
+    header = reader.body.header.names
     with naming(design.file):
-        match = best_match(design, names)
+        match = best_match(design, names, str(table.samples.name))
         _check(match, design, names)
         kept = np.array([index for index, rows in enumerate(match.rows) if rows])
         rows = np.array([match.rows[index][0] for index in kept])
-        positions = [j for j, n in enumerate(reader.body.header.names) if n and j != match.position]
-        table = _without_overruled(table, [reader.body.header.names[j] for j in positions], design)
+        positions = [j for j, name in enumerate(header) if name and j != match.position]
+        if repeated := [name for name, count in Counter(header).items() if name and count > 1]:
+            note(f"Left out {listing(repeated)} of {design.file}: several columns have that name.")
+            positions = [j for j in positions if header[j] not in repeated]
+        table = _without_overruled(table, [header[j] for j in positions], design)
         taken = {*table.features, *(annotation.name for annotation in table.annotations)}
-        for position in positions:
-            reader.body.header.position(name := reader.body.header.names[position])
-            if name in taken:
-                raise ValueError(f"The table has a column named {name!r} too. Rename one of them.")
+        for name in (header[j] for j in positions if header[j] in taken):
+            raise ValueError(f"The table has a column named {name!r} too. Rename one of them.")
     keys = design.keys[match.position]
-    loose = [
-        f"{names[i]} to {keys[row]}"
-        for i, row in zip(kept, rows, strict=True)
-        if tidy(keys[row]) != tidy(names[i])
-    ]
-    if loose:
-        column = reader.body.header.names[match.position] or "the first column"
-        note(f"Joined by {column} of {design.file}, though not spelled alike: {listing(loose, 4)}.")
+    pairs = [(names[i], keys[row]) for i, row in zip(kept, rows, strict=True)]
+    if loose := [(name, key) for name, key in pairs if tidy(name) != tidy(key)]:
+        # A run's folder and ending leave no doubt, so only those pairs may go unlisted.
+        doubtful = [pair for pair in loose if not is_same_run(*pair)]
+        said = [f"{name} to {key}" for name, key in dict.fromkeys(doubtful + loose)]
+        note(
+            f"Joined by {header[match.position] or 'the first column'} of {design.file}, though "
+            f"not spelled alike: {listing(said, len(doubtful) + 4)}."
+        )
     if lone := [name for name, own in zip(names, match.rows, strict=True) if not own]:
         note(f"Left out {counted(len(lone), 'sample')} that {design.file} lacks: {listing(lone)}.")
     if spare := [keys[row] or "(no name)" for row in np.setdiff1d(range(len(keys)), rows)]:
@@ -144,10 +99,9 @@ def joined(table: SampleTable, design: DesignTable) -> SampleTable:
     )
     annotations = [annotation_at(reader, j, design.file).take(rows) for j in positions]
     table = table if len(kept) == len(names) else table.take(kept)
-    index = [restored(names[i], keys[row]) for i, row in zip(kept, rows, strict=True)]
     return dataclasses.replace(
         table,
-        samples=pd.Index(index, name=table.samples.name),
+        samples=pd.Index([restored(*pair) for pair in pairs], name=table.samples.name),
         annotations=(*annotations, *table.annotations),
     )
 
@@ -166,11 +120,6 @@ def _without_overruled(
 
 
 def _check(match: Match, design: DesignTable, names: Sequence[str]) -> None:
-    if not match.n_named:
-        raise ValueError(
-            f"None of its columns holds the samples' names, which are {listing(names, 4)}. "
-            "Add a column of those names."
-        )
     numbers = design.reader.body.rows
     claimed: dict[int, str] = {}
     for name, rows in zip(names, match.rows, strict=True):
@@ -178,6 +127,11 @@ def _check(match: Match, design: DesignTable, names: Sequence[str]) -> None:
             raise ValueError(
                 f"The sample {name!r} matches rows {listing(numbers[rows].tolist())}. "
                 "Keep one row for it, under its exact name."
+            )
+        if rows and claimed.get(rows[0]) == name:
+            raise ValueError(
+                f"The table has {names.count(name):,} rows named {name!r}. Give each sample one "
+                f"row. {long_table_advice()}"
             )
         if rows and rows[0] in claimed:
             raise ValueError(

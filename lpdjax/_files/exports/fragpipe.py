@@ -7,12 +7,10 @@ from lpdjax._files.exports import tmt
 from lpdjax._files.exports.format import ByColumns, Format
 from lpdjax._files.exports.shapes import Quantity, accession, wide
 from lpdjax._files.exports.sheet import Fields, Sheet, spelt
-from lpdjax._files.notes import option
 from lpdjax._files.table import SampleTable
 
 _IDENTIFIERS = ("protein id", "protein", *tmt.MARKS)
-_KINDS = "max.?lfq|unique|total|razor"
-_QUALIFIED = re.compile(rf"(.+?)([ ._])({_KINDS})([ ._].*)?", re.IGNORECASE)
+_QUANTITIES = ("MaxLFQ Intensity", "Intensity", "Razor Intensity")
 
 
 def _recognises(fields: Fields) -> bool:
@@ -26,21 +24,14 @@ def _recognises(fields: Fields) -> bool:
     )
 
 
-def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
+def _read(sheet: Sheet, wanted: str | None, keep_contaminants: bool) -> SampleTable:
     if tmt.recognises(sheet):
-        return tmt.read(sheet, quantity)
+        return tmt.read(sheet, wanted)
     if sheet.has("Peptide Sequence", "Modified Sequence", "Sequence", "Peptide"):
         raise ValueError("Its rows are peptides. Read FragPipe's combined_protein.tsv.")
-    if quantity is None:
-        quantity = "MaxLFQ Intensity"
-        if not _samples(sheet, quantity):
-            quantity = "Intensity"
-            sheet.remarks.append("It has no MaxLFQ columns, so the plain Intensity was taken.")
-    if not (samples := _samples(sheet, quantity)):
-        raise ValueError(
-            f"It has no columns named '<sample> {quantity}'. Read FragPipe's combined_protein.tsv, "
-            f"or choose another {option('quantity')}."
-        )
+    quantity, samples = sheet.quantity(wanted, _QUANTITIES, lambda name: _samples(sheet, name))
+    if wanted is None and quantity != _QUANTITIES[0]:
+        sheet.remarks.append(f"It has no MaxLFQ columns, so {quantity} was taken.")
     proteins, plain = sheet.need("Protein", "Protein ID"), sheet.find("Protein ID")
     genes = sheet.find("Gene", "Gene Name", "Gene Names")
     sheet.load([proteins, plain, genes, *samples])
@@ -58,33 +49,25 @@ def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Sample
 
 
 def _samples(sheet: Sheet, quantity: str) -> dict[int, str]:
-    found = sheet.matching(rf"(.+)[ ._]{spelt(quantity)}")
-    parts = {name: _QUALIFIED.fullmatch(name) for name in found.values()}
-
-    def is_summary(name: str) -> bool:
-        """As "Combined" is in "Combined Spectral Count", unless a sample has that name."""
-        whole = sheet.has(f"{name} Intensity") and sheet.has(f"{name} MaxLFQ Intensity")
-        return re.fullmatch(rf"(?i){_KINDS}|combined|summarized", name) is not None and not whole
-
-    plain = {name for name, match in parts.items() if not (match or is_summary(name))}
-    totalled = {match[1] for match in parts.values() if match and match[3].lower() == "total"}
-    others = {
-        match[1] for match in parts.values() if match and match[3].lower() in ("unique", "razor")
+    """Not "A Unique" in "A Unique Intensity". A sample may still be "Total" or "A_Total"."""
+    found, parts = sheet.matching(rf"(.+)[ ._]{spelt(quantity)}"), {}
+    for position, name in found.items():
+        gap = re.escape(sheet.names[position][len(name)])  # a kind is set off as the quantity is
+        kinds = rf"(?i)(?:^|{gap})(max.?lfq|unique|razor|total)(?={gap}|$)"
+        stem, *rest = re.split(kinds, name)
+        # In snake case, "a_unique_2" is a sample.
+        parts[position] = (name, "") if any(rest[1::2]) else (stem, "".join(rest).lower())
+    plain, totalled = ({s for s, own in parts.values() if own == kind} for kind in ("", "total"))
+    summaries = {s for s in plain | totalled if s.lower() in ("combined", "summarized")}
+    summaries = {stem for stem in summaries if not sheet.has(f"{stem} Intensity")}
+    # As a kind, Total stands beside Unique or Razor, or else every sample has one.
+    qualified = {stem for stem, kind in parts.values() if re.search("unique|razor", kind)}
+    qualified |= plain if plain - summaries <= totalled else set()
+    return {
+        position: found[position]
+        for position, (stem, kind) in parts.items()
+        if stem not in summaries and (not kind or (kind == "total" and stem not in qualified))
     }
-
-    def is_sample(name: str) -> bool:
-        """Not "A Unique" in "A Unique Intensity". A sample may still be called "A_total"."""
-        if (match := parts[name]) is None:
-            return name in plain
-        if is_summary(match[1]):
-            return False
-        is_kind = match[2] == " " or (match[1] in plain and match[3][0].isupper())
-        only_total = match[3].lower() == "total" and not re.search(rf"(?i){_KINDS}", match[4] or "")
-        if only_total and match[1] not in others:  # as a kind, every sample would have one
-            is_kind = is_kind and match[1] in plain and plain <= totalled
-        return not is_kind
-
-    return {position: name for position, name in found.items() if is_sample(name)}
 
 
 FORMAT = Format("fragpipe", "an export of FragPipe", ByColumns(_IDENTIFIERS, _recognises), _read)

@@ -2,16 +2,18 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lpdjax._base.wording import listing
 from lpdjax._files.grid import TEXT, Cells
 from lpdjax._files.layout import Body, Located, body_of
 from lpdjax._files.names import Header, tidy
+from lpdjax._files.notes import option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling
 from lpdjax._files.table import Annotation, SampleTable, annotation_at
@@ -51,6 +53,19 @@ class Fields:
         compiled = re.compile(pattern, re.IGNORECASE)
         matches = enumerate(map(compiled.fullmatch, self.names))
         return {position: match[1] for position, match in matches if match}
+
+    def quantity(
+        self, wanted: str | None, usual: Sequence[str], columns: Callable[[str], dict[int, str]]
+    ) -> tuple[str, dict[int, str]]:
+        """The `wanted` quantity, or else the first of the `usual` that has any `columns`."""
+        for name in usual if wanted is None else (wanted,):
+            if found := columns(name):
+                return name, found
+        raise ValueError(
+            f"It has no columns of {wanted or ' or '.join(usual)} for its samples. Export them, "
+            f"or choose another {option('quantity')}. Its last columns are "
+            f"{listing([repr(name[:40]) for name in self.names[-8:] if name])}."
+        )
 
 
 def _key(name: str) -> str:
