@@ -105,7 +105,7 @@ def associate(
     check_level(level)
     data = read_data(X, mask, y, weights, family, offset)._replace(dtype=np.dtype(np.float64))
     covariates, (_, p) = read_always(always, data), data.x.values.shape
-    with executing(None, False, data.x.values.shape):
+    with executing(False, data.x.values.shape):
         rows = fetch(data.rows(data.terms(center=False)))
         data = _with_covariates(data, rows, covariates)
         purpose = phrase("associate", command="A test")

@@ -120,6 +120,7 @@ def bolasso(
         Chatterjee and Lahiri (2011). Bootstrapping lasso estimators. Journal of the American
         Statistical Association 106(494).
     """
+    check_count("n_boot", n_boot)
     arguments = Arguments(
         lambdas=lambdas,
         n_lambdas=n_lambdas,
@@ -140,8 +141,8 @@ def bolasso(
         chunk_size=chunk_size,
         mesh=mesh,
         progress=progress,
+        n_fits=n_boot,
     )
-    check_count("n_boot", n_boot)
     check_range("cutoff", cutoff, lambda v: (v > 0) & (v <= 1), "above 0 and at most 1")
     for name, value in (("lam", lam), ("threshold", threshold)):
         check_range(name, value, lambda v: (v >= 0) & np.isfinite(v), "finite and not negative")
@@ -156,7 +157,7 @@ def bolasso(
             'another family, use "pairs".'
         )
     batching, indices = arguments.batching(options, data, "replicate"), np.arange(n_boot)
-    with arguments.executing(data.given, data.x.values.shape):
+    with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         rows, grids, chosen = _full_fit(data, arguments, options, draws, lam)
         if bootstrap == "pairs":
             # A replicate lacks all of k rows with a chance of about exp(-k).

@@ -127,7 +127,7 @@ def credible_sets(
     covariates, seed = read_always(always, data), read_seed(key)
     codes = None if groups is None else read_groups(groups, data, _FEWEST_ROWS, purpose)
     batching = arguments.batching(options, data, "response")
-    with arguments.executing(data.given, data.x.values.shape):
+    with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         rows = data.rows(data.terms(center=True))
         # A row with no response still teaches the fill.
         rows = options.method._learn(rows, covariate_flags(data, covariates))  # type: ignore[arg-type]

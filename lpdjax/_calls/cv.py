@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Literal
 
 from jax import Array
@@ -16,7 +17,7 @@ from lpdjax._base.aliases import (
     ResponseLike,
     TableLike,
 )
-from lpdjax._calls.cross_validation import validate
+from lpdjax._calls.cross_validation import is_auto, validate
 from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.data import Data, check_enough_responses
@@ -142,6 +143,9 @@ def cross_validated(
     """`cv_path` on data that are already read."""
     check_enough_responses(data)
     plan = read_folds(folds, key, groups, data, repeats)
-    with arguments.executing(data.given, data.x.values.shape):
+    # Besides the favourite's folds, `auto` takes about as many again.
+    n_fits = (plan.count + 1) * (2 if is_auto(arguments.method) else 1)
+    arguments = dataclasses.replace(arguments, n_fits=n_fits)
+    with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         result = validate(data, arguments, plan, scoring, may_choose=True).result
     return deliver(result, data.x.dtype, data.single)

@@ -102,8 +102,9 @@ def fit_path(
         penalty: A penalty object such as `Lasso()`, or its lower-case name.
         family: A family object such as `Binomial()`, or its lower-case name.
         offset: A known part of each row's linear predictor; for a multinomial, shape (n, K).
-        compile: True runs on XLA, and False on the host. By default a CPU's work stays on the host,
-            and a GPU's goes to XLA. Under `jit` or `vmap`, or with a mesh, it is always XLA.
+        compile: True runs on XLA, and False on the host. By default work stays on the host,
+            unless there is a GPU and the table's cells, times the number of fits, reach 50
+            million. Under `jit` or `vmap`, or with a mesh, it is always XLA.
         chunk_size: How many responses, folds or replicates to `vmap` at once; more than one
             asks for XLA. By default as many as a quarter of a GPU's memory holds, and a CPU runs
             one to a thread.
@@ -146,7 +147,7 @@ def fit_path(
     check_enough_responses(data)
     options = arguments.options_for(data)
     batching = arguments.batching(options, data, "response")
-    with arguments.executing(data.given, data.x.values.shape):
+    with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         if _goes_through_sums(data, options, mesh):
             path = fit_in_chunks(data, options, batching)
         else:

@@ -159,7 +159,7 @@ def infer(
         read_columns(columns, names, shape[1]),
         read_always(always, data),
     )
-    with arguments.executing(data.given, shape):
+    with arguments.executing(shape):
         rows = one_response(data.rows(data.terms(center=True)), options)
         _check_response(rows, options)
         used: Estimates | Method = options.method

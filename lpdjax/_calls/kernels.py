@@ -35,7 +35,7 @@ from lpdjax._results.kernels import Moments, Shrunk
 from lpdjax._results.notices import warn_of_status
 from lpdjax._running.arrays import namespace
 from lpdjax._running.delivery import deliver
-from lpdjax._running.executor import executing, stage
+from lpdjax._running.executor import executing, stage, wants_xla
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import is_traced
@@ -98,7 +98,8 @@ def ipw_moments(
     averaging = read_averaging(fit_intercept, standardize, probabilities, data.x.names, p, dtype)
     if centering != "observed" and not averaging.center:
         raise ValueError(f"centering={centering!r} has no meaning with fit_intercept=False.")
-    check_gram_fits(p * p * dtype.itemsize * (1 + data.y.values.shape[1]), p)
+    host = not (wants_xla(compile, data.x.values.size) or is_traced(data.arrays))
+    check_gram_fits(p * p * dtype.itemsize * (1 + data.y.values.shape[1]), p, host)
     # The paper's centrings depend on the origin, so it must stay where it is.
     terms = data.terms(averaging.center and centering == "observed")
     if centering == "unbiased":  # its weights count rows
@@ -107,7 +108,7 @@ def ipw_moments(
         )
     rows, offset = data.rows(terms), offset_value(terms.offset).astype(dtype)
     each = weights_for(rows, missing_y == "drop")
-    with executing(data.given, compile):
+    with executing(compile, rows.x.shape):
         moments = _moments(rows, each, averaging, offset, centering, data.single)
     if not is_traced(moments) and not (
         np.isfinite(moments.gram).all() and np.isfinite(moments.rho).all()
@@ -169,8 +170,9 @@ def lpd_shrink(
         Park, Lee, Yen, Long and Lim. Linear shrinkage convexification of penalized linear
         regression with missing data. arXiv:2412.19963.
     """
-    with executing([A], compile):
-        shrunk = _shrunk(read_gram(A, "A"), LPD(norm, eps, mu, mu_factor))
+    matrix = read_gram(A, "A")
+    with executing(compile, matrix.shape):
+        shrunk = _shrunk(matrix, LPD(norm, eps, mu, mu_factor))
     if not is_traced(shrunk) and not shrunk.converged:
         warn(
             "The smallest eigenvalue did not converge; use float64, or a larger eps.",
@@ -250,7 +252,7 @@ def lasso_path(
         read_penalty(penalty, names, p),
         read_stopping(tol, max_iter, max_features),
     )
-    with executing([gram, rho], compile):
+    with executing(compile, matrix.shape):
         solution = _solve(*problem)
     warn_of_status(solution.status, "lambda")
     return deliver(solution)

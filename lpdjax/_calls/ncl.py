@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -110,7 +111,7 @@ def cv_ncl(
     options, plan = arguments.options_for(data), read_folds(folds, key, groups, data)
     if radii is not None:
         options = options.on_lambdas(_read_radii(radii, data.dtype))
-    with arguments.executing(data.given, data.x.values.shape):
+    with dataclasses.replace(arguments, n_fits=plan.count + 1).executing(data.x.values.shape):
         terms = data.terms(options.averaging.center)
         rows, batching = data.rows(terms), arguments.batching(options, data, "fit")
         unscaled, curve = fetch(validate_ncl(rows, options, n_radii, plan, batching))

@@ -111,6 +111,7 @@ def stability_selection(
         Shah and Samworth (2013). Variable selection with error control: another look at stability
         selection. Journal of the Royal Statistical Society B 75(1).
     """
+    check_count("n_pairs", n_pairs)
     arguments = Arguments(
         lambdas=lambdas,
         n_lambdas=n_lambdas,
@@ -130,6 +131,7 @@ def stability_selection(
         chunk_size=chunk_size,
         mesh=mesh,
         progress=progress,
+        n_fits=2 * n_pairs,
     )
     data, draws = read_replicated("stability_selection", arguments, X, mask, y, key, groups)
     return select_stable(data, arguments, draws, Control(q, cutoff, pfer, n_pairs, assumption))
@@ -171,7 +173,7 @@ def select_stable(
     )
     options = options._replace(stopping=stopping)
     batching = arguments.batching(options, data, "half-sample")
-    with arguments.executing(data.given, data.x.values.shape):
+    with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         terms = data.terms(options.averaging.center)
         rows = learn(data.rows(terms), terms, options)
         plans = [Resampling(each, options, draws) for each in each_response(rows, options)]

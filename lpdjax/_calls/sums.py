@@ -91,7 +91,7 @@ class Sums(Record):
     def _of(cls, data: Data, missing_y: str, mesh: Mesh | None, compile: bool | None) -> Sums:
         data = one_response_of(data.widened() if mesh is None else data, "Sums")
         batching = Batching(mesh=read_mesh(mesh), progress=lambda total: progress_bar(total, "row"))
-        with executing(data.given, compile, needs_xla=mesh is not None):
+        with executing(compile, data.x.values.shape, needs_xla=mesh is not None):
             sums = accumulate(data, missing_y == "drop", batching)
         return deliver(cls(sums, data.weight_exponent, data.x.names, missing_y, data.x.dtype))
 
@@ -117,7 +117,7 @@ class Sums(Record):
             (3, 2)
         """
         data = read_data(X, mask, y, weights, wanted=self.names)
-        with executing(data.given, compile, needs_xla=mesh is not None):
+        with executing(compile, data.x.values.shape, needs_xla=mesh is not None):
             return self.merge(self._of(data, self.missing_y, mesh, compile))
 
     def merge(self, other: Sums) -> Sums:
@@ -224,7 +224,7 @@ class Sums(Record):
         )
         if start is not None and start.shape != shape:
             raise ValueError(f"warm_start must be a path of shape {shape}, got {start.shape}.")
-        with arguments.executing(None, (p, p)):
+        with arguments.executing((p, p)):
             sums = sums if options.averaging.center else sums.without_offset()
             path = path_of_sums(
                 fit_sums(sums, options, start), sums, options, self.names, self._dtype

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, cast
@@ -33,11 +34,11 @@ from lpdjax._options.checks import (
 from lpdjax._options.labelled import by_label
 from lpdjax._resample.choice import CANDIDATES
 from lpdjax._running.arrays import namespace
-from lpdjax._running.executor import executing
+from lpdjax._running.executor import executing, on_cpu, wants_xla
 from lpdjax._running.jobs import Batching
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import read_mesh
-from lpdjax._running.tracing import is_traced
+from lpdjax._running.tracing import is_eager, is_traced
 from lpdjax._solve.concave import MCP, SCAD
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
@@ -79,16 +80,22 @@ class Arguments:
     chunk_size: int | None = None
     mesh: Mesh | None = None
     progress: bool = True
+    n_fits: int = 1  # for each response. No option: the call counts its folds or replicates
 
     def read(self, X: TableLike, mask: MaskLike, y: ResponseLike) -> Data:
         data = read_data(X, mask, y, self.weights, self.family, self.offset)
-        return data if self._batched_by_xla else data.widened()
+        free = on_cpu() or not self._compiles(data.x.values.shape, data.y.values.shape[1])
+        return data.widened() if free and not self._batched_by_xla else data
 
     def executing(
-        self, given: object, shape: tuple[int, ...]
+        self, shape: tuple[int, ...], n_responses: int = 1
     ) -> contextlib.AbstractContextManager[None]:
         """The block in which to fit a table."""
-        return executing(given, self.compile, shape, self._batched_by_xla)
+        return executing(self._compiles(shape, n_responses), shape)
+
+    def _compiles(self, shape: tuple[int, ...], n_responses: int) -> bool:
+        cells = math.prod(shape) * n_responses * self.n_fits
+        return wants_xla(self.compile, cells) or self._batched_by_xla
 
     @property
     def _batched_by_xla(self) -> bool:
@@ -99,7 +106,8 @@ class Arguments:
 
     def options_for(self, data: Data, chooses_gamma: bool = False) -> FitOptions:
         n, p = data.x.values.shape
-        return self.options(n, p, data.dtype, data.x.names, data.outcome.family, chooses_gamma)
+        family, q = data.outcome.family, data.y.values.shape[1]
+        return self.options(n, p, data.dtype, data.x.names, family, chooses_gamma, q)
 
     def options(
         self,
@@ -109,6 +117,7 @@ class Arguments:
         names: Names,
         family: Family,
         chooses_gamma: bool = False,
+        n_responses: int = 1,
     ) -> FitOptions:
         check_count("n_lambdas", self.n_lambdas)
         check_range(
@@ -139,7 +148,8 @@ class Arguments:
             grid=Grid(length, ratio, lambdas, may_saturate=lambdas is None),
             drop_missing_y=self.missing_y == "drop",
         )
-        check_gram_fits(_gram_bytes(options, n, p, dtype), p)
+        host = is_eager() and not self._compiles((n, p), n_responses)
+        check_gram_fits(_gram_bytes(options, n, p, dtype), p, host)
         return options
 
     def _method(self, family: Family) -> Method:
@@ -275,8 +285,8 @@ def _gram_bytes(options: FitOptions, n: int, p: int, dtype: DTypeLike) -> int:
     return int(options.method.n_matrices * p * p * np.dtype(dtype).itemsize)
 
 
-def check_gram_fits(needed: int, p: int) -> None:
-    available = device_bytes()
+def check_gram_fits(needed: int, p: int, host: bool | None = None) -> None:
+    available = device_bytes(host)
     if available is not None and needed > available:
         remedy = phrase(
             "If each column's gaps are independent of the others', "

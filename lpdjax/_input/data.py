@@ -18,7 +18,6 @@ from lpdjax._moments.rows import Annotations, Rows
 from lpdjax._options.checks import check_range
 from lpdjax._options.labelled import Keys, by_label, in_order
 from lpdjax._running.arrays import cast_floats, namespace, stop_gradient
-from lpdjax._running.executor import on_cpu
 from lpdjax._running.tracing import is_eager, is_traced
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
@@ -55,7 +54,6 @@ class Data(NamedTuple):
     outcome: OutcomeTerms
     annotations: Annotations
     index: Any  # the rows' labels, if they have any
-    given: Any  # the arrays as the caller passed them, which decide the executor
     dtype: Any  # to work in
     recipe: str | None = None
 
@@ -69,7 +67,7 @@ class Data(NamedTuple):
 
     def widened(self) -> "Data":
         """To be worked on in float64, where that is free or float32 would overflow."""
-        if self.dtype == np.float64 or not is_eager(self.arrays) or not on_cpu():
+        if self.dtype == np.float64 or not is_eager(self.arrays):
             return self
         n, p = self.x.values.shape
         sizes = np.max(np.abs(self.y.values, dtype=float), axis=0, where=self.y.known(), initial=0)
@@ -113,7 +111,7 @@ def read_data(
     wanted: Names = None,
 ) -> Data:
     """Check the arguments against each other. A frame's columns take the order of `wanted`."""
-    given = [X, mask, y, weights, offset]
+    recipe = recipe_of(X)
     X, y = as_frame(X), tuple(map(as_frame, y)) if isinstance(y, tuple) else as_frame(y)
     parts = (
         dict(zip(("time", "event", "strata"), y, strict=False))
@@ -139,9 +137,8 @@ def read_data(
         outcome=outcome.terms,
         annotations=outcome.annotations,
         index=index,
-        given=given,
         dtype=table.dtype,
-        recipe=recipe_of(given[0]),
+        recipe=recipe,
     )
 
 

@@ -49,7 +49,7 @@ def dense(value: Any, what: str) -> Any:
     if not hasattr(value, "toarray"):
         return value
     needed = math.prod(value.shape) * (value.dtype.itemsize + _WORKING_BYTES)
-    if needed > (available := device_bytes() or math.inf):
+    if needed > (available := device_bytes(host=True) or math.inf):
         raise TooLargeError(
             f"{what} is sparse, and a fit makes it dense, which needs {needed / 1e9:,.0f} GB; the "
             f"memory is {available / 1e9:,.0f} GB. Keep fewer columns, or add the rows to Sums "

@@ -70,7 +70,7 @@ def each_response(
         return _traced_over(len(batch), traced, whole, index)
     each: list[np.ndarray] = []
     key: object = None
-    with executing([X_new]):
+    with executing():
         for position in np.ndindex(batch):
             path, last = whole._member(position), key
             # Responses that fill alike share their filled rows.

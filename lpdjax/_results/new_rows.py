@@ -12,7 +12,7 @@ from lpdjax._fill.filler import Filler
 from lpdjax._input.frames import as_frame, column_names
 from lpdjax._input.tables import Table, read_cells
 from lpdjax._running.arrays import cast_floats, namespace
-from lpdjax._running.executor import on_cpu
+from lpdjax._running.executor import on_host
 from lpdjax._running.tracing import fetch
 
 _MOST_ROWS = 1024
@@ -68,7 +68,7 @@ def gap_variances(gaps: np.ndarray, coef: np.ndarray, filler: Filler) -> np.ndar
 
 def _for_host(filler: Filler) -> Filler:
     """In float64, where that costs little."""
-    small = on_cpu() and filler.low.size <= _MOST_ROWS
+    small = on_host() and filler.low.size <= _MOST_ROWS
     return cast_floats(fetch(filler), np.float64 if small else filler.low.dtype)
 
 

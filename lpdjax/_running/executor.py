@@ -1,13 +1,14 @@
 """Where a call runs: on the host with NumPy, or compiled by XLA.
 
-The host starts at once and needs no fixed shapes, so it takes every eager call on a CPU. XLA takes
-what is traced, what runs on another device or a mesh, and what asks for it. The rule has no memory
-and reads no clock, so a call gives the same bits, at the same speed, every time.
+The host starts at once and needs no fixed shapes, so it takes every eager call on a CPU, and beside
+a GPU those too small to repay a compile. XLA takes the rest. The rule reads shapes and options, and
+never a clock or a history, so a repeated call runs in the same place.
 """
 
 import contextlib
 import contextvars
 import functools
+import math
 import os
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
@@ -15,7 +16,6 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from lpdjax._running.memory import keep_freed_blocks
 from lpdjax._running.mesh import without_ambient_mesh
 from lpdjax._running.threads import blas_threads_shared, cpu_count
 from lpdjax._running.tracing import fetch, holds_jax, is_eager, is_transformed
@@ -23,6 +23,9 @@ from lpdjax._running.tracing import fetch, holds_jax, is_eager, is_transformed
 P = ParamSpec("P")
 R = TypeVar("R")
 
+_CELLS_TO_REPAY = 50_000_000  # the host takes some seconds over so many, as a compile does
+_LEFT_ON_DEVICE = 1 << 20  # numbers; an array so large is not carried back between two stages
+_LARGEST_KEPT = 30 << 20  # bytes; glibc's own limit is 32 MiB
 _LARGE_PRODUCT = 2e9  # multiplications for a Gram matrix; from here BLAS's threads repay waking
 
 # The older emitters, where XLA still has them, compile in about half the time.
@@ -71,31 +74,30 @@ def on_host() -> bool:
     return not _compiles.get() and not is_transformed()
 
 
-@contextlib.contextmanager
-def executing(
-    given: Any = None,
-    compile: bool | None = None,
-    shape: tuple[int, ...] = (),
-    needs_xla: bool = False,
-) -> Iterator[None]:
-    """Fix the executor of every stage in the block. Inside another such block, that one holds.
-
-    `given` is the data as the caller passed it, and `shape` that of its table.
-    """
+def wants_xla(compile: bool | None, cells: int) -> bool:
+    """Where an eager call goes. `cells` is the size of its table, times its number of fits."""
     if compile is not None and compile is not True and compile is not False:
         raise ValueError(f"compile must be None, True or False, got {compile!r}.")
+    return cells >= _CELLS_TO_REPAY and not on_cpu() if compile is None else compile
+
+
+@contextlib.contextmanager
+def executing(
+    compile: bool | None = None, shape: tuple[int, ...] = (), needs_xla: bool = False
+) -> Iterator[None]:
+    """Fix the executor of every stage in the block. Inside another such block, that one holds."""
+    compile = wants_xla(compile, math.prod(shape)) or needs_xla
     if _compiles.get() is not None:
         yield
         return
-    cpu = on_cpu() and not any(map(_is_on_accelerator, _outermost(given)))
-    compile = needs_xla or (not cpu if compile is None else compile)
+    _default_platform()  # notes the process
     if is_forked() and (compile or is_transformed()):
         raise RuntimeError(
             "This process was forked after JAX had started, so compiled work would hang. "
             'Start workers with multiprocessing.get_context("spawn"), or pass NumPy arrays '
             "and compile=False."
         )
-    keep_freed_blocks()
+    _keep_freed_blocks()
     token = _compiles.set(compile)
     try:
         with without_ambient_mesh(), _blas_threads_for(shape):
@@ -110,14 +112,14 @@ def _blas_threads_for(shape: tuple[int, ...]) -> contextlib.AbstractContextManag
     return blas_threads_shared(cpu_count()) if small else contextlib.nullcontext()
 
 
-def _outermost(given: Any) -> list[Any]:
-    """The arrays in a list of arguments, without a walk through every cell of a nested list."""
-    return jax.tree.leaves(given, lambda node: node is not given and isinstance(node, list | dict))
+@functools.cache
+def _keep_freed_blocks() -> None:
+    """Have glibc reuse the memory of a fit's temporary tables, and not fault it in each time.
 
-
-def _is_on_accelerator(leaf: Any) -> bool:
-    concrete = isinstance(leaf, jax.Array) and not isinstance(leaf, jax.core.Tracer)
-    return concrete and any(device.platform != "cpu" for device in leaf.devices())
+    It keeps blocks up to the size of the largest that it has been handed back. This one is never
+    written, so it takes no memory.
+    """
+    np.empty(_LARGEST_KEPT, np.uint8)
 
 
 @functools.cache
@@ -133,6 +135,11 @@ def _compiler_options() -> dict[str, Any]:
     return {name: value for name, value in _CPU_OPTIONS.items() if cpu and is_known(name)}
 
 
+@functools.cache
+def _compile(function: Callable[..., Any], static_names: tuple[str, ...]) -> Any:
+    return jax.jit(function, static_argnames=static_names, compiler_options=_compiler_options())
+
+
 def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Mark a pure function of arrays as a unit that runs on either executor.
 
@@ -143,11 +150,6 @@ def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
         nested = jax.jit(function, static_argnames=static_names)
         names = function.__code__.co_varnames[: function.__code__.co_argcount]
 
-        @functools.cache
-        def outermost() -> Any:
-            options = _compiler_options()
-            return jax.jit(function, static_argnames=static_names, compiler_options=options)
-
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
             if is_transformed():
@@ -155,7 +157,7 @@ def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             if (compiles := _compiles.get()) is None:
                 if not is_eager((args, kwargs)):
                     return nested(*args, **kwargs)
-                with executing([*args, *kwargs.values()]):
+                with executing():
                     return call(*args, **kwargs)
             if not compiles and not holds_jax((*args, *kwargs.values())):
                 with np.errstate(all="ignore"):  # as in XLA, where an unused branch is silent
@@ -168,8 +170,13 @@ def stage(*static_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
             dtypes = (getattr(leaf, "dtype", None) for leaf in jax.tree.leaves(arguments))
             wide = any(dtype == np.float64 for dtype in dtypes)
             with jax.enable_x64(True) if wide else contextlib.nullcontext():
-                result = outermost()(**arguments, **fixed)
-            return fetch(result) if on_cpu() and fixed.get("mesh") is None else result
+                result = _compile(function, static_names)(**arguments, **fixed)
+            if fixed.get("mesh") is not None:
+                return result
+            # Each step taken on one of JAX's arrays would be a program of its own, and outside
+            # the block above it would round float64.
+            limit = math.inf if wide or on_cpu() else _LEFT_ON_DEVICE
+            return jax.tree.map(lambda leaf: leaf if leaf.size >= limit else fetch(leaf), result)
 
         return call
 

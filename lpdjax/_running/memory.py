@@ -1,4 +1,4 @@
-"""How much memory the default device has, and how the host's is reused."""
+"""How much memory a call has."""
 
 import contextlib
 import functools
@@ -8,18 +8,29 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
-_LARGEST_KEPT = 30 << 20  # bytes; glibc's own limit is 32 MiB
+from lpdjax._running.executor import on_cpu, on_host
+
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
+def device_bytes(host: bool | None = None) -> int | None:
+    """The memory of the host or of the default device; by default, of where the call is running.
+
+    None when the system does not say.
+    """
+    if on_cpu() or (on_host() if host is None else host):
+        return _host_bytes()
+    return _accelerator_bytes() or _host_bytes()
+
+
+def _accelerator_bytes() -> int | None:
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
+
+
 @functools.cache
-def device_bytes() -> int | None:
-    """The device's memory, or this job's share of it. None when the system does not say."""
-    statistics = jax.local_devices()[0].memory_stats()
-    if statistics and "bytes_limit" in statistics:
-        return int(statistics["bytes_limit"])
+def _host_bytes() -> int | None:
+    """All of it, or this job's share."""
     limits = group_limits(_OWN_GROUPS, _GROUPS)
     with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -46,17 +57,8 @@ def group_limits(membership: Path, root: Path) -> list[int]:
     return limits
 
 
-@functools.cache
-def keep_freed_blocks() -> None:
-    """Have glibc reuse the memory of a fit's temporary tables, and not fault it in each time.
-
-    It keeps blocks up to the size of the largest that it has been handed back. This one is never
-    written, so it takes no memory.
-    """
-    np.empty(_LARGEST_KEPT, np.uint8)
-
-
 def fits_in_float64(arrays: Any) -> bool:
-    """Whether the device has float64, and room for a copy of the arrays in it."""
+    """Whether the executor has float64, and room for a copy of the arrays in it."""
     size = 8 * sum(getattr(leaf, "size", 1) for leaf in jax.tree.leaves(arrays))
-    return size < (device_bytes() or math.inf) / 4 and jax.default_backend() in ("cpu", "gpu")
+    capable = on_host() or jax.default_backend() in ("cpu", "gpu")
+    return capable and size < (device_bytes() or math.inf) / 4

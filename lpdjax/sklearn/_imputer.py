@@ -128,7 +128,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         with self._fitting():
             data = read_data(table, None, np.zeros(n), weights).widened()
             terms = data.terms(center=True)
-            with executing(data.given, None, (n, p)):
+            with executing(None, (n, p)):
                 rows = data.rows(terms)
                 covariates = np.array(
                     provenance.design_columns(terms.recipe, terms.names) or [False] * p
@@ -149,7 +149,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
         return data, fills
 
     def _fill_new(self, table: Table, announced: np.ndarray, index: Any = None) -> np.ndarray:
-        with self._fitting(), executing(table.values):
+        with self._fitting(), executing():
             x = with_gaps(table, self._offset, np.float64)
             gaps, filler, training = np.isnan(x), self._filler, self._training
             absent = announced | absent_columns(

@@ -167,13 +167,6 @@ def test_ctrl_c_stops_the_remaining_jobs():
     assert len(started) < 1000
 
 
-def test_the_memory_budget_sets_a_gpus_chunk(monkeypatch):
-    monkeypatch.setattr("lpdjax._running.jobs.on_cpu", lambda: False)
-    monkeypatch.setattr("lpdjax._running.jobs.on_host", lambda: False)
-    monkeypatch.setattr("lpdjax._running.jobs.device_bytes", lambda: 40 * 10**9)
-    assert [Batching(job_bytes=size).chunk() for size in (10**5, 10**8, 10**11)] == [256, 100, 1]
-
-
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     stream = io.StringIO()

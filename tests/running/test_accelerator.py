@@ -1,0 +1,76 @@
+"""With a GPU's branches taken on the CPU: where a call runs, and that it agrees with the host."""
+
+import jax
+import numpy as np
+import pytest
+
+import lpdjax
+from lpdjax._input.frames import TooLargeError
+from lpdjax._running import executor, memory
+from lpdjax._running.jobs import Batching
+from tests.samples import N, P, gappy
+
+
+@pytest.fixture
+def gpu(monkeypatch):
+    """The tables count as large enough to be left on the device between stages."""
+    monkeypatch.setattr(executor, "_default_platform", lambda: "gpu")
+    monkeypatch.setattr(executor, "_LEFT_ON_DEVICE", P * P)
+
+
+def test_a_small_call_stays_on_the_host_and_in_float64(request, compiling):
+    X, y = gappy(n=47, p=9)
+    calls = [
+        lambda: lpdjax.cv_path(jax.device_put(np.float32(X)), None, y, method="auto").predict(X),
+        lambda: lpdjax.fit_path(X, None, 1e35 * y).coef,
+        lambda: lpdjax.bolasso(X, None, y, n_boot=8, lam=0.2).coefs,
+        lambda: lpdjax.infer(X, None, y > 1, family="binomial").se,
+        lambda: lpdjax.Sums.of(X, None, y).update(X, None, y).fit().coef,
+        lambda: lpdjax.lpd_shrink(lpdjax.ipw_moments(X, None, y).gram).matrix,
+    ]
+    expected = [call() for call in calls]
+    request.getfixturevalue("gpu")
+    for call, alone in zip(calls, expected, strict=True):
+        assert isinstance(found := call(), jax.Array) and np.array_equal(found, alone)
+    assert compiling() == 0
+
+
+class Compiled(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("n_fits", "call"),
+    [
+        (1, lambda X, y: lpdjax.fit_path(X, None, y)),
+        (3, lambda X, y: lpdjax.fit_path(X, None, np.c_[y, y, y])),
+        (6, lambda X, y: lpdjax.cv_path(X, None, y)),
+        (8, lambda X, y: lpdjax.cv_path(X, None, y, 3, method="auto")),
+        (7, lambda X, y: lpdjax.bolasso(X, None, y, n_boot=7, lam=0.3)),
+        (8, lambda X, y: lpdjax.stability_selection(X, None, y, q=3, cutoff=0.6, n_pairs=4)),
+    ],
+)
+def test_the_rule_counts_cells_times_fits(gpu, monkeypatch, n_fits, call):
+    def compile_now(*_, **__):
+        raise Compiled
+
+    monkeypatch.setattr(executor, "_compile", compile_now)
+    monkeypatch.setattr(executor, "_CELLS_TO_REPAY", n_fits * N * P + 1)
+    call(*gappy())
+    monkeypatch.setattr(executor, "_CELLS_TO_REPAY", n_fits * N * P)
+    with pytest.raises(Compiled):
+        call(*gappy())
+
+
+def test_a_call_is_judged_by_the_memory_of_where_it_runs(gpu, monkeypatch):
+    monkeypatch.setattr(memory, "_accelerator_bytes", lambda: 500)
+    X, y = gappy()
+    assert lpdjax.fit_path(X, None, y).converged.all()
+    with pytest.raises(TooLargeError):
+        lpdjax.fit_path(X, None, y, compile=True)
+    monkeypatch.setattr(memory, "_accelerator_bytes", lambda: 40 * 10**9)
+    monkeypatch.setattr(memory, "_host_bytes", lambda: 500)
+    with pytest.raises(TooLargeError):
+        lpdjax.fit_path(X, None, y)
+    with executor.executing(compile=True):
+        assert [Batching(size).chunk() for size in (10**5, 10**8, 10**11)] == [256, 100, 1]
