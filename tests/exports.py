@@ -164,4 +164,81 @@ def mzmine():
     ]
 
 
-ROWS = [gct, perseus, somascan, tmt, mzmine]
+def msdial():
+    return [
+        ["", "", "", "", "Class", "liver", "lung", "liver", "NA"],
+        ["", "", "", "", "Batch ID", 1, 1, 2, "Average"],
+        [
+            "Alignment ID",
+            "Average Rt(min)",
+            "Average Mz",
+            "Metabolite name",
+            "S/N",
+            *SAMPLES,
+            "liver",
+        ],
+        [12, 0.653, 151.03523, "Unknown", 26.5, *LEVELS[0], 19.75],
+        [31, 2.25, 210.75, "Alanine", 31.5, *(level or 0 for level in LEVELS[1]), 24.75],
+    ]
+
+
+def progenesis():
+    return [
+        ["", "", "Normalised abundance", "", "", "Raw abundance", "", "", ""],
+        ["", "", "liver", "lung", "liver", "liver", "lung", "liver", ""],
+        ["Compound", "Anova (p)", *SAMPLES, *SAMPLES, "Score"],
+        ["f1", 0.01, *LEVELS[0], 1.5, 2.5, 3.5, 40.5],
+        ["f2", 0.5, *(level or 0 for level in LEVELS[1]), 4.5, 0, 5.5, 38.5],
+    ]
+
+
+def metabolights():
+    return [
+        ["database_identifier", "metabolite_identification", "retention_time", "taxid", *SAMPLES],
+        ["CHEBI:1", "f1", 0.653, 9606, *LEVELS[0]],
+        ["", "", 2.25, 9606, *LEVELS[1]],
+    ]
+
+
+def geo():
+    return [
+        *(["!Series_contributor", f"Name,,{k}"] for k in range(15)),
+        ["!Sample_taxid_ch1", 9606, 9606, 9606],
+        ["!Sample_characteristics_ch1", "tissue: liver", "dose: 2.5", "tissue: liver"],
+        ["!Sample_characteristics_ch1", "dose: 0", "tissue: lung", ""],
+        ["!series_matrix_table_begin"],
+        ["ID_REF", *SAMPLES],
+        ["f1", *LEVELS[0]],
+        ["f2", *(level or "null" for level in LEVELS[1])],
+        ["!series_matrix_table_end"],
+    ]
+
+
+def mwtab():
+    factors = ["tissue:liver", "tissue:lung | sex:F", "tissue:liver"]
+    described = zip(SAMPLES, factors, ["dose=0", "dose=2.5; box=7", ""], strict=True)
+    return [
+        ["#METABOLOMICS WORKBENCH STUDY_ID:ST000001"],
+        *(["SUBJECT_SAMPLE_FACTORS    ", "-", *cells] for cells in described),
+        ["MS_METABOLITE_DATA_START"],
+        ["Samples", *SAMPLES],
+        ["Factors", *factors],
+        ["f1", *LEVELS[0]],
+        ["f2", *LEVELS[1]],
+        ["MS_METABOLITE_DATA_END"],
+        ["METABOLITES_START"],
+        ["metabolite_name", "moverz_quant", "ri", "ri_type", "pubchem_id"],
+        ["f1", 151.5, 3, 4, 5],
+    ]
+
+
+def skyline():
+    about = zip(SAMPLES, ["liver", "lung", "liver"], [0, 2.5, ""], *LEVELS, strict=True)
+    return [["Peptide", "Replicate", "tissue", "dose", "Retention Time", "Area"]] + [
+        [feature, name, tissue, dose, time, level or "#N/A"]
+        for name, tissue, dose, *levels in about
+        for feature, time, level in zip(["f1", "f2"], [0.65, 2.25], levels, strict=True)
+    ]
+
+
+ROWS = [gct, perseus, somascan, tmt, mzmine, msdial, progenesis, metabolights, geo, mwtab, skyline]

@@ -11,12 +11,13 @@ _MANY: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
 # Spelled out, since --help should not wait for pandas or JAX. A test holds them to their sources.
 FORMATS = (
     *("maxquant", "fragpipe", "diann", "spectronaut", "olink"),
-    *("gct", "perseus", "somascan", "mzmine", "table"),
+    *("gct", "perseus", "somascan", "mzmine", "msdial", "progenesis", "metabolights"),
+    *("geo", "mwtab", "long", "table"),
 )
 METHODS = ("auto", "calibrated", "censored", "censored2", "mean", "lpd", "floored", "coco", "hm")
 PENALTIES = ("lasso", "elasticnet", "ridge", "relaxedlasso", "scad", "mcp")
 _FAMILIES = ("gaussian", "binomial", "multinomial", "poisson", "cox")
-_TABLE = "a table or a lab's export, as text, xlsx or Parquet; may be gzipped"
+_TABLE = "a table or a lab's export, as text, xlsx, Parquet, SAS, Stata or SPSS; may be gzipped"
 
 Add = Callable[..., object]  # a parser's or a group's add_argument
 

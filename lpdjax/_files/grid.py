@@ -9,6 +9,13 @@ import pyarrow.compute as pc
 
 TOP_ROWS = 200  # how far down the header may be
 TEXT = pa.large_string()
+GAPS = frozenset(("", "na", "nan", "n/a", "#n/a", "<na>", "null", "?", "."))
+# A spreadsheet in another language writes its own #N/A.
+GAPS |= {"#nv", "#n/d", "#n/b", "#i/t", "#saknas!", "#puuttuu!"}
+# The Cancer Genome Atlas says why a value is missing.
+GAPS |= {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]", "[discrepancy]"}
+
+Top = list[list[str]]  # a file's first rows
 
 
 class Cells(NamedTuple):

@@ -10,10 +10,11 @@ import pyarrow.compute as pc
 
 from lpdjax._base.wording import listing
 from lpdjax._files.grid import TOP_ROWS, Candidate, CellGrid, Cells, Extent, flags
+from lpdjax._files.header_rows import header_rows, is_data
 from lpdjax._files.names import Header, folded
 from lpdjax._files.notes import note, option
 
-_SUMMARY = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average|median)\s*:?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(?i)(((grand|sub) ?)?(totals?|sum|mean|average|median)|[LU]?LO[DQ])\s*:?")
 _REMARK = re.compile(r"[^\w.?]+|#\s.*|.*[^\W\d]{2}.*\s.*", re.DOTALL)
 
 
@@ -31,6 +32,10 @@ class Located(NamedTuple):
     row: int
     header: Header
     preamble: list[list[str]] | None = None  # the rows above it, where they belong to the format
+    described: Sequence[int] = ()  # the rows under it that describe the columns
+    labels: Sequence[int] = ()  # the columns that those rows show to be no measurements
+    closing: str = ""  # a pattern for the first cell of the line that ends the table
+    stub: Sequence[str] = ()  # the first cells of the rows under it
 
 
 class _Place(NamedTuple):
@@ -64,7 +69,13 @@ def locate(candidates: list[Candidate], wanted: Sequence[str] = ()) -> Located:
             )
         elif place.n_found:
             note(f"Several sheets have those columns. Read the first, {chosen.sheet!r}.")
-    return Located(chosen, place.row, Header(tops[best][place.row], chosen.hint))
+    top, first = tops[best], place.row
+    if place.n_found and folded(top[first][0]) in keys and is_data(top[first]):
+        # A wanted name may head a row of a table that is on its side.
+        first = min(first, _header_of(top, set()).row)
+    row, described, labels = header_rows(top, first)
+    stub = [cells[0].strip() for cells in top[row + 1 :] if any(cells)]
+    return Located(chosen, row, Header(top[row], chosen.hint), None, described, labels, "", stub)
 
 
 def _regular_rows(top: list[list[str]]) -> int:
@@ -97,14 +108,8 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
     grid = located.candidate.read(len(names), read)
     if grid.extent is None:
         count = len(grid.column(0 if keep is None else keep[0]).text)
-        return Body(
-            located.header,
-            grid.column,
-            np.arange(1, count + 1),
-            None,
-            None,
-            located.candidate.label_columns,
-        )
+        labels = located.candidate.label_columns
+        return Body(located.header, grid.column, np.arange(1, count + 1), None, None, labels)
     rows = _data_rows(grid, grid.extent, located, keep or range(len(names)))
     if keep is not None:
         rows = _without_overlong(grid.extent, rows, len(names))
@@ -125,7 +130,8 @@ def body_of(located: Located, keep: Sequence[int] | None = None) -> Body:
             return Cells(cells.written.slice(rows[0], len(rows)))
         return cells.take(rows)
 
-    return Body(Header(names, located.candidate.hint), column, rows + 1, grid.delimiter)
+    header = Header(names, located.candidate.hint)
+    return Body(header, column, rows + 1, grid.delimiter, None, located.labels)
 
 
 def _data_rows(
@@ -134,7 +140,12 @@ def _data_rows(
     rows, header = np.flatnonzero(extent.n_filled), located.row
     if located.preamble is None and (above := rows[rows < header]).size:
         note(f"Skipped {_rows(above)}, above the header.")
-    rows = repeats = rows[rows > header]
+    if located.closing:
+        ends = np.flatnonzero(flags(pc.match_substring_regex(grid.column(0).text, located.closing)))
+        if not (ends := ends[ends > header]).size:
+            note("It lacks the line that ends its table: is it whole?")
+        rows = rows[rows < min(ends, default=np.inf)]
+    rows = repeats = rows[(rows > header) & ~np.isin(rows, located.described)]
     for position in positions:  # files that were joined end to end repeat their header
         if repeats.size:
             text = grid.column(position).text
@@ -143,6 +154,11 @@ def _data_rows(
     if not rows.size:
         raise ValueError("It is empty: it has a header, but no rows.")
     return rows
+
+
+def note_described(located: Located) -> None:
+    if located.described:
+        note(f"Skipped {_rows(np.array(located.described))}, as part of the header.")
 
 
 def are_few(n_bad: int, n_rows: int) -> bool:

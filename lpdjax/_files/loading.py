@@ -1,21 +1,25 @@
 """The way from a file to a `SampleTable`, which `read_table` and the command share."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from lpdjax._files import plain
 from lpdjax._files.exports import recognised, refuse_if_unread
+from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.grid import Candidate, flags
 from lpdjax._files.keys import column_of_names, n_named
-from lpdjax._files.layout import Body, body_of, locate
-from lpdjax._files.notes import naming, note, option
+from lpdjax._files.layout import Located, body_of, locate, note_described
+from lpdjax._files.notes import naming, note, option, provisional
 from lpdjax._files.numbers import Reader
+from lpdjax._files.repeats import note_if_long
 from lpdjax._files.samples import DesignTable, Samples, joined, read_design
 from lpdjax._files.sheets import asked_for, with_samples
-from lpdjax._files.sideways import note_if_sideways
+from lpdjax._files.sideways import is_on_its_side, note_if_sideways, transposed
 from lpdjax._files.source import Spelling, candidates_in
 from lpdjax._files.table import SampleTable, annotation_at
 
@@ -63,14 +67,16 @@ def read(
         sought = response or wanted.only or ()
         if design is not None and not sought:
             candidates = with_samples(candidates, design, options.format)
-        table = _export(file, candidates, options, sought if design is None else ())
+        table = _export(file, candidates, options, sought if design is None else (), apart)
         if table is None:
             located = locate(candidates, () if options.transpose else sought)
             if options.format is None and not (sought and all(map(located.header.matches, sought))):
                 refuse_if_unread(located.candidate)
+            if design is None and options.transpose is None and is_on_its_side(located, response):
+                options = options._replace(transpose=True)
             if design is None and not options.transpose:
                 located.header.require(response)  # before the work of reading
-            table = _ordinary(file, body_of(located), options, design, wanted._replace(apart=apart))
+            table = _ordinary(file, located, options, design, wanted._replace(apart=apart))
         elif design is not None and options.transpose is False and table.transposed:
             raise ValueError(
                 f"Its rows are not samples, so {option('samples')} needs it transposed."
@@ -79,31 +85,40 @@ def read(
 
 
 def _export(
-    file: str, candidates: list[Candidate], options: ReadOptions, sought: Sequence[str]
+    file: str,
+    candidates: list[Candidate],
+    options: ReadOptions,
+    sought: Sequence[str],
+    apart: Sequence[str],
 ) -> SampleTable | None:
-    """The file as an export, unless it is none, or is asked for its own columns."""
-    found = recognised(candidates, options.format)
-    by_columns = found and options.format is None and found[1].preamble is None
-    if found and by_columns and sought and all(map(found[1].header.matches, sought)):
-        found = None
-    if found is None:
-        if options.quantity is not None:
-            raise ValueError(
-                f"It is read as an ordinary table, so {option('quantity')} does not apply."
-            )
-        return None
-    format, located = found
-    return format.table(
-        file, located, options.spelling, options.quantity, options.keep_contaminants
-    )
+    """The file as an export, unless it is none, or is asked for columns that vary by row."""
+    if found := recognised(candidates, options.format):
+        format, located = found
+        sheet = Sheet(file, located, options.spelling, apart)
+        is_own = sought and located.preamble is None and all(map(located.header.matches, sought))
+        if options.format or not (is_own or format.key == "long") or options.quantity:
+            return format.table(sheet, options.quantity, options.keep_contaminants)
+        # An ordinary table may have the same headings, so only its rows can tell.
+        with contextlib.suppress(ValueError), provisional():
+            table = format.table(sheet, None, options.keep_contaminants)
+            (n, p), n_seen = table.values.shape, np.count_nonzero(~np.isnan(table.values))
+            varies = is_own and not all(map(table.has_annotation, sought))
+            if varies or n_seen <= max(n, p, n * p / 10):
+                raise ValueError("It is no long table.")
+            return table
+    if options.quantity is not None:
+        raise ValueError(
+            f"It is read as an ordinary table, so {option('quantity')} does not apply."
+        )
+    return None
 
 
 def _ordinary(
-    file: str, body: Body, options: ReadOptions, design: DesignTable | None, wanted: Wanted
+    file: str, located: Located, options: ReadOptions, design: DesignTable | None, wanted: Wanted
 ) -> SampleTable:
-    transpose, key = options.transpose, None
+    transpose, key, body = options.transpose, None, None
     if design is not None and not transpose:
-        key, count = column_of_names(body, design)
+        key, count = column_of_names(body := body_of(located), design)
         if transpose is None and n_named(design, body.header.names) > count:
             note("The samples' names are in the header, so the table was transposed.")
             transpose = True
@@ -112,8 +127,13 @@ def _ordinary(
                 f"None of its columns holds a name that {design.file} lists. Add a column of the "
                 "samples' names, headed 'sample'."
             )
-    if transpose:
-        body, key = plain.transposed(body, options.spelling), 0
+    if transpose:  # the rows that describe the columns then describe the samples
+        if body is None or located.described:
+            body = body_of(located._replace(described=(), labels=()))
+        body, key = transposed(body, options.spelling), 0
+    else:
+        body = body or body_of(located)
+        note_described(located)
     header, reader = body.header, Reader(body, options.spelling)
     apart = {header.position(name) for name in wanted.apart if header.matches(name)}
     dropped = {position for name in wanted.drop for position in header.find(name)} - apart
@@ -136,6 +156,8 @@ def _ordinary(
         table = replace(table, samples=pd.Index(flags(body.column(key).text), name=name))
     if transpose is None and design is None and wanted.only is None and not apart:
         note_if_sideways(table, [header.names[position] for position in reasons])
+    if wanted.only is None:
+        note_if_long(reader, reasons, apart | dropped)
     named = [j for j in others if header.names[j] and len(header.matches(header.names[j])) == 1]
     return replace(
         table,

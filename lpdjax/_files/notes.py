@@ -32,6 +32,15 @@ def collecting() -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
+def provisional() -> Iterator[None]:
+    """The notes are given only if nothing is raised."""
+    with collecting() as notes:
+        yield
+    for message in notes:
+        note(message)
+
+
+@contextlib.contextmanager
 def naming(file: str) -> Iterator[None]:
     try:
         yield

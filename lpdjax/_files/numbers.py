@@ -7,15 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lpdjax._files.grid import TEXT, flags
+from lpdjax._files.grid import GAPS, TEXT, flags
 from lpdjax._files.layout import Body
 from lpdjax._files.notes import option, setting_aside
 from lpdjax._files.source import Spelling
 from lpdjax._files.styles import STYLES, holds, shows_a_point
-
-_GAPS = frozenset(("", "na", "nan", "n/a", "#n/a", "<na>", "null", "?", "."))
-# A spreadsheet in another language writes its own #N/A.
-_GAPS |= {"#nv", "#n/d", "#n/b", "#i/t", "#saknas!", "#puuttuu!"}
 
 
 class Column(NamedTuple):
@@ -40,7 +36,7 @@ class Reader:
 
     def __init__(self, body: Body, spelling: Spelling) -> None:
         self.body, self._spelling = body, spelling
-        self._gaps = pa.array(sorted(_GAPS | {gap.strip().lower() for gap in spelling.na}), TEXT)
+        self._gaps = pa.array(sorted(GAPS | {gap.strip().lower() for gap in spelling.na}), TEXT)
         self._gap_values = [STYLES["point"].read(gap.replace(",", ".")) for gap in spelling.na]
         self._evident: set[str] = set()
 

@@ -1,4 +1,4 @@
-"""An ordinary table: a row for each sample or, transposed, for each feature."""
+"""An ordinary table, with a row for each sample."""
 
 import contextlib
 import re
@@ -6,15 +6,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from lpdjax._base.wording import listing
-from lpdjax._files.grid import Cells, flags
-from lpdjax._files.layout import Body
-from lpdjax._files.names import Header
-from lpdjax._files.notes import note, option
+from lpdjax._files.notes import note
 from lpdjax._files.numbers import Column, Reader
-from lpdjax._files.source import Spelling
 from lpdjax._files.table import SampleTable, annotation_at
 
 # "id" as a word of the name, but not the end of "lipid"; and what pandas and R call a lost index.
@@ -94,51 +89,11 @@ def note_left_out(reasons: dict[str, str]) -> None:
         note(f"Left out {listing([f'{name} ({why})' for name, why in reasons.items()])}.")
 
 
-def transposed(body: Body, spelling: Spelling) -> Body:
-    """The table with its columns as rows. Their names become its first column."""
-    reader, names = Reader(body, spelling), body.header.names
-    columns = map(reader.column, range(len(names)))
-    reasons = {c.position: why_no_feature(reader, c) for c in columns if c.name or c.present.any()}
-    samples = [position for position, reason in reasons.items() if not reason]
-    others = {position: reason for position, reason in reasons.items() if reason}
-    if not others or not samples:
-        raise ValueError(
-            f"With {option('transpose', True)}, it needs a column that names the features, and a "
-            "column of numbers for each sample."
-        )
-    if (key := identifier(reader, list(others), worded_first=True)) is None:
-        key = min(others)
-    features = flags(body.column(key).text).tolist()
-    for index in np.flatnonzero(pd.Index(features).duplicated() | (pd.Index(features) == ""))[:1]:
-        raise ValueError(
-            f"{reader.place(index, key)} holds {features[index][:40]!r}, which does not name one "
-            "feature. Give each row a name of its own."
-        )
-    note_left_out({names[j] or f"column {j + 1}": why for j, why in others.items() if j != key})
-    cells = [body.column(position) for position in samples]
-    text = pa.concat_arrays([each.text for each in cells])
-    stored = None
-    if any(each.stored is not None for each in cells):
-        none = np.full(len(features), np.nan)
-        stored = np.array([none if each.stored is None else each.stored for each in cells])
-
-    def column(position: int) -> Cells:
-        if position == 0:
-            return Cells(pa.array([names[j] for j in samples], text.type))
-        own = text.take(np.arange(position - 1, len(text), len(features)))
-        return Cells(own, None if stored is None else stored[:, position - 1])
-
-    def place(row: int, position: int) -> str:
-        return reader.place(position - 1, samples[row])
-
-    return Body(Header(["", *features]), column, np.array(samples) + 1, body.delimiter, place)
-
-
 def why_no_feature(reader: Reader, column: Column) -> str | None:
     if not column.name:
         return "no name"
     if column.position in reader.body.label_columns:
-        return "identifier"
+        return "a label"
     if not column.present.any():
         return None  # the fit reports it, and a later table may have values there
     if reader.is_text(column):

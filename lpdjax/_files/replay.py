@@ -10,6 +10,7 @@ from lpdjax._base.provenance import level_name, recipe_of
 from lpdjax._base.wording import counted, listing
 from lpdjax._files.accessions import positions_of
 from lpdjax._files.categories import encoded
+from lpdjax._files.exports import FORMATS
 from lpdjax._files.loading import ReadOptions, Wanted, read
 from lpdjax._files.logs import logged
 from lpdjax._files.lookup import Lookup
@@ -176,9 +177,9 @@ def _covariates(
 def _positions(
     table: SampleTable, features: Sequence[str], identifiers: dict[str, str]
 ) -> list[int | None]:
-    if table.identifiers is None:
-        own = {name: position for position, name in enumerate(table.features)}
-        return [own.get(name) for name in features]
+    if table.identifiers is None or not FORMATS[table.format].has_groups:
+        own = {name: position for position, name in enumerate(table.identifiers or table.features)}
+        return [own.get(identifiers.get(n, n) if table.identifiers else n) for n in features]
     wanted = [identifiers.get(n) or n.rpartition(" (")[2].removesuffix(")") for n in features]
     positions = positions_of(wanted, table.identifiers, table.groups)
     if regrouped := [

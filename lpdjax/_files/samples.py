@@ -12,7 +12,7 @@ import pandas as pd
 from lpdjax._base.wording import counted, listing
 from lpdjax._files.grid import flags
 from lpdjax._files.keys import DesignTable, Match, best_match, counts_rows
-from lpdjax._files.layout import body_of, locate
+from lpdjax._files.layout import body_of, locate, note_described
 from lpdjax._files.matching import is_same_run, restored
 from lpdjax._files.names import folded, tidy
 from lpdjax._files.notes import collecting, long_table_advice, naming, note
@@ -40,7 +40,8 @@ def read_design(
             spelling = Spelling(spelling.na, "point")
         else:
             candidates = candidates_in(file, spelling)
-        body = body_of(locate(candidates, [*wanted, *([column] if column else [])]))
+        body = body_of(located := locate(candidates, [*wanted, *([column] if column else [])]))
+        note_described(located)
         for name in filter(body.header.matches, wanted):
             body.header.position(name)  # refuses a name that two columns have
         keys = {}

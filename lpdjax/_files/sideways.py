@@ -1,13 +1,20 @@
-"""Telling that an ordinary table has a row for each feature, and not for each sample."""
+"""An ordinary table with a row for each feature: telling that it is one, and turning it."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
+from lpdjax._files.grid import Cells, flags
+from lpdjax._files.layout import Body, Located
 from lpdjax._files.logs import LARGEST_LOG
-from lpdjax._files.names import RUN_ENDING
+from lpdjax._files.names import RUN_ENDING, Header
 from lpdjax._files.notes import note, option
+from lpdjax._files.numbers import Reader
+from lpdjax._files.plain import identifier, note_left_out, why_no_feature
+from lpdjax._files.source import Spelling
 from lpdjax._files.table import SampleTable
 
 _FEATURE = re.compile(
@@ -19,7 +26,78 @@ _ACCESSION = re.compile(
     r"|(ENS[A-Z]*|HMDB)\d{5,}.*"
 )
 _SAMPLE = re.compile(r"(?i)(sample|patient|subject|ctrl|control|case)[\W_]?\d+.*|.*intensity .+")
+_CLASS = re.compile(
+    r"(?i)(class|label|group|condition|phenotype|diagnosis|batch)(e?s|[\W_]?(id|label))?"
+)
+# Numbers that describe a feature. No sample is so named.
+OF_FEATURES = re.compile(
+    r"(?i)((row|average|avg|mean|calc|exp|neutral|exact|monoisotopic|adj|unique|gene|max)[\W_]*)?"
+    r"(m.?z|rt|ri|(m.?z|rt)(min|max|med)|ret(ention)?[\W_]*(time|index)|mass|mw|mol(ecular)?[\W_]*weight"
+    r"|charge|score|length|npeaks|peptides?([\W_]*count)?|coverage|entrez.*|pubchem.*|start|end"
+    r"|average|mean|median|st?d(ev)?|cv|anova|fdr|padj|[pq][\W_]*val(ue)?|fold[\W_]*change|log2?[\W_]*fc)"
+    r"[\W_]*([(\[].*[)\]]|min|sec)?"
+)
 _FEWEST_ROWS = 20
+
+
+def is_on_its_side(located: Located, response: Sequence[str]) -> bool:
+    """Whether the response heads a row, or classes stand under the header, as in MetaboAnalyst."""
+    if response:
+        found = [name for name in response if not located.header.matches(name)]
+        found = [name for name in found if Header(located.stub).matches(name)]
+    else:
+        found = [name for name in located.stub[:1] if _CLASS.fullmatch(name) and not located.labels]
+    if found:
+        note(
+            f"{found[0]!r} is a row, so the columns were taken for samples. If they are features, "
+            f"pass {option('transpose', False)}."
+        )
+    return bool(found)
+
+
+def transposed(body: Body, spelling: Spelling) -> Body:
+    """The table with its columns as rows. Their names become its first column."""
+    reader, names = Reader(body, spelling), body.header.names
+    columns = map(reader.column, range(len(names)))
+    reasons = {c.position: why_no_feature(reader, c) for c in columns if c.name or c.present.any()}
+    reasons |= {
+        j: "of the features" for j in reasons if not reasons[j] and OF_FEATURES.fullmatch(names[j])
+    }
+    samples = [position for position, reason in reasons.items() if not reason]
+    others = {position: reason for position, reason in reasons.items() if reason}
+    if not others or not samples:
+        raise ValueError(
+            f"With {option('transpose', True)}, it needs a column that names the features, and a "
+            "column of numbers for each sample."
+        )
+    if (key := identifier(reader, list(others), worded_first=True)) is None:
+        key = min(others)
+    features = flags(body.column(key).text).tolist()
+    for index in np.flatnonzero(pd.Index(features).duplicated() | (pd.Index(features) == ""))[:1]:
+        raise ValueError(
+            f"{reader.place(index, key)} holds {features[index][:40]!r}, which does not name one "
+            "feature. Give each row a name of its own."
+        )
+    note_left_out({names[j] or f"column {j + 1}": why for j, why in others.items() if j != key})
+    cells = [body.column(position) for position in samples]
+    text = pa.concat_arrays([each.text for each in cells])
+    stored = None
+    if any(each.stored is not None for each in cells):
+        none = np.full(len(features), np.nan)
+        stored = np.array([none if each.stored is None else each.stored for each in cells])
+
+    def column(position: int) -> Cells:
+        if position == 0:
+            return Cells(pa.array([names[j] for j in samples], text.type))
+        own = text.take(np.arange(position - 1, len(text), len(features)))
+        return Cells(own, None if stored is None else stored[:, position - 1])
+
+    def place(row: int, position: int) -> str:
+        return reader.place(position - 1, samples[row])
+
+    labels = [row + 1 for row, name in enumerate(features[:10]) if _CLASS.fullmatch(name)]
+    header = Header(["", *features])
+    return Body(header, column, np.array(samples) + 1, body.delimiter, place, labels)
 
 
 def note_if_sideways(table: SampleTable, other_columns: Sequence[str]) -> None:

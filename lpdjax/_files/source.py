@@ -4,6 +4,7 @@ import functools
 import gzip
 import io
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,10 +15,24 @@ from lpdjax._files.grid import Candidate
 from lpdjax._files.text import delimited
 
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"%PDF": "a PDF",
-    b"BZh91AY": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
+    rb"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
+    rb"%PDF": "a PDF",
+    rb"BZh\d1AY": "compressed with bzip2",
+    rb"\xfd7zXZ": "compressed with xz",
+    rb"(RDX\d\n)?X\n\0\0\0": "R's own data (.rds or .RData)",
+    rb"\x89HDF": "an HDF5 file, such as an h5ad",
+    rb"ARROW1|FEA1.{0,64}\0": "a Feather file",
+    rb"%%MatrixMarket": "a Matrix Market file",
+    rb"\^(DATABASE|SERIES|DATASET|SAMPLE) = ": "a SOFT file of GEO's, and not its series matrix",
+    rb"(?i)(\xef\xbb\xbf)?\s*(%[^\n]*\n\s*)*@relation\s": "an ARFF file",
+    rb'\s*\[?\s*\{\s*"[^"]*"\s*:': "JSON",
+    rb"\*\*COMPRESSED\*\*|HEADER RECORD\*{7}LIBV8": "a SAS transport file, but not of version 5",
+}
+_PACKAGES = {
+    rb"\0{12}\xc2\xea\x81\x60": "SAS",
+    rb"HEADER RECORD\*{7}LIBRARY": "SAS transport",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": "Stata",
+    rb"\$FL[23]": "SPSS",
 }
 
 
@@ -39,8 +54,13 @@ def candidates_in(file: str, spelling: Spelling) -> list[Candidate]:
     opener = functools.partial(_Unzipped, raw) if zipped else raw
     start = next(_blocks(opener), b"")
     for mark, kind in _UNREAD.items():
-        if start.startswith(mark):
+        if re.match(mark, start):
             raise ValueError(f"It is {kind}. Save it as CSV or xlsx.")
+    for mark, kind in _PACKAGES.items():
+        if re.match(mark, start):
+            from lpdjax._files.packages import dataset
+
+            return [dataset(_whole(opener), kind, spelling.encoding or spelling.usual_encoding)]
     if start.startswith(b"PK\x03\x04"):
         from lpdjax._files.workbook import sheets  # openpyxl is slow to import
 

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from lpdjax._files import limits
 from lpdjax._files.encoding import UNREADABLE
-from lpdjax._files.grid import TEXT, Candidate, CellGrid, Cells, Extent
+from lpdjax._files.grid import TEXT, TOP_ROWS, Candidate, CellGrid, Cells, Extent
 
 Lines = Callable[[], Iterator[str]]
 
@@ -58,7 +58,7 @@ def _top(lines: Lines, delimiter: str, count: int) -> list[list[str]]:
         for line in itertools.islice(lines(), 10 * count):
             limits.check_shape(1, line.count(delimiter))  # before a row of absurd width is built
             yield line + "\n"
-            if (size := size + len(line)) > _LONGEST_ROW // 8:
+            if (size := size + len(line)) > _LONGEST_ROW // (8 if count <= TOP_ROWS else 1):
                 return
 
     rows = csv.reader(bounded(), delimiter=delimiter, skipinitialspace=True)

@@ -49,7 +49,7 @@ EDITS = st.lists(
 
 @hypothesis.settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @hypothesis.given(
-    which=st.integers(0, 16),
+    which=st.integers(0, 22),
     edits=EDITS,
     design=st.none() | EDITS,
     log=st.booleans(),

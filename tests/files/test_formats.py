@@ -1,4 +1,4 @@
-"""GCT, Perseus, SomaScan, FragPipe's TMT tables and MZmine; and files that are refused by name."""
+"""Formats with rows of their own around the header, and files that are refused by name."""
 
 import itertools
 
@@ -11,6 +11,11 @@ from tests.exports import ROWS, SAMPLES
 from tests.files.reading import features
 
 VALUES = np.array([[20.5, 25.0], [21.25, np.nan], [19.0, 24.5]])
+NAMES = {
+    exports.mzmine: ["12_151.0352_0.65", "31_210.7500_2.25"],
+    exports.msdial: ["12_151.0352_0.65", "Alanine (31_210.7500_2.25)"],
+    exports.metabolights: ["f1_0.65", "2.25"],
+}
 each_format = pytest.mark.parametrize("rows", ROWS, ids=lambda rows: rows.__name__)
 
 
@@ -31,9 +36,10 @@ def test_only_measurements_are_features(read, rows, save):
     table, notes = read(cells if save else rows(), save=save)
     np.testing.assert_array_equal(features(table), VALUES)
     assert list(table.index) == SAMPLES and "3 samples by 2 features" in notes
-    names = ["12_151.0352_0.65", "31_210.7500_2.25"] if rows is exports.mzmine else ["f1", "f2"]
-    assert list(features(table)) == names
-    if rows not in (exports.tmt, exports.mzmine):
+    assert list(features(table)) == NAMES.get(rows, ["f1", "f2"])
+    if rows in (exports.msdial, exports.progenesis):
+        assert table.iloc[:, 0].tolist() == ["liver", "lung", "liver"]
+    elif rows not in (exports.tmt, exports.mzmine, exports.metabolights):
         assert table["tissue"].tolist() == ["liver", "lung", "liver"]
         np.testing.assert_array_equal(table["dose"], [0, 2.5, np.nan])
 

@@ -1,4 +1,4 @@
-"""The files that laboratories' programs write. Each format is one module, listed here."""
+"""The files that laboratories' programs write. Each format is listed here."""
 
 import re
 
@@ -7,11 +7,13 @@ from lpdjax._files.exports import (
     fragpipe,
     gct,
     maxquant,
-    mzmine,
     olink,
+    peaks,
     perseus,
+    records,
     somascan,
     spectronaut,
+    tidy,
     unread,
 )
 from lpdjax._files.exports.format import Format
@@ -20,8 +22,9 @@ from lpdjax._files.layout import Located
 from lpdjax._files.notes import option
 
 # Those with a signature come first: a Perseus matrix may have MaxQuant's columns too.
-_MODULES = (gct, perseus, somascan, maxquant, fragpipe, diann, spectronaut, olink, mzmine)
-FORMATS = {module.FORMAT.key: module.FORMAT for module in _MODULES}
+_MODULES = (gct, perseus, somascan, maxquant, fragpipe, diann, spectronaut, olink)
+_ALL = (*records.FORMATS, *(module.FORMAT for module in _MODULES), *peaks.FORMATS, tidy.FORMAT)
+FORMATS = {format.key: format for format in _ALL}
 _TOP_ROWS = 12  # someone may have put a title above the header
 
 

@@ -80,7 +80,7 @@ def _copies(identifiers: Sequence[str], values: np.ndarray) -> np.ndarray:
     return copies
 
 
-def told_apart(identifiers: Sequence[str], rows: np.ndarray) -> list[str]:
+def told_apart(identifiers: Sequence[str], rows: np.ndarray, may_repeat: bool) -> list[str]:
     """A second row of one identifier is numbered, since its values differ."""
     seen: Counter[str] = Counter()
     numbered, repeats = [], []
@@ -91,7 +91,7 @@ def told_apart(identifiers: Sequence[str], rows: np.ndarray) -> list[str]:
     if repeats:
         own = identifiers[repeats[0]]
         said = f"Rows {rows[identifiers.index(own)]} and {rows[repeats[0]]} are both {own[:40]!r}"
-        if not are_few(len(repeats), 10 * len(identifiers)):
+        if not (may_repeat or are_few(len(repeats), 10 * len(identifiers))):
             raise ValueError(f"{said}, and {len(repeats) - 1:,} more repeat. Keep one row of each.")
         note(f"{said}. Repeats are kept apart, as {listing([numbered[i] for i in repeats], 3)}.")
     return numbered

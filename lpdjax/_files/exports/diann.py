@@ -44,8 +44,7 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     runs = [j for j in columns if RUN_ENDING.search(sheet.names[j]) or "\\" in sheet.names[j]]
     if runs and (others := [sheet.names[j] for j in columns if j not in runs]):
         note(f"Left out {listing(others)}, which are not runs.")
-    if not (columns := runs or columns):
-        raise ValueError("It is empty: it has no column for any run.")
+    columns = runs or columns
     proteins, genes = sheet.need("Protein.Group"), sheet.find("Genes")
     sheet.load([proteins, genes, *columns])
     samples = dict(zip(columns, run_names([sheet.names[j] for j in columns]), strict=True))

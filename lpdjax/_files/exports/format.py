@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 from lpdjax._base.wording import counted, listing
 from lpdjax._files.exports.sheet import Fields, Sheet
-from lpdjax._files.grid import Candidate
+from lpdjax._files.grid import Candidate, Top
 from lpdjax._files.layout import Located
 from lpdjax._files.names import Header
 from lpdjax._files.notes import note
-from lpdjax._files.source import Spelling
 from lpdjax._files.table import SampleTable
-
-Top = list[list[str]]
 
 
 class ByColumns(NamedTuple):
@@ -43,18 +40,31 @@ class BySignature(NamedTuple):
 
     sought: str
     header_row: Callable[[Top], int | None]
-    opening: str = ""  # a first cell that makes it worth looking far down for the header
+    opening: str = ""  # a pattern for a first cell that makes it worth looking far down
+    closing: str = ""  # and for that of the line under the table
 
     def locate(self, candidate: Candidate, top: Top, _asked_for: bool) -> Located | None:
-        if self.opening and self.opening in marks(top):
+        if self.opening and any(re.match(self.opening, mark) for mark in marks(top)):
             top = candidate.top(_LONGEST_PREAMBLE)
         row = self.header_row(top)
         if row is None or len(top[row]) < 2:
             return None
-        return Located(candidate, row, Header(top[row]), preamble=top[:row])
+        return Located(candidate, row, Header(top[row]), top[:row], closing=self.closing)
 
 
-_LONGEST_PREAMBLE = 2000  # an ADAT has several lines for each plate
+_LONGEST_PREAMBLE = (
+    10_000  # an ADAT has several lines for each plate, and mwTab one for each sample
+)
+
+
+def under(pattern: str) -> Callable[[Top], int | None]:
+    """The header is the next row after a line that fits the pattern."""
+
+    def header_row(top: Top) -> int | None:
+        first, pairs = marks(top), itertools.pairwise(filled_rows(top))
+        return next((header for row, header in pairs if re.match(pattern, first[row])), None)
+
+    return header_row
 
 
 def first_cells(top: Top) -> list[str]:
@@ -80,16 +90,9 @@ class Format(NamedTuple):
     source: str  # as in "Read an export of MaxQuant"
     signs: ByColumns | BySignature
     read: Callable[[Sheet, str | None, bool], SampleTable]  # given the quantity, keep_contaminants
+    has_groups: bool = True  # of proteins, whose members a semicolon parts; a lipid has one too
 
-    def table(
-        self,
-        file: str,
-        located: Located,
-        spelling: Spelling,
-        quantity: str | None,
-        keep_contaminants: bool,
-    ) -> SampleTable:
-        sheet = Sheet(file, located, spelling)
+    def table(self, sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
         table = self.read(sheet, quantity, keep_contaminants)
         samples, features = counted(len(table.samples), "sample"), len(table.features)
         said = [

@@ -4,12 +4,12 @@ Line 2 counts the features and the samples and, in 1.3, the columns that describ
 the rows that describe a sample. Version 1.2 has one such column, and no such row.
 """
 
-import dataclasses
 import itertools
 
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, marks
+from lpdjax._files.exports.format import BySignature, Format, filled_rows, marks
 from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
 from lpdjax._files.exports.sheet import Sheet
+from lpdjax._files.grid import Top
 from lpdjax._files.table import SampleTable
 
 _SIZES = {"#1.2": 2, "#1.3": 4}  # how many numbers line 2 has
@@ -26,7 +26,7 @@ def _header_row(top: Top) -> int | None:
 
 def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
     name = only_quantity("A GCT file", "data", quantity)
-    lines = itertools.pairwise(sheet.preamble[row] for row in filled_rows(sheet.preamble))
+    lines = itertools.pairwise(sheet.preamble)
     version, sizes = next((pair for pair in lines if pair[0][0].strip() in _SIZES), ([], []))
     if not version:
         raise _moved("its version is not in the first column")
@@ -49,11 +49,9 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
         raise _miscounted("features", n_features, max(found, 0))
     if (found, len(samples)) != (n_features, n_samples):
         sheet.remarks.append(f"Its sizes say {n_samples:,} by {n_features:,}: is it whole?")
-    described = sheet.take_rows(n_rows, [0, *samples])
-    identifiers = sheet.text(0).tolist()
-    table = wide(sheet, samples, identifiers, [""] * found, Quantity(name, zero_is_gap=False))
-    annotations = sheet.annotations([(row[0], row[1:]) for row in described], table)
-    return dataclasses.replace(table, annotations=annotations)
+    described = [(row[0], row[1:]) for row in sheet.take_rows(n_rows, [0, *samples])]
+    kind = Quantity(name, zero_is_gap=False)
+    return wide(sheet, samples, sheet.text(0).tolist(), None, kind, described)
 
 
 def _moved(sign: str) -> ValueError:

@@ -12,9 +12,10 @@ import re
 import numpy as np
 
 from lpdjax._files.exports import maxquant
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows
+from lpdjax._files.exports.format import BySignature, Format, filled_rows
 from lpdjax._files.exports.shapes import Quantity, accession, run_names, wide
 from lpdjax._files.exports.sheet import Sheet, spelt
+from lpdjax._files.grid import Top
 from lpdjax._files.logs import LARGEST_LOG
 from lpdjax._files.names import RUN_ENDING
 from lpdjax._files.notes import option
@@ -56,19 +57,13 @@ def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> Sample
     identifiers = _identifiers(sheet, [j for j, kind in enumerate(types) if kind == "T"])
     genes = sheet.text(sheet.find(*_GENES)).tolist()
     genes = ["" if gene == own else gene for gene, own in zip(genes, identifiers, strict=True)]
-    table = wide(sheet, samples, identifiers, genes, Quantity(name, zero_is_gap=False))
+    described = [(k[2:], [row[j] for j in samples]) for k, row in rows.items() if k[1:2] == ":"]
+    table = wide(sheet, samples, identifiers, genes, Quantity(name, zero_is_gap=False), described)
     # MaxQuant's zeros become NaN only when Perseus takes the log.
     if name in _PREFIXES and np.any(table.values > LARGEST_LOG):
         table.values[table.values == 0] = np.nan
-    described = {key: [own[j] for j in samples] for key, own in rows.items() if key[1:2] == ":"}
-    annotations = sheet.annotations([(key[2:], own) for key, own in described.items()], table)
-    return dataclasses.replace(
-        table,
-        annotations=tuple(
-            each._replace(is_text=True) if f"C:{each.name}" in described else each
-            for each in annotations
-        ),
-    )
+    typed = (a._replace(is_text=True) if f"C:{a.name}" in rows else a for a in table.annotations)
+    return dataclasses.replace(table, annotations=tuple(typed))
 
 
 def _samples(sheet: Sheet, main: list[int], wanted: str | None) -> tuple[str, dict[int, str]]:

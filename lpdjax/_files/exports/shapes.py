@@ -12,7 +12,7 @@ import pandas as pd
 from lpdjax._base.wording import counted, listing
 from lpdjax._files import limits
 from lpdjax._files.exports.bad_rows import sound_rows, told_apart
-from lpdjax._files.exports.sheet import Sheet
+from lpdjax._files.exports.sheet import Described, Sheet
 from lpdjax._files.names import RUN_ENDING, run_name, tidy
 from lpdjax._files.notes import note, option
 from lpdjax._files.table import SampleTable
@@ -57,22 +57,30 @@ def wide(
     sheet: Sheet,
     samples: dict[int, str],
     identifiers: Sequence[str],
-    genes: Sequence[str],
+    genes: Sequence[str] | None,
     quantity: Quantity,
+    described: Described = (),
     *,
     groups: Sequence[str] | None = None,
     writes_zeros: bool = False,
+    may_repeat: bool = False,
 ) -> SampleTable:
-    """From a row for each feature, and a column for each sample."""
+    """From a row for each feature, a column for each sample, and rows that describe the samples.
+
+    Identifiers `may_repeat` where they are names that someone typed, such as "unknown".
+    """
+    if not samples:
+        raise ValueError("It is empty: it has no column for any sample.")
     for name, count in Counter(samples.values()).most_common(1):
         if count > 1:
             places = listing([position + 1 for position in samples if samples[position] == name])
             raise ValueError(f"Columns {places} are all the sample {name!r}. Rename all but one.")
     kept, values = sound_rows(sheet, samples, identifiers, writes_zeros)
-    identifiers = told_apart([identifiers[row] for row in kept], sheet.reader.body.rows)
-    genes, names = [genes[row] for row in kept], list(samples.values())
+    identifiers = told_apart([identifiers[row] for row in kept], sheet.reader.body.rows, may_repeat)
+    genes, names = [genes[row] if genes else "" for row in kept], list(samples.values())
     table = sample_table(values, names, identifiers, genes, quantity, transposed=True)
-    return dataclasses.replace(table, groups=[groups[row] for row in kept] if groups else None)
+    table = dataclasses.replace(table, groups=[groups[row] for row in kept] if groups else None)
+    return sheet.annotated(table, described)
 
 
 def long(
@@ -86,7 +94,8 @@ def long(
 ) -> SampleTable:
     """From rows that each give one feature in one sample. A repeat must give the same value.
 
-    A value that only `imputed` rows give is a gap.
+    A value that only `imputed` rows give is a gap. The columns that were asked for become
+    annotations, if each sample has one value there.
     """
     if (lost := ((samples == "") | (identifiers == "")).to_numpy(bool)).any():
         sheet.remove(lost, f"{counted(int(lost.sum()), 'row')} with no sample or no identifier")
@@ -116,7 +125,12 @@ def long(
         sheet.remarks.append(f"Took {counted(count, 'value')} as gaps, being wholly imputed.")
     own = genes.iloc[np.unique(feature, return_index=True)[1]].tolist()
     names = sample_names.tolist(), feature_names.tolist()
-    return sample_table(values, *names, own, quantity, transposed=False)
+    table, described = sample_table(values, *names, own, quantity, transposed=False), []
+    for j in sorted(set(sheet.asked)):
+        by_sample = sheet.text(j).replace("", None).groupby(sample)
+        if 0 < by_sample.nunique().max() < 2:
+            described.append((sheet.names[j], by_sample.first().fillna("").tolist()))
+    return sheet.annotated(table, described)
 
 
 def sample_table(

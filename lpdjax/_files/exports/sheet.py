@@ -1,5 +1,6 @@
 """What the formats share: finding columns however they are spelt, and reading only those."""
 
+import dataclasses
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +17,9 @@ from lpdjax._files.names import Header, tidy
 from lpdjax._files.notes import option
 from lpdjax._files.numbers import Reader
 from lpdjax._files.source import Spelling
-from lpdjax._files.table import Annotation, SampleTable, annotation_at
+from lpdjax._files.table import SampleTable, annotation_at
+
+Described = Sequence[tuple[str, Sequence[str]]]  # names, each with a cell for each sample
 
 _MOST_THREADS = 4  # Arrow parses a column without the interpreter's lock, but the rest needs it
 _FEWEST_ROWS = 1000  # in shorter columns the threads mostly wait for that lock
@@ -75,10 +78,14 @@ def _key(name: str) -> str:
 class Sheet(Fields):
     """An export as it is read: `load` some columns, `remove` some rows, and take what is left."""
 
-    def __init__(self, file: str, located: Located, spelling: Spelling) -> None:
+    def __init__(
+        self, file: str, located: Located, spelling: Spelling, apart: Sequence[str]
+    ) -> None:
         super().__init__(located.header)
+        # The columns that the user has named, such as a response on each row of a long table.
+        self.asked = [position for name in apart for position in located.header.matches(name)]
         self._file, self._located, self._spelling = file, located, spelling
-        self.preamble = located.preamble or []
+        self.preamble = [[*map(str.strip, row)] for row in located.preamble or () if any(row)]
         self.removed: list[str] = []
         self.remarks: list[str] = []
 
@@ -87,7 +94,9 @@ class Sheet(Fields):
         return len(self._kept)
 
     def load(self, positions: Iterable[int | None], gaps: tuple[str, ...] = ()) -> None:
-        self._whole = body_of(self._located, [j for j in positions if j is not None])
+        self._whole = body_of(
+            self._located, sorted({j for j in (*positions, *self.asked) if j is not None})
+        )
         self._spelling = self._spelling._replace(na=(*self._spelling.na, *gaps))
         self._kept = np.arange(len(self._whole.rows))
         self.reader = Reader(self._whole, self._spelling)
@@ -113,6 +122,22 @@ class Sheet(Fields):
         text = pd.Series(pd.arrays.ArrowStringArray(self.reader.body.column(position).text))
         return text.mask(text.isin(["NA", "NaN", "nan"]), "")
 
+    def above(self, positions: Iterable[int]) -> list[list[str]]:
+        """The cells in these columns of each row above the header."""
+        positions = list(positions)
+        return [[row[j] if j < len(row) else "" for j in positions] for row in self.preamble]
+
+    def joined(self, parts: dict[int | None, int | None]) -> list[str]:
+        """For each row, its cells in these columns: numbers to so many decimals, or else text."""
+        columns = [
+            self.text(j).tolist()
+            if digits is None
+            else [f"{v:.{digits}f}" if np.isfinite(v) else "" for v in self._numbers_or_gaps(j)]
+            for j, digits in parts.items()
+            if j is not None
+        ]
+        return ["_".join(filter(None, cells)) for cells in zip(*columns, strict=True)]
+
     def is_in(self, position: int | None, *words: str) -> np.ndarray:
         return self.text(position).str.lower().isin(words).to_numpy(bool)
 
@@ -124,7 +149,7 @@ class Sheet(Fields):
             columns = list(pool.map(self.reader.column, positions))
         return self.reader.table(columns).T
 
-    def numbers_or_gaps(self, position: int) -> np.ndarray:
+    def _numbers_or_gaps(self, position: int) -> np.ndarray:
         """For a column that only describes its rows, where a word need not stop the reading."""
         column, values = self.reader.column(position), np.full(self.n_rows, np.nan)
         values[column.present] = column.readings[column.marks[0]]
@@ -140,10 +165,7 @@ class Sheet(Fields):
         self.remove(np.arange(self.n_rows) < count)
         return [list(cells) for cells in zip(*columns, strict=True)]
 
-    def annotations(
-        self, described: Sequence[tuple[str, Sequence[str]]], table: SampleTable
-    ) -> tuple[Annotation, ...]:
-        """From names, each with a cell for each of the table's samples."""
+    def annotated(self, table: SampleTable, described: Described) -> SampleTable:
         names: list[str] = []
         taken = set(table.features)
         for name, _ in described:
@@ -161,4 +183,5 @@ class Sheet(Fields):
         reader = Reader(body, self._spelling)
         positions = [position for position, (name, _) in enumerate(described) if name]
         reader.learn_mark(own for own in map(reader.column, positions) if own.is_number.all())
-        return tuple(annotation_at(reader, position, self._file) for position in positions)
+        found = tuple(annotation_at(reader, position, self._file) for position in positions)
+        return dataclasses.replace(table, annotations=found)

@@ -11,19 +11,13 @@ from collections import Counter
 import numpy as np
 
 from lpdjax._base.wording import counted
-from lpdjax._files.exports.format import BySignature, Format, Top, filled_rows, marks
+from lpdjax._files.exports.format import BySignature, Format, under
 from lpdjax._files.exports.shapes import Quantity, only_quantity, sample_table
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.names import Header
 from lpdjax._files.table import SampleTable
 
 _CONTROLS = ("calibrator", "qc", "buffer", "blank")
-
-
-def _header_row(top: Top) -> int | None:
-    rows, first = filled_rows(top), marks(top)
-    pairs = itertools.pairwise(rows)
-    return next((header for mark, header in pairs if first[mark] == "^TABLE_BEGIN"), None)
 
 
 def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
@@ -57,10 +51,9 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
             sheet.remarks.append(f"Kept {counted(count, noun)} that its checks flag.")
     own = [(fields.names[j], sheet.text(j).tolist()) for j in range(label)]
     controls = ~np.isin(reagents.get("Type", blank), ("Protein", "Deprecated", ""))
-    return dataclasses.replace(
-        table,
-        annotations=sheet.annotations([(n, c) for n, c in own if any(c) and c != samples], table),
-        contaminants=[table.features[j] for j in np.flatnonzero(controls)],
+    table = dataclasses.replace(table, contaminants=[*itertools.compress(table.features, controls)])
+    return sheet.annotated(
+        table, [(n, cells) for n, cells in own if any(cells) and cells != samples]
     )
 
 
@@ -91,5 +84,5 @@ def _samples(sheet: Sheet, fields: Fields) -> list[str]:
     ]
 
 
-_SIGNS = BySignature("line ^TABLE_BEGIN", _header_row, opening="^HEADER")
+_SIGNS = BySignature("line ^TABLE_BEGIN", under(r"\^TABLE_BEGIN"), r"\^HEADER")
 FORMAT = Format("somascan", "a SomaScan ADAT", _SIGNS, _read)

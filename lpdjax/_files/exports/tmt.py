@@ -34,8 +34,7 @@ def read(sheet: Sheet, quantity: str | None) -> SampleTable:
     columns = [j for j in others if j > (sheet.find(*MARKS) or 0)] or others
     sheet.load([index, genes, proteins, *columns], ("-inf", "-infinity"))
     added = [j for j in columns if sheet.reader.is_text(sheet.reader.column(j))]
-    if not (samples := {j: sheet.names[j] for j in columns if j not in added}):
-        raise ValueError("It is empty: it has no column for any sample.")
+    samples = {j: sheet.names[j] for j in columns if j not in added}
     if added:
         sheet.remarks.append(f"Left out {listing([sheet.names[j] for j in added])}, as text.")
     identifiers, names = [], []

@@ -1,7 +1,8 @@
 """Files that are known and not read. Each has a name, its signs, and the file to use instead."""
 
-from lpdjax._files.exports.format import ByColumns, BySignature, Top, first_cells
+from lpdjax._files.exports.format import ByColumns, BySignature, first_cells
 from lpdjax._files.exports.sheet import Fields
+from lpdjax._files.grid import Top
 from lpdjax._files.names import folded
 
 
