@@ -26,6 +26,7 @@ from lpdjax._input.data import Data, check_enough_responses
 from lpdjax._input.resampling import read_groups, read_seed
 from lpdjax._options.checks import check_count, read_named
 from lpdjax._results.credible_sets import CredibleSets
+from lpdjax._results.notices import warn_of_raw_values
 from lpdjax._running.arrays import namespace
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
@@ -128,9 +129,11 @@ def credible_sets(
     codes = None if groups is None else read_groups(groups, data, _FEWEST_ROWS, purpose)
     batching = arguments.batching(options, data, "response")
     with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
-        rows = data.rows(data.terms(center=True))
+        rows = data.rows(terms := data.terms(center=True))
         # A row with no response still teaches the fill.
         rows = options.method._learn(rows, covariate_flags(data, covariates))  # type: ignore[arg-type]
+        if fill is not None:
+            warn_of_raw_values(rows, options.method, terms)
         table = SharedRows(
             rows._replace(calibration=None),
             filled_table(rows, options.method, learns_shift=fill is None),  # type: ignore[arg-type]

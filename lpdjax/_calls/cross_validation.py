@@ -25,7 +25,11 @@ from lpdjax._resample.scores import HIGHER_IS_BETTER
 from lpdjax._results.assembly import path_of_rows
 from lpdjax._results.class_notices import warn_of_rare_classes
 from lpdjax._results.cv_path import CVPath, at_lambda
-from lpdjax._results.notices import warn_of_data, warn_of_heavy_shrink, warn_of_status
+from lpdjax._results.notices import (
+    warn_of_data,
+    warn_of_heavy_shrink,
+    warn_of_status,
+)
 from lpdjax._results.path import Path
 from lpdjax._results.prediction_intervals import HeldOutErrors
 from lpdjax._running.arrays import index_leaves, namespace
@@ -130,7 +134,7 @@ def _choose(
                 )
                 batchings.append(_batching(arguments, own, data))
                 names.append(name)
-                rows = learn(rows, terms, own)
+                rows = learn(rows, terms, own, chosen=False)
     batching = max(batchings, key=lambda each: each.job_bytes)
     return choose_method(rows, options, tuple(names), plan, batching, heavy), tuple(names), rows
 
@@ -191,7 +195,7 @@ def _result(
         _choice=choice.index,
         _cut_short=choice.cut_short,
         _close=choice.close,
-        _interval_basis=_held_out_errors(choice.validated.errors, unit, rows, plan.scoring),
+        _interval_basis=_held_out_errors(choice.validated.errors, unit, rows, plan),
         _candidates=names,
         scoring=plan.scoring,
         repeats=plan.folds.repeats,
@@ -199,13 +203,16 @@ def _result(
 
 
 def _held_out_errors(
-    errors: FoldErrors | None, unit: Any, rows: Rows, scoring: str
+    errors: FoldErrors | None, unit: Any, rows: Rows, plan: FoldPlan
 ) -> HeldOutErrors | None:
     if errors is None:
         return None
-    x = index_leaves(rows.x, np.s_[None, :: error_stride(len(rows.x))])
+    kept = np.s_[None, :: error_stride(len(rows.x))]
+    x, groups = index_leaves((rows.x, plan.folds.draws.groups), kept)
     errors = errors._replace(values=errors.values * unit[:, None, None])
-    return HeldOutErrors(errors, namespace(x).isnan(x), x if scoring == "corrected" else None)
+    return HeldOutErrors(
+        errors, namespace(x).isnan(x), x if plan.scoring == "corrected" else None, groups
+    )
 
 
 @if_concrete

@@ -56,6 +56,7 @@ def evaluate(
     times: ArrayLike | None = None,
     rule: str | int = "min",
     level: float = 0.95,
+    clip: bool = False,
 ) -> Evaluation:
     """Measure a fitted model's discrimination, overall error and calibration on new rows.
 
@@ -88,6 +89,7 @@ def evaluate(
         rule: Which lambda: "min" or "1se" after a cross-validation, or a position on the path.
             A baseline that chose its own lambda keeps it.
         level: That of the intervals.
+        clip: Hold each new value to its column's training range, as in `predict`.
 
     Returns:
         The measures with their intervals, and the predictions that the plots draw.
@@ -118,7 +120,7 @@ def evaluate(
     cohort = _read_rows(terms[0], X, y, weights, groups, offset)
     horizons = read_times(times, cohort)
     held, *other = (
-        _predictions(own, point, X, mask, cohort, horizons)
+        _predictions(own, point, X, mask, cohort, horizons, clip)
         for own, point in zip(models, points, strict=True)
     )
     return judged("validation", cohort, held, other[0] if other else None, horizons, level)
@@ -181,6 +183,7 @@ def _predictions(
     mask: MaskLike,
     cohort: CohortOutcomes,
     times: tuple[float, ...],
+    clip: bool,
 ) -> Predictions:
     rows, terms, p = cohort.used, point.path._outcome, point.path.coef.shape[-1]
     if terms.strata is not None and cohort.terms.strata is None:
@@ -193,7 +196,7 @@ def _predictions(
         )
     if len(rows) < len(cohort.y):
         X, mask = _only(X, rows), None if mask is None else _only(mask, rows)
-    found = forecast(point, X, mask, cohort, rows, times)
+    found = forecast(point, X, mask, cohort, rows, times, clip)
     return beside_outcomes(found, cohort, rows, 0, terms.has_offset)
 
 

@@ -38,7 +38,7 @@ from lpdjax._infer.sample import sample_of
 from lpdjax._infer.significance import significance
 from lpdjax._input.arguments import METHODS, Arguments
 from lpdjax._input.columns import read_columns
-from lpdjax._input.data import Data, check_enough_responses, one_response_of
+from lpdjax._input.data import Data, NamesAndOffsets, check_enough_responses, one_response_of
 from lpdjax._input.resampling import read_groups
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import describe
@@ -49,6 +49,7 @@ from lpdjax._results.interval_notices import (
     warn_of_moments,
 )
 from lpdjax._results.intervals import Intervals
+from lpdjax._results.notices import warn_of_raw_values
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
@@ -160,14 +161,14 @@ def infer(
         read_always(always, data),
     )
     with arguments.executing(shape):
-        rows = one_response(data.rows(data.terms(center=True)), options)
+        rows = one_response(data.rows(terms := data.terms(center=True)), options)
         _check_response(rows, options)
         used: Estimates | Method = options.method
         if options.method.corrects_moments:
             used = _from_moments(rows, request, options, arguments)
         if isinstance(used, Method):
             options = options._replace(method=used)
-            used = _from_filled_rows(rows, request, options)
+            used = _from_filled_rows(rows, terms, request, options)
         result = _result(used, level, rows, request, options, named=columns is not None)
         if is_eager(result):
             warn_of_intervals(result, rows, request.groups)
@@ -232,10 +233,13 @@ def _from_moments(
     return debias(sample, grams, pilot, request.columns, stopping, batching)
 
 
-def _from_filled_rows(rows: Rows, request: _Request, options: FitOptions) -> Estimates:
+def _from_filled_rows(
+    rows: Rows, terms: NamesAndOffsets, request: _Request, options: FitOptions
+) -> Estimates:
     data = request.data
     covariates = covariate_flags(data, request.always)
     rows = options.method._learn(rows, covariates)  # type: ignore[arg-type]
+    warn_of_raw_values(rows, options.method, terms)
     options = options._replace(stopping=options.stopping._replace(widen=True))
     found = estimate(rows, options, request.groups, request.columns, request.always)
     warn_of_filled(found, data.x.names, data.outcome.classes)

@@ -40,13 +40,14 @@ def forecast(
     cohort: CohortOutcomes,
     rows: np.ndarray,
     times: Sequence[float],
+    clip: bool,
 ) -> Forecast:
     """X holds just these rows of the cohort."""
     (path, index), terms = point, point.path._outcome
     offset = cohort.offset[rows] if terms.has_offset else None
     # Added later, in float64, the offset leaves an empty model's links exactly alike.
     zeros = None if offset is None else np.zeros((len(rows), terms.family._n_outputs))
-    link = np.asarray(path._predict(X, mask, "link", zeros, index), float)
+    link = np.asarray(path._predict(X, mask, "link", zeros, index, clip), float)
     link, risk = link.reshape(len(rows), -1), np.full((len(rows), len(times)), np.nan)
     if link.shape[1] < cohort.offset.shape[1]:
         assert terms.classes and cohort.terms.classes
@@ -58,7 +59,7 @@ def forecast(
         assert cohort.terms.strata is not None
         strata = [cohort.terms.strata[code] for code in cohort.strata[rows]]
     if times and set(strata or ()) <= set(terms.strata or ()):
-        curves = path._survival(X, np.array(times), mask, offset, strata, index)
+        curves = path._survival(X, np.array(times), mask, offset, strata, index, clip)
         risk = 1 - np.asarray(curves, float)
     return Forecast(link, risk)
 

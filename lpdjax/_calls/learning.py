@@ -7,13 +7,17 @@ from lpdjax._base.provenance import design_columns
 from lpdjax._fit.options import FitOptions
 from lpdjax._input.data import NamesAndOffsets
 from lpdjax._moments.rows import Rows
+from lpdjax._results.notices import warn_of_raw_values
 from lpdjax._running.arrays import namespace
 from lpdjax._running.tracing import fetch
 
 
-def learn(rows: Rows, terms: NamesAndOffsets, options: FitOptions) -> Rows:
-    """The rows, with what the method learns from them."""
-    return options.method._learn(rows, _covariates(terms, options, rows.x.shape[1]))
+def learn(rows: Rows, terms: NamesAndOffsets, options: FitOptions, chosen: bool = True) -> Rows:
+    """The rows, with what the method learns from them. `auto`'s candidates are not warned of."""
+    rows = options.method._learn(rows, _covariates(terms, options, rows.x.shape[1]))
+    if chosen:
+        warn_of_raw_values(rows, options.method, terms)
+    return rows
 
 
 def _covariates(terms: NamesAndOffsets, options: FitOptions, p: int) -> Array:

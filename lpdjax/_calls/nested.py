@@ -29,7 +29,7 @@ from lpdjax._fit.methods import Method
 from lpdjax._input.arguments import Arguments
 from lpdjax._input.cohort import check_concrete, check_level, read_cohort, read_times
 from lpdjax._input.data import Data, one_response_of
-from lpdjax._options.checks import check_count
+from lpdjax._options.checks import check_choice, check_count
 from lpdjax._results.evaluation import Evaluation
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.penalty import Penalty
@@ -53,6 +53,7 @@ def nested_cv(
     groups: GroupsLike | None = None,
     times: ArrayLike | None = None,
     level: float = 0.95,
+    clip: bool = False,
     lambdas: ArrayLike | None = None,
     n_lambdas: int = 100,
     lambda_min_ratio: float | None = None,
@@ -99,12 +100,14 @@ def nested_cv(
             `q`, `cutoff`, `pfer`, `n_pairs` or `assumption`.
         folds: The outer folds, in any form that `cv_path` takes.
         repeats: How many times to draw the outer folds. The measures pool them all.
-        inner_folds: The number of folds of the model that is scored.
+        inner_folds: The number of folds of the model that is scored. It is lowered if an
+            outer fold leaves fewer groups or rows.
         inner_repeats: Its `repeats`.
         groups: One label a row. Rows with one label stay in one fold, outer and inner, and count
             as one observation.
         times: As in `evaluate`.
         level: That of the intervals.
+        clip: Hold each held-out value to the range of its fold's training rows.
 
     Returns:
         What `evaluate` does, with how often the folds used each column.
@@ -142,6 +145,7 @@ def nested_cv(
             "fitted model."
         )
     check_level(level)
+    check_choice("clip", clip, (True, False))
     check_count("inner_folds", inner_folds, minimum=2)
     check_count("inner_repeats", inner_repeats)
     control = _read_control(panel)
@@ -154,7 +158,8 @@ def nested_cv(
     horizons = read_times(times, cohort)
     covariates = None if baseline is None else flagged(baseline, data, "baseline")
     splits = outer_splits(folds, repeats, key, groups, data, cohort)
-    tuning = Tuning(inner_folds, key, groups, inner_repeats)
+    fewest = min(cohort.n_groups(split.training > 0) for split in splits)
+    tuning = Tuning(max(min(inner_folds, fewest), 2), key, groups, inner_repeats)
     quiet = dataclasses.replace(arguments, progress=False)
 
     def tuned(training: Data) -> list[FoldFit]:
@@ -180,7 +185,7 @@ def nested_cv(
         ]
 
     fit = tuned if control is None else panels
-    return over_splits("nested", fit, splits, data, arguments, cohort, horizons, level)
+    return over_splits("nested", fit, splits, data, arguments, cohort, horizons, level, clip)
 
 
 def _method_name(arguments: Arguments) -> str:

@@ -11,7 +11,9 @@ import numpy as np
 from jax import Array
 
 from lpdjax._base.aliases import FoldsLike, GroupsLike
-from lpdjax._base.warning import ConvergenceWarning, warn
+from lpdjax._base.doors import rows_named
+from lpdjax._base.warning import ConvergenceWarning, DataWarning, warn
+from lpdjax._base.wording import labels, listing
 from lpdjax._calls.judging import Forecast, Point, beside_outcomes, forecast, judged
 from lpdjax._input.arguments import Arguments, progress_bar
 from lpdjax._input.cohort import CohortOutcomes
@@ -22,6 +24,8 @@ from lpdjax._measures.predictions import Predictions
 from lpdjax._moments.rows import Rows
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation, Kind
+from lpdjax._results.members import training_columns
+from lpdjax._results.row_checks import to_clip, wild_cells
 from lpdjax._running.jobs import Batching, run_jobs
 
 _SAME_START = 24  # warnings that begin alike, numbers aside, are about one thing
@@ -50,6 +54,15 @@ class FoldFit(NamedTuple):
         x = x if self.columns is None else x.columns(np.flatnonzero(self.columns))
         return x.values, x.observed
 
+    def wild(self, x: Table) -> np.ndarray:
+        """Shape (m, p): the values that it uses, and that lie far outside its training range."""
+        cells, used = np.zeros(x.values.shape, bool), self.used()
+        if used.any():
+            own = slice(None) if self.columns is None else self.columns
+            values = np.where(True if x.observed is None else x.observed, x.values, np.nan)[:, own]
+            cells[:, own] = wild_cells(values, training_columns(self.point.path, used[own]))
+        return cells
+
     def used(self) -> np.ndarray:
         if self.columns is not None:
             return self.columns
@@ -60,6 +73,8 @@ class FoldFit(NamedTuple):
 class _Fold(NamedTuple):
     forecasts: list[Forecast]  # the model's, and perhaps the baseline's; for all n rows
     used: np.ndarray
+    wild_rows: np.ndarray
+    wild_columns: np.ndarray
     method: np.ndarray
     converged: np.ndarray | np.bool_
 
@@ -92,6 +107,7 @@ def over_splits(
     cohort: CohortOutcomes,
     times: tuple[float, ...],
     level: float,
+    clip: bool = False,
 ) -> Evaluation:
     """`fit` gives the model, and then any baseline, from data in which a fold has weight 0."""
     n, p = data.x.values.shape
@@ -106,11 +122,15 @@ def over_splits(
             error.args = (f"{error} That was in the fit without one of {len(splits)} folds.",)
             raise
         found = [
-            forecast(own.point, *own.cells(data.x.take(held)), cohort, held, times) for own in fits
+            forecast(own.point, *own.cells(data.x.take(held)), cohort, held, times, clip)
+            for own in fits
         ]
+        wild = np.zeros((len(held), p), bool) if clip else fits[0].wild(data.x.take(held))
         return _Fold(
             [Forecast(*(_padded(part, n) for part in own)) for own in found],
             fits[0].used(),
+            np.isin(np.arange(n), held[wild.any(axis=1)]),
+            np.asarray(wild.any(axis=0)),
             np.array(fits[0].method, "U64"),
             np.all([np.asarray(path.converged)[at] for (path, at), *_ in fits]),
         )
@@ -119,6 +139,14 @@ def over_splits(
         warnings.simplefilter("always")
         folds = run_jobs(job, None, np.arange(len(splits)), _batching(data, arguments))
     _pass_on(caught)
+    if (rows := np.flatnonzero(folds.wild_rows.any(axis=0))).size:
+        columns = listing(labels(data.x.names, np.flatnonzero(folds.wild_columns.any(axis=0))))
+        warn(
+            f"Held-out values of {columns} lie far outside the other rows' range, in "
+            f"{rows_named(rows.tolist())}, and may decide the errors. "
+            + (to_clip() if kind == "nested" else "Check those values, or take logs."),
+            DataWarning,
+        )
     if failed := np.count_nonzero(~folds.converged):
         message = f"In {failed} of {len(splits)} folds the model that was scored did not converge."
         warn(message, ConvergenceWarning)

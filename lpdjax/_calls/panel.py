@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ from lpdjax._base.aliases import (
 )
 from lpdjax._base.doors import phrase
 from lpdjax._base.warning import DataWarning, warn
+from lpdjax._base.wording import labels, listing
+from lpdjax._calls.associate import associate
 from lpdjax._calls.cross_validation import is_auto
 from lpdjax._calls.cv import cross_validated
 from lpdjax._calls.stability import Control, column_roles, select_stable
@@ -42,6 +45,7 @@ from lpdjax._solve.lasso import ElasticNet, RelaxedLasso
 from lpdjax._solve.penalty import Penalty, Separable
 
 _CUTOFF, _PFER = 0.75, 1.0
+_OVERWHELMING = 1e-10
 _RIDGE_LAMBDAS = 40  # a ridge's score is smooth, so these are about 1.5 times apart
 
 
@@ -91,9 +95,9 @@ def fit_panel(
     """Choose the stable columns, and refit them and the covariates with a cross-validated ridge.
 
     The model needs no other column: it fills a gap from the rest of the panel. If no column is
-    stable the panel is empty, and warns. Its own cross-validated score has seen the selection, so
-    judge it with `evaluate` or `nested_cv(panel=True)`. The options that are not listed here are
-    those of `stability_selection` and `cv_path`.
+    stable, or an overwhelming one is left out, a warning names `q`. Its own cross-validated score
+    has seen the selection, so judge it with `evaluate` or `nested_cv(panel=True)`. The options that
+    are not listed here are those of `stability_selection` and `cv_path`.
 
     Examples:
         >>> import numpy as np, lpdjax
@@ -146,23 +150,46 @@ def fit_panel(
     folds = list(folds) if isinstance(folds, Iterator) else folds  # they may be needed twice
     chosen = Control(q, cutoff, pfer, n_pairs, assumption) if markers is None else markers
     kept = flagged(keep, data, "keep")
-    panel, _ = panel_of(data, arguments, Tuning(folds, key, groups, repeats), kept, chosen)
-    if panel.stability is not None and not panel.markers:
+    panel, used = panel_of(data, arguments, Tuning(folds, key, groups, repeats), kept, chosen)
+    if panel.stability is None:
+        return panel
+    notes = []
+    if not panel.markers:
         rest = "the covariates alone" if panel.covariates else "no column, and predicts the average"
+        notes.append(f"No marker was stable, so the panel is empty. It has {rest}.")
+    competing = column_roles(used.penalty, len(kept))[1]  # type: ignore[arg-type]
+    given = {"family": family, "groups": groups, "weights": weights, "offset": offset}
+    if (missed := _plain_signals(X, mask, y, panel._flags, competing, given)).size:
+        notes.append(
+            f"Beside the panel's columns, the evidence for {listing(labels(data.x.names, missed))} "
+            f"is still overwhelming (q-value below {_OVERWHELMING:g})."
+        )
+    if notes:
         warn(
-            f"No marker was stable, so the panel is empty. It has {rest}.{_crowding(panel)}",
+            f"{' '.join(notes)} Each half-sample chose at most q={panel.stability.q} columns, and "
+            "more strong markers than that crowd each other out. "
+            + phrase("Raise q or pfer.", command="See the credible sets."),
             DataWarning,
         )
     return panel
 
 
-def _crowding(panel: Panel) -> str:
-    if not isinstance(stable := panel.stability, Stability):
-        return ""
-    return (
-        f" Each half-sample chose at most q={stable.q} columns, and more strong markers than that "
-        "crowd each other out. " + phrase("Raise q or pfer.", command="See the credible sets.")
-    )
+def _plain_signals(
+    X: TableLike,
+    mask: MaskLike,
+    y: ResponseLike,
+    held: np.ndarray,
+    competing: np.ndarray,
+    given: dict[str, Any],
+) -> np.ndarray:
+    """The columns that plainly add to those `held`, the strongest first."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they would be of a call not asked for
+            tests = associate(X, mask, y, always=held, progress=False, **given)
+    except ValueError:  # too few rows have the whole panel, so nothing is plain
+        return np.zeros(0, int)
+    found = np.flatnonzero(competing & (np.asarray(tests.q_value) < _OVERWHELMING))
+    return found[np.argsort(np.asarray(tests.p_value)[found], kind="stable")]
 
 
 def flagged(columns: ColumnsLike | None, data: Data, what: str) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -47,6 +46,8 @@ def cross_validated(study: StudyData, arguments: argparse.Namespace) -> lpdjax.C
 
 
 def analyse(study: StudyData, arguments: argparse.Namespace) -> Analysis:
+    if arguments.clip and not (arguments.nested or study.test is not None):
+        note("--clip acts on the rows of --test-where and --nested. Pass it to predict as well.")
     X, y = study.training.X, study.training.response.y
     options = _options(study, arguments)
     cv = cross_validated(study, arguments)
@@ -74,7 +75,7 @@ def analyse(study: StudyData, arguments: argparse.Namespace) -> Analysis:
     times = arguments.times or None
     if study.test is not None:
         with _step("--test-where"):
-            evidence += _validated(study, study.test, cv, panel, options, times)
+            evidence += _validated(study, study.test, cv, panel, options, times, arguments.clip)
     if arguments.nested:
         with _step("--nested"):
             evidence.append(_nested(study, arguments, options))
@@ -122,6 +123,7 @@ def _validated(
     panel: lpdjax.Panel | None,
     options: Options,
     times: list[float] | None,
+    clip: bool,
 ) -> Iterator[Evidence]:
     plain = _refitted(study, cv, options, []) if study.kept else None
     for model in (panel, cv):
@@ -134,20 +136,21 @@ def _validated(
                 baseline=plain,
                 groups=test.groups,
                 times=times,
+                clip=clip,
             )
             yield Evidence(found, model is panel, alone(study.kept))
 
 
 def _nested(study: StudyData, arguments: argparse.Namespace, options: Options) -> Evidence:
     rows = study.training
-    left = _n_units(rows) - math.ceil(_n_units(rows) / arguments.folds)  # without one fold
     own: Options = options | {
         "repeats": 1,
-        "inner_folds": max(2, min(arguments.folds, left)),
+        "inner_folds": arguments.folds,
         "inner_repeats": options["repeats"],
         "penalty": _selector(study, arguments) if arguments.panel else options["penalty"],
         "baseline": study.kept or None,
         "times": arguments.times or None,
+        "clip": arguments.clip,
     }
     found = lpdjax.nested_cv(rows.X, None, rows.response.y, panel=arguments.panel, **own)
     return Evidence(found, arguments.panel, alone(study.kept))

@@ -72,6 +72,7 @@ def parser() -> argparse.ArgumentParser:
         own.add_argument("table", metavar="TABLE", help=_TABLE)
         as_before = "The default is as the model's was read."
         _reading_flags(own.add_argument_group("reading the table", as_before).add_argument)
+        _clip_flag(own.add_argument)
         return own.add_argument
 
     with_model("predict", "write a saved model's predictions to standard output")
@@ -135,6 +136,11 @@ def _choice_flags(add: Add) -> None:
         help="hold these rows out before anything is learned, and validate on them",
     )
     add("--nested", action="store_true", help="also give an error that no choice has seen")
+    _clip_flag(add)
+
+
+def _clip_flag(add: Add) -> None:
+    add("--clip", action="store_true", help="hold held-out or new values to the training range")
 
 
 def _reading_flags(add: Add) -> None:

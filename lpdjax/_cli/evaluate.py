@@ -41,6 +41,7 @@ def run(arguments: argparse.Namespace) -> str:
             baseline=baseline,
             groups=rows.groups,
             times=arguments.times or None,
+            clip=arguments.clip,
         )
     for sentence in evaluation.notes:
         note(sentence)

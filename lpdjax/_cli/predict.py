@@ -16,7 +16,8 @@ def run(arguments: argparse.Namespace) -> str:
     model = load_model(arguments.model)
     path, X = getattr(model, "path", model), rows_for(model, arguments.model, arguments).X
     with naming(source(arguments)):
-        predictions = np.asarray(model.predict(X.set_axis(list(path.names), axis="columns")))
+        named = X.set_axis(list(path.names), axis="columns")
+        predictions = np.asarray(model.predict(named, clip=arguments.clip))
     batch, classes = path.lambdas.shape[:-1], class_labels(path)
     predictions = predictions.reshape(-1, len(X)).T if batch else predictions.reshape(len(X), -1)
     if (wrong := ~np.isfinite(predictions).all(axis=1)).any():

@@ -1,5 +1,6 @@
 """A call's y, as its family reads it."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -29,7 +30,11 @@ from lpdjax._solve.families.poisson import Poisson
 FAMILIES: dict[str, Family] = {
     cls.__name__.lower(): cls() for cls in (Gaussian, Binomial, Multinomial, Poisson, Cox)
 }
-_BASELINES = {"control", "controls", "ctrl", "healthy", "normal", "placebo", "untreated", "wt"}
+_BASELINE = re.compile(
+    r"(?<![a-z])(controls?|ctrl|ctl|hc|healthy|normal|benign|placebo|sham|vehicle|untreated"
+    r"|unaffected|wt|wild.?type)(?![a-z])|^(non?|not)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 class OutcomeTerms(NamedTuple):
@@ -142,9 +147,10 @@ def _warn_of_order(y: Any, family: Binomial | Multinomial, classes: tuple[Any, .
     """Sorted order is the released default, and it is a trap where the labels have another."""
     role = "positive" if isinstance(family, Binomial) else "reference"
     dtype = getattr(y, "dtype", None)
-    levels = list(dtype.categories) if getattr(dtype, "ordered", False) else []  # type: ignore[union-attr]
+    is_ordered = getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum"  # polars'
+    levels = list(dtype.categories) if is_ordered else []  # type: ignore[union-attr]
     firsts = [level for level in levels if level in classes][:1]
-    firsts = firsts or [label for label in classes if str(label).lower() in _BASELINES]
+    firsts = firsts or [label for label in classes if _BASELINE.search(str(label))]
     if getattr(family, role) is not None or len(firsts) != 1 or firsts[0] == classes[0]:
         return
     label = classes[0] if role == "positive" else firsts[0]

@@ -17,8 +17,11 @@ from lpdjax._running.tracing import fetch, is_traced
 _TOLERANCE = 2.0**-26  # the root of float64's epsilon, as in `coxph`
 _ROUNDING = 2e-13  # of a time: what a few subtractions can leave
 _MOST_OF_SPAN = 1e-6
-_CENSORING = re.compile(r"cnsr|(?<![a-z])cens|alive", re.IGNORECASE)
-_ENTRY = re.compile(r"(?<![a-z])(entry|enter|t?start|begin)(?![a-z])", re.IGNORECASE)
+_FEW_LEVELS = 10
+_CENSORING = re.compile(
+    r"cnsr|(?<!un)censor|(?<![a-z])cens(?!us)|alive|living|survive?(d|or)", re.IGNORECASE
+)
+_ENTRY = re.compile(r"(?<![a-z])(entry|enter(ed)?|t?start|begin)(?![a-z])", re.IGNORECASE)
 _FIELD_WORDS = {
     "time": ("time", "duration", "day", "week", "month", "year", "follow"),
     "event": ("event", "status", "death", "dead", "died", "fustat", "observed"),
@@ -34,29 +37,69 @@ def survival_parts(y: Any) -> tuple[Any, ...]:
         y = np.rec.fromarrays(list(columns.values()), layout)
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields:
+        _check_for_entry(y, fields)
         names = tuple(_fields_by_role(y, fields))
-        _check_fields(y, *names)
-        return tuple(np.asarray(y[name]) for name in names)
+        parts = tuple(np.asarray(y[name]) for name in names)
+        _check_parts(parts, names, labelled=True)
+        return parts
     if not isinstance(y, tuple) or len(y) not in (2, 3):
         raise TypeError(
             "For the Cox family, y is the tuple (time, event), or (time, event, strata), or an "
             "array of records or a frame with those fields. An array of two columns would be two "
             "responses."
         )
-    warn_if_censoring_flag(getattr(y[1], "name", ""))
+    _check_parts(y, tuple(str(getattr(part, "name", None) or "") for part in y), labelled=False)
     return y
 
 
-def _check_fields(y: Any, _time: Any, event: Any, strata: Any = None) -> None:
-    warn_if_censoring_flag(event)
-    if strata is None or "strat" in strata.lower():
+def _check_for_entry(y: Any, fields: tuple[str, ...]) -> None:
+    """Before the roles are given, at which an entry time could be taken for the time itself."""
+    numeric = [name for name in fields if y.dtype[name].kind in "fiu"]
+    for entry in filter(_is_named_like_entry, numeric if len(fields) == 3 else ()):
+        # With no later time beside it, as for "days since entry", it is the time.
+        for later in (y[name] for name in numeric if name != entry):
+            if len(np.unique(later)) > 2 and not np.any(y[entry] > later):
+                _refuse_third(entry)
+
+
+def _check_parts(parts: tuple[Any, ...], names: tuple[str, ...], labelled: bool) -> None:
+    """A field of a frame gets its role by a guess, and a part of a tuple by the caller's order."""
+    warn_if_censoring_flag(names[1])
+    if len(parts) < 3 or "strat" in names[2].lower() or is_traced(parts):
         return
-    if _ENTRY.search(strata) or len(set(y[strata].tolist())) > 0.9 * len(y):
-        raise ValueError(
-            f"y's third field, {strata!r}, would be taken for the strata, but it looks like an "
-            "entry time or an identifier. Delayed entry is not supported. Leave it out, or name "
-            "it 'strata'."
+    time, third = np.asarray(parts[0]), np.asarray(parts[2])
+    if third.ndim != 1 or time.shape != third.shape:  # a later check says so
+        return
+    mostly_alone = len(set(third.tolist())) > 0.9 * len(third)
+    before_time = (
+        third.dtype.kind == "f"
+        and time.dtype.kind in "fiu"
+        and len(np.unique(third[np.isfinite(third) & (third != np.round(third))])) > _FEW_LEVELS
+        and not np.any(third > time)
+    )
+    named = third.dtype.kind in "fiu" and _is_named_like_entry(names[2])
+    if named or before_time or (mostly_alone and labelled):
+        _refuse_third(names[2])
+    if mostly_alone:
+        warn(
+            "Nearly every row is alone in its stratum, and is compared with no other. The third "
+            "part of y is the strata, not an identifier or an entry time.",
+            DataWarning,
+            "strata of one row",
         )
+
+
+def _is_named_like_entry(name: str) -> bool:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return bool(_ENTRY.search(words)) and "strat" not in name.lower()
+
+
+def _refuse_third(name: str) -> None:
+    field = f"third field, {name!r}," if name else "third part"
+    raise ValueError(
+        f"y's {field} would be taken for the strata, but it looks like an entry time or an "
+        "identifier. Delayed entry is not supported. Leave it out, or name it 'strata'."
+    )
 
 
 def warn_if_censoring_flag(name: object) -> None:

@@ -6,6 +6,8 @@
 3. Their kurtosis gives Satterthwaite's degrees of freedom, which are few where a few rows decide
    the measure, as those of a rare class do.
 4. The t interval is made on a scale on which the measure has no bounds.
+5. Near an end of its range that scale stretches without limit, so the interval of a bounded mean
+   is cut to Clopper and Pearson's, which holds even if every row is at one end or the other.
 """
 
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ import numpy as np
 
 from lpdjax._measures.catalogue import Range, measure_of, statistics_of
 from lpdjax._measures.predictions import Predictions
+from lpdjax._measures.survival import status_at
 
 # Replicates times rows. Beyond it, random sets of groups are left out together.
 _CELLS, _FEWEST_REPLICATES = 250_000, 50
@@ -51,11 +54,15 @@ def estimate(
 ) -> Estimate:
     """From a measure's `replicates`, which are finite. `widening` multiplies the standard error."""
     own, value = measure_of(name).range, float(values[0])
-    if own == "share" and not _ROUNDING < value < 1 - _ROUNDING:
-        # No replicate differs. This is the exact bound for that many independent successes.
-        bound = ((1 - level) / 2) ** (widening**2 / _n_independent_pairs(held))
-        return Estimate(1.0, bound, 1.0) if value > 0.5 else Estimate(0.0, 0.0, 1 - bound)
-    return Estimate(value, *_ends(value, widening * _margin(values[1:], level), own))
+    if own != "share" and name != "brier":
+        return Estimate(value, *_ends(value, widening * _margin(values[1:], level), own))
+    most = 2 if name == "brier" and held.link.shape[1] > 1 else 1
+    n_trials = _n_independent(name, held) / widening**2
+    lower, upper = (most * end for end in _exact_ends(value / most, n_trials, level))
+    if own == "share" and not _ROUNDING < value < 1 - _ROUNDING:  # no replicate differs
+        return Estimate(float(round(value)), lower, upper)
+    ends = _ends(value, widening * _margin(values[1:], level), own)
+    return Estimate(value, max(ends[0], lower), min(ends[1], upper))
 
 
 def gain(
@@ -94,8 +101,32 @@ def _ends(value: float, margin: float, own: Range) -> tuple[float, float]:
     return 1 - room * factor, 1 - room / factor
 
 
-def _n_independent_pairs(held: Predictions) -> int:
-    """Pairs with different outcomes that share no group."""
-    sides = [held.y == k for k in np.unique(held.y)] if held.event is None else [held.event > 0]
-    counts = (len(np.unique(held.group[side])) for side in sides)
-    return min(len(np.unique(held.group)) // 2, *counts)
+def _exact_ends(share: float, n_trials: float, level: float) -> tuple[float, float]:
+    from scipy.special import betaincinv
+
+    hits, misses, tail = share * n_trials, (1 - share) * n_trials, (1 - level) / 2
+    lower = float(betaincinv(hits, misses + 1, tail)) if share > _ROUNDING else 0.0
+    upper = float(betaincinv(hits + 1, misses, 1 - tail)) if share < 1 - _ROUNDING else 1.0
+    return lower, upper
+
+
+def _n_independent(name: str, held: Predictions) -> float:
+    """The groups; for a measure of pairs, the pairs with different outcomes that share no group."""
+
+    def count(rows: np.ndarray | bool) -> float:
+        """As many groups of equal weight as would tell as much (Kish)."""
+        weights = np.bincount(held.group, held.weights / held.weights.max() * rows)
+        return float(weights.sum() ** 2 / (weights @ weights))
+
+    if name in ("accuracy", "brier"):
+        return count(True)
+    if held.event is None:
+        sides = [held.y == k for k in np.unique(held.y)]
+    elif "@" in name:  # the name has the time to 12 digits
+        horizon = float(name.partition("@")[2])
+        nearest = held.y[np.abs(held.y - horizon).argmin()]
+        horizon = nearest if np.isclose(nearest, horizon, 1e-11, 0) else horizon
+        sides = list(status_at(held.y, held.event, horizon))
+    else:
+        sides = [held.event > 0]
+    return min(count(True) / 2, *map(count, sides))

@@ -141,6 +141,7 @@ class CVPath(Record, Tabular, Lanes):
         offset: NumbersLike | None = None,
         *,
         rule: Literal["min", "1se"] = "min",
+        clip: bool = False,
     ) -> Array:
         """Predict as `Path.predict` does, at one lambda; shape (m,), or a multinomial's (m, K).
 
@@ -150,6 +151,7 @@ class CVPath(Record, Tabular, Lanes):
             kind: "response", "link", "class", or for Cox "relative".
             offset: The new rows' offsets, which a fit that had one requires.
             rule: "min" for `lambda_min`, or "1se" for `lambda_1se`.
+            clip: Hold each new value to its column's training range.
 
         Returns:
             One prediction a row.
@@ -163,7 +165,7 @@ class CVPath(Record, Tabular, Lanes):
             >>> lpdjax.cv_path(X, None, y).predict(X[:3], rule="1se").shape
             (3,)
         """
-        return self.path._predict(X_new, mask_new, kind, offset, index_by_rule(self, rule))
+        return self.path._predict(X_new, mask_new, kind, offset, index_by_rule(self, rule), clip)
 
     def predict_interval(
         self,
@@ -172,17 +174,20 @@ class CVPath(Record, Tabular, Lanes):
         level: float = 0.9,
         *,
         offset: NumbersLike | None = None,
+        clip: bool = False,
     ) -> tuple[Array, Array]:
         """For a numeric response, an interval about each prediction at `lambda_min`.
 
         It is wider for a row that lacks more of what the model uses. Its scale comes from the
-        held-out errors, so it holds for rows that are drawn as the training rows were.
+        held-out errors, so it holds for rows that are drawn as the training rows were. After a
+        fit with `groups`, it is for a row of a new group, and each group is one observation.
 
         Args:
             X_new: As in `predict`.
             mask_new: As in `predict`.
             level: The share of new responses that the intervals should hold.
             offset: As in `predict`.
+            clip: As in `predict`.
 
         Returns:
             `(lower, upper)`, each of shape (m,).
@@ -225,7 +230,7 @@ class CVPath(Record, Tabular, Lanes):
             center = member.eta[:, 0, 0] + offset_value(rule.y_offset)[0]
             return np.stack([center - half, center + half])[..., None]
 
-        ends = each_response(self.path, X_new, mask_new, offset, self.index_min, finish)
+        ends = each_response(self.path, X_new, mask_new, offset, self.index_min, clip, finish)
         lower, upper = (self.path._delivered(end, "response") for end in np.moveaxis(ends, -2, 0))
         return lower, upper
 
@@ -249,6 +254,7 @@ class CVPath(Record, Tabular, Lanes):
         offset: NumbersLike | None = None,
         strata: LabelsLike | None = None,
         rule: Literal["min", "1se"] = "min",
+        clip: bool = False,
     ) -> Array:
         """As `Path.predict_survival`, at the lambda of `rule`.
 
@@ -266,7 +272,7 @@ class CVPath(Record, Tabular, Lanes):
             True
         """
         index = index_by_rule(self, rule)
-        return self.path._survival(X_new, times, mask_new, offset, strata, index)
+        return self.path._survival(X_new, times, mask_new, offset, strata, index, clip)
 
     @property
     def _responses(self) -> Names:

@@ -15,10 +15,10 @@ from lpdjax._base.warning import DataWarning, warn
 from lpdjax._fill.detection import absent_columns, new_assays
 from lpdjax._input.frames import as_frame, index_of
 from lpdjax._input.values import offset_value, with_gaps
+from lpdjax._options.checks import check_choice
 from lpdjax._results.new_rows import read_new_table
 from lpdjax._results.prediction import read_new_offset
 from lpdjax._results.row_checks import TrainingColumns, doubts_about
-from lpdjax._running.arrays import cast_floats
 from lpdjax._running.executor import executing
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import map_rows
@@ -45,9 +45,11 @@ def each_response(
     mask_new: Any,
     offset: Any,
     index: Any,
+    clip: bool,
     finish: Callable[[Member], Any],
 ) -> Any:
     """What `finish` makes of each response's linear predictor, stacked."""
+    check_choice("clip", clip, (True, False))
     used, batch = _used_columns(whole, index), whole.lambdas.shape[:-1]
     table = read_new_table(X_new, mask_new, whole.names, used)
     offset = read_new_offset(offset, X_new, len(table.values), whole._outcome)
@@ -64,7 +66,7 @@ def each_response(
         return values if at is None else values[..., 0]
 
     def traced(path: "Path", at: Any) -> Any:
-        return one(path, at, (), path._rule.traced_deviations(table, absent, path.n_rows))
+        return one(path, at, (), path._rule.traced_deviations(table, absent, path.n_rows, clip))
 
     if not is_eager((whole, table.values, table.observed, offset, index)):
         return _traced_over(len(batch), traced, whole, index)
@@ -80,8 +82,9 @@ def each_response(
                     gaps = np.isnan(x)
                     unmeasured = _unmeasured(whole, x, absent)
                     origin, labels = offset_value(path._rule.offset), _row_labels(X_new)
-                    training = _training_columns(whole, used)
-                    notes += doubts_about(x + origin, unmeasured, absent, training, labels)
+                    training = training_columns(whole, used)
+                    notes += doubts_about(x + origin, unmeasured, absent, training, labels, clip)
+                x = path._rule.clipped(x) if clip else x
                 filler = functools.partial(whole._filler, position)
                 rows = path._rule.deviations(x, used, unmeasured, filler)
             at = None if index is None else np.asarray(index)[position]
@@ -112,7 +115,7 @@ def _unmeasured(whole: "Path", x: np.ndarray, absent: np.ndarray) -> np.ndarray:
     return cells
 
 
-def _training_columns(whole: "Path", used: np.ndarray) -> TrainingColumns:
+def training_columns(whole: "Path", used: np.ndarray) -> TrainingColumns:
     """Over all the responses."""
     if (known := whole.__dict__.get("_ranges")) is None:
         ends = []
@@ -120,9 +123,7 @@ def _training_columns(whole: "Path", used: np.ndarray) -> TrainingColumns:
             id(whole._fill_slot(i)): i for i in np.ndindex(whole.n_rows.shape)
         }.values():
             rule = whole._member(position)._rule
-            own = cast_floats(rule.basis.ranges()._replace(covariance=None), np.float64)
-            origin = offset_value(rule.offset) + own.scaling.center
-            ends += [origin + own.scaling.scale * end for end in (own.low, own.high)]
+            ends += [offset_value(rule.offset) + end for end in rule.ranges()]
         known = whole.__dict__["_ranges"] = np.min(ends, axis=0), np.max(ends, axis=0)
     lowering, missing = (
         np.asarray(each).reshape(-1, len(used)).max(axis=0)

@@ -55,7 +55,12 @@ class NCLPath(Record, Tabular, Lanes):
         return self._path.recipe
 
     def predict(
-        self, X_new: TableLike, mask_new: MaskLike = None, *, rule: Literal["min", "1se"] = "min"
+        self,
+        X_new: TableLike,
+        mask_new: MaskLike = None,
+        *,
+        rule: Literal["min", "1se"] = "min",
+        clip: bool = False,
     ) -> Array:
         """Predict as `CVPath.predict` does, at the radius of `rule`.
 
@@ -70,7 +75,9 @@ class NCLPath(Record, Tabular, Lanes):
             >>> lpdjax.cv_ncl(X, None, y, n_radii=10).predict(X[:3]).shape
             (3,)
         """
-        return self._path._predict(X_new, mask_new, "response", None, index_by_rule(self, rule))
+        return self._path._predict(
+            X_new, mask_new, "response", None, index_by_rule(self, rule), clip
+        )
 
     @property
     def _responses(self) -> Names:

@@ -8,14 +8,19 @@ import numpy as np
 from lpdjax._base.doors import phrase
 from lpdjax._base.warning import ConvergenceWarning, DataWarning, HeavyShrinkWarning, warn
 from lpdjax._base.wording import Names, counted, labels, listing
+from lpdjax._fit.imputation import Censored
 from lpdjax._fit.methods import Method
+from lpdjax._input.data import NamesAndOffsets
+from lpdjax._input.values import offset_value
 from lpdjax._moments.observations import Averaging
+from lpdjax._moments.rows import Rows
 from lpdjax._repair.lpd import is_heavy
 from lpdjax._running.arrays import index_leaves
-from lpdjax._running.tracing import if_concrete
+from lpdjax._running.tracing import fetch, if_concrete, is_traced
 from lpdjax._solve.status import Status, explained
 
 _HANDFUL = 10
+_ROWS_TO_CHECK, _ROUNDING = 1000, 1e-5
 
 
 @if_concrete
@@ -74,9 +79,7 @@ def warn_of_data(
 
 def _for_sparse_columns() -> str:
     return phrase(
-        'Use cv_path(method="auto"), LPD(min_prob=0.7) or Calibrated(), or drop the sparsest '
-        "columns.",
-        estimator='Use method="calibrated" or LPD(min_prob=0.7), or drop the sparsest columns.',
+        'Use method="calibrated" or LPD(min_prob=0.7), or drop the sparsest columns.',
         command="Use --method calibrated, or leave out the sparsest columns with --min-observed.",
     )
 
@@ -117,6 +120,30 @@ def _warn_of_rare_columns(
             + _for_sparse_columns(),
             DataWarning,
             "rare columns",
+        )
+
+
+def warn_of_raw_values(rows: Rows, method: Method, terms: NamesAndOffsets) -> None:
+    """A shift is meant for logs. On raw intensities it fills in values that cannot occur."""
+    if not isinstance(method, Censored) or is_traced((rows, method, terms.offset)):
+        return
+    fill, x, weights = fetch((method._fill(rows), rows.x, rows.weights))
+    zero, filler = -offset_value(terms.offset), fill.filler
+    least = filler.scaling.center + filler.scaling.scale * (filler.low + _ROUNDING)
+    if not (columns := np.flatnonzero((filler.lowering > 0) & (least >= zero))).size:
+        return
+    used = np.flatnonzero(weights > 0)
+    some: Any = used[:: -(-len(used) // _ROWS_TO_CHECK)]
+    negative = np.asarray(fill.lowered_rows(x[some], some))[:, columns] < zero[None, columns]
+    n_fills = np.isnan(x[some][:, columns]).sum()
+    if negative.sum() > max(n_fills / 4, _HANDFUL):
+        worst = columns[np.argsort(-negative.sum(axis=0), kind="stable")[: negative.any(0).sum()]]
+        warn(
+            f"The shift makes {negative.sum() / n_fills:.0%} of the fills negative, in columns "
+            f"that have no negative value: {listing(labels(terms.names, worst), 4)}. It is meant "
+            "for logs. " + phrase("Take logs of raw intensities first.", command="Pass --log."),
+            DataWarning,
+            "negative fills",
         )
 
 

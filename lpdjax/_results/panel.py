@@ -56,6 +56,8 @@ class Panel:
         mask_new: MaskLike = None,
         kind: Literal["response", "link", "class", "relative"] = "response",
         offset: NumbersLike | None = None,
+        *,
+        clip: bool = False,
     ) -> Array:
         """As `CVPath.predict`. With no columns, every row gets the training rows' average.
 
@@ -73,7 +75,7 @@ class Panel:
             >>> bool((panel.predict(X) == panel.predict(X[:, [3]])).all())
             True
         """
-        return self._fit.predict(*self._own_columns(X_new, mask_new), kind, offset)
+        return self._fit.predict(*self._own_columns(X_new, mask_new), kind, offset, clip=clip)
 
     def predict_survival(
         self,
@@ -83,6 +85,7 @@ class Panel:
         *,
         offset: NumbersLike | None = None,
         strata: LabelsLike | None = None,
+        clip: bool = False,
     ) -> Array:
         """As `CVPath.predict_survival`, on a table as in `predict`.
 
@@ -99,7 +102,9 @@ class Panel:
             (5, 2)
         """
         X_new, mask_new = self._own_columns(X_new, mask_new)
-        return self._fit.predict_survival(X_new, times, mask_new, offset=offset, strata=strata)
+        return self._fit.predict_survival(
+            X_new, times, mask_new, offset=offset, strata=strata, clip=clip
+        )
 
     @property
     def _positions(self) -> np.ndarray:

@@ -94,6 +94,8 @@ class Path(Record, Tabular, Lanes):
         mask_new: MaskLike = None,
         kind: Kind = "response",
         offset: NumbersLike | None = None,
+        *,
+        clip: bool = False,
     ) -> Array:
         """Predict at every lambda; shape (m, L), or (m, K, L) for a multinomial's numbers.
 
@@ -113,6 +115,8 @@ class Path(Record, Tabular, Lanes):
                 against the average training row, "link" the linear predictor, and "class" the
                 likeliest label.
             offset: The new rows' offsets, which a fit that had one requires.
+            clip: Hold each new value to its column's training range, so that one wild value
+                cannot make a wild prediction.
 
         Returns:
             The predictions, with the lambdas on the last axis.
@@ -123,7 +127,7 @@ class Path(Record, Tabular, Lanes):
             >>> round(float(path.predict([[2.5]])[0, 0]), 2)
             5.0
         """
-        return self._predict(X_new, mask_new, kind, offset)
+        return self._predict(X_new, mask_new, kind, offset, clip=clip)
 
     def predict_survival(
         self,
@@ -133,6 +137,7 @@ class Path(Record, Tabular, Lanes):
         *,
         offset: NumbersLike | None = None,
         strata: LabelsLike | None = None,
+        clip: bool = False,
     ) -> Array:
         """For the Cox family, the chance of outliving each time; shape (m, T, L).
 
@@ -145,6 +150,7 @@ class Path(Record, Tabular, Lanes):
             mask_new: True where observed.
             offset: One number a row.
             strata: One label a row, if the fit had strata.
+            clip: As in `predict`.
 
         Returns:
             The chances, by row, time and lambda.
@@ -158,7 +164,7 @@ class Path(Record, Tabular, Lanes):
             >>> path.predict_survival(X[:5], times=[0.5, 1]).shape
             (5, 2, 3)
         """
-        return self._survival(X_new, times, mask_new, offset, strata)
+        return self._survival(X_new, times, mask_new, offset, strata, clip=clip)
 
     def __repr__(self) -> str:
         return summary_of(self, path_summary)
@@ -176,7 +182,15 @@ class Path(Record, Tabular, Lanes):
     def _class_axis(self) -> list[tuple[str, Any]]:
         return [("class", self.classes)] if self.family._n_outputs > 1 else []
 
-    def _predict(self, X_new: Any, mask_new: Any, kind: str, offset: Any, index: Any = None) -> Any:
+    def _predict(
+        self,
+        X_new: Any,
+        mask_new: Any,
+        kind: str,
+        offset: Any,
+        index: Any = None,
+        clip: bool = False,
+    ) -> Any:
         """At each response's own `index`, if given, which leaves no axis over the lambdas."""
         check_kind_of_prediction(kind, self._outcome)
 
@@ -192,11 +206,18 @@ class Path(Record, Tabular, Lanes):
             values = on_scale(link, kind, self._outcome, member.notes)
             return values[..., 0] if values.shape[-1] == 1 else values.swapaxes(1, 2)
 
-        values = each_response(self, X_new, mask_new, offset, index, finish)
+        values = each_response(self, X_new, mask_new, offset, index, clip, finish)
         return values if kind == "class" else self._delivered(values, kind)
 
     def _survival(
-        self, X_new: Any, times: Any, mask_new: Any, offset: Any, strata: Any, index: Any = None
+        self,
+        X_new: Any,
+        times: Any,
+        mask_new: Any,
+        offset: Any,
+        strata: Any,
+        index: Any = None,
+        clip: bool = False,
     ) -> Any:
         if self._baseline is None:
             raise ValueError(f"predict_survival needs the Cox family, not the {self.family.name}.")
@@ -208,11 +229,14 @@ class Path(Record, Tabular, Lanes):
             codes = read_new_strata(strata, X_new, len(eta), self._outcome.strata)
             assert path._baseline is not None
             if not is_traced((path._baseline, times)):
-                member.notes.extend(_beyond_follow_up(path._baseline, times))
+                member.notes.extend(
+                    _beyond_follow_up(path._baseline, times, codes, self._outcome.strata)
+                )
             with np.errstate(all="ignore"):
                 return survival(path._baseline, eta[:, :, 0], codes, times)
 
-        return self._delivered(each_response(self, X_new, mask_new, offset, index, finish), "curve")
+        curves = each_response(self, X_new, mask_new, offset, index, clip, finish)
+        return self._delivered(curves, "curve")
 
     def _is_relative(self, kind: str) -> bool:
         """Whether predictions are fixed only up to a constant, so that a convention sets it."""
@@ -256,11 +280,20 @@ class Path(Record, Tabular, Lanes):
         return slot[0]
 
 
-def _beyond_follow_up(baseline: Baseline, times: np.ndarray) -> list[str]:
-    last = np.max(baseline.times, where=np.asarray(baseline.strata) >= 0, initial=0)
-    if not (latest := np.max(times, where=np.isfinite(times), initial=0)) > last * (1 + 1e-6):
+def _beyond_follow_up(
+    baseline: Baseline, times: np.ndarray, codes: np.ndarray | None, strata: Names
+) -> list[str]:
+    """Each stratum has its own curve, so the shortest follow-up among the new rows' counts."""
+    own = np.asarray(baseline.strata)
+    ends = np.full(len(strata or [0]), -np.inf)
+    np.maximum.at(ends, own[own >= 0], np.asarray(baseline.times)[own >= 0])
+    asked = [code for code in ([0] if codes is None else np.unique(codes)) if ends[code] >= 0]
+    shortest = min(asked, key=ends.__getitem__, default=None)
+    latest = np.fmax.reduce(times, initial=0)
+    if shortest is None or not latest > ends[shortest] * (1 + 1e-6):
         return []
+    where = "" if strata is None else f" in the stratum {strata[shortest]!r}"
     return [
-        f"The time {latest:.4g} is beyond the training rows' follow-up, which ends at {last:.4g}. "
-        "The curves stay level from there, so they overstate survival."
+        f"The time {latest:.4g} is beyond the training rows' follow-up{where}, which ends at "
+        f"{ends[shortest]:.4g}. The curves stay level from there, so they overstate survival."
     ]

@@ -48,6 +48,19 @@ class PredictionRule(Record):
     def filler(self) -> Filler:
         return self.basis.filler(self.center)
 
+    def ranges(self) -> tuple[Any, Any]:
+        """Each column's least and greatest training value, after the offset."""
+        own = self.basis.ranges()._replace(covariance=None)
+        own = own if is_traced(own) else cast_floats(fetch(own), np.float64)
+        low, high = (own.scaling.center + own.scaling.scale * end for end in (own.low, own.high))
+        return low, high
+
+    def clipped(self, x: Any) -> Any:
+        """A column that shows no range is left alone: a tall table's is that of a sample."""
+        xp = namespace(x, ends := self.ranges())
+        low, high = (end.astype(x.dtype)[None] for end in stop_gradient(ends))
+        return xp.where(high > low, xp.clip(x, low, high), x)
+
     def deviations(
         self, x: np.ndarray, used: np.ndarray, unmeasured: np.ndarray, filler: Callable[[], Filler]
     ) -> np.ndarray:
@@ -59,10 +72,12 @@ class PredictionRule(Record):
         x -= np.asarray(self.center, float)
         return np.where(self._says_nothing(gaps) | np.isnan(x) & ~used[None], 0, x)
 
-    def traced_deviations(self, table: Table, absent: np.ndarray, n_rows: Array) -> Array:
+    def traced_deviations(
+        self, table: Table, absent: np.ndarray, n_rows: Array, clip: bool
+    ) -> Array:
         """The same under a transformation. `absent` flags columns known not to be measured."""
         x = jnp.asarray(with_gaps(table, self.offset))
-        gaps = _gaps_of(table, x)
+        x, gaps = self.clipped(x) if clip else x, _gaps_of(table, x)
         absent = absent | absent_columns(jnp.asarray(gaps), self.missing, n_rows)
         filled = cond(gaps.any(), lambda: self._traced_fill(x, gaps, absent), lambda: x)
         return jnp.where(self._says_nothing(gaps), 0, filled - self.center[None])

@@ -9,10 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from jax import Array
 
+from lpdjax._base.warning import DataWarning, warn
 from lpdjax._fill.filler import Filler
 from lpdjax._resample.folds import FoldErrors
 from lpdjax._results.new_rows import filled_rows, gap_variances
-from lpdjax._running.record import Record
+from lpdjax._running.record import Record, static
 
 _LEAST_NOISE = 0.1  # of the mean squared error; v is an estimate, and can exceed the whole
 
@@ -23,14 +24,22 @@ class ErrorScale(Record):
     noise: Array  # s, the standard deviation of a complete row's error
     scores: Array  # (m,), increasing: |error| / sqrt(s^2 + v)
     shares: Array  # (m,): the share of the weight at or below each score
-    n_rows: Array  # the effective number of distinct rows
+    n_rows: Array  # the effective number of distinct rows, or of groups
+    grouped: bool = static(default=False)
 
     def half_widths(self, variances: np.ndarray, level: float) -> np.ndarray:
         n = float(self.n_rows)
         if level * (n + 1) > n * (1 + 1e-6):
-            raise ValueError(
+            lack = (
                 f"An interval at level={level:g} needs at least {level / (1 - level):.0f} held-out "
-                f"rows, and this model had {n:.0f}. Lower the level."
+                f"{'groups' if self.grouped else 'rows'}, and this model had {n:.0f}."
+            )
+            if not self.grouped:
+                raise ValueError(f"{lack} Lower the level.")
+            warn(
+                f"{lack} These span the largest held-out error, and can be relied on for only "
+                f"{n / (n + 1):.0%} of a new group's rows. Lower the level.",
+                DataWarning,
             )
         at = np.searchsorted(self.shares, level * (n + 1) / n - 1e-6)
         score = float(self.scores[min(at, len(self.scores) - 1)])
@@ -44,6 +53,7 @@ class HeldOutErrors(Record):
     gaps: Array  # (n, p), of the rows that `errors.rows` counts
     # Those rows, after a corrected score: it fills nothing, so its errors are of unfilled rows.
     x: Array | None
+    groups: Array | None = None  # (n,)
 
     def scale(
         self, coef: np.ndarray, center: np.ndarray, filler: Callable[[], Filler]
@@ -54,7 +64,12 @@ class HeldOutErrors(Record):
             np.ravel(each).astype(float) for each in (self.errors.values, self.errors.weights)
         )
         gaps = np.asarray(self.gaps) & (np.bincount(rows, weights, len(self.gaps)) > 0)[:, None]
-        variances = np.zeros(len(rows))
+        units, variances = rows, np.zeros(len(rows))
+        if self.groups is not None:
+            # A group weighs the mean of its rows, however many they are (Dunn et al. 2023).
+            units, distinct = np.asarray(self.groups)[rows], np.unique(rows[weights > 0])
+            sizes = np.bincount(np.asarray(self.groups)[distinct], minlength=units.max() + 1)
+            weights = weights / np.maximum(sizes[units], 1)
         if gaps[:, coef != 0].any():
             variances = gap_variances(gaps, coef, filler())[rows]
             if self.x is not None:
@@ -65,5 +80,6 @@ class HeldOutErrors(Record):
             square = shares @ errors**2
             noise = np.maximum(square - shares @ variances, _LEAST_NOISE * square)
             scores = np.where(errors * weights == 0, 0, np.abs(errors) / np.sqrt(noise + variances))
-        order, n_rows = np.argsort(scores), 1 / np.sum(np.bincount(rows, shares) ** 2)
-        return ErrorScale(np.sqrt(noise), scores[order], np.cumsum(shares[order]), n_rows)  # type: ignore[arg-type]
+        order, n_rows = np.argsort(scores), 1 / np.sum(np.bincount(units, shares) ** 2)
+        sorted_errors = scores[order], np.cumsum(shares[order])
+        return ErrorScale(np.sqrt(noise), *sorted_errors, n_rows, self.groups is not None)  # type: ignore[arg-type]

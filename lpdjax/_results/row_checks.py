@@ -28,16 +28,34 @@ def doubts_about(
     announced: np.ndarray,
     training: TrainingColumns,
     index: np.ndarray | None,
+    clip: bool | None = None,
 ) -> list[str]:
     """A sentence or two for each way in which x is unlike the training rows.
 
     `unmeasured` flags the gaps that cannot be low values, and `announced` the columns whose
     absence the reader of the file has already reported. `index` holds the rows' labels.
+    `clip` is None for a caller that has no such option.
     """
     used, gaps = np.flatnonzero(training.used), np.isnan(x)
     if not (used.size and len(x)):
         return []
-    notes = [_off_scale(x, used[training.high[used] > training.low[used]], training)]
+    columns, beyond, count = _beyond_range(x, training)
+    shifted = _off_scale(x[:, columns], beyond, count)
+    notes = []
+    if shifted.any():
+        remedy = phrase(
+            "Check that the rows have the training rows' units, logs and normalisation.",
+            command="Check that the table has the units of the one that was fitted.",
+        )
+        notes.append(f"{_far_outside(x, columns[shifted], training)}. {remedy}")
+    # A lone row cannot show whether its column is in other units, so it gets both remedies.
+    wild = _is_wild(beyond, count) & (~shifted[None] | (len(x) == 1))
+    if wild.any() and not clip:
+        where = _named(np.flatnonzero(wild.any(axis=1)), index)
+        notes.append(
+            f"{_far_outside(x, columns[wild.any(axis=0)], training)}. That is in {where}. "
+            + ("Check those values." if clip is None else to_clip())
+        )
     absent = unmeasured.all(axis=0)
     if (columns := used[(absent & ~announced)[used]]).size:
         notes.append(
@@ -55,39 +73,63 @@ def doubts_about(
     low = (gaps & ~unmeasured)[:, used] & training.lowered[None, used]
     empty = gaps[:, used].all(axis=1) & (gaps.all(axis=1) | ~low.any(axis=1))
     if (rows := np.flatnonzero(empty)).size:
-        named = rows_named(rows.tolist()) if index is None else listing(list(index[rows]))
         notes.append(
-            f"No column that the model uses has a value in {counted(len(rows), 'row')}: {named}. "
+            f"No column that the model uses has a value in {_named(rows, index)}. "
             "Such a prediction rests on filled values alone."
         )
-    return [note for note in notes if note]
+    return notes
 
 
-def _off_scale(x: np.ndarray, columns: np.ndarray, training: TrainingColumns) -> str:
+def wild_cells(x: np.ndarray, training: TrainingColumns) -> np.ndarray:
+    """Shape (m, p): the values so far out that one of them can decide a held-out error."""
+    cells = np.zeros(x.shape, bool)
+    columns, beyond, count = _beyond_range(x, training)
+    cells[:, columns] = _is_wild(beyond, count)
+    return cells
+
+
+def to_clip() -> str:
+    option = phrase("clip=True", command="--clip")
+    return f"Check those values, or pass {option} to hold them to the training range."
+
+
+def _named(rows: np.ndarray, index: np.ndarray | None) -> str:
+    named = rows_named(rows.tolist()) if index is None else listing(list(index[rows]))
+    return f"{counted(len(rows), 'row')}: {named}"
+
+
+def _beyond_range(x: np.ndarray, training: TrainingColumns) -> tuple[np.ndarray, ...]:
+    """The columns in use, their values' excess in widths of the range, and the range's rows."""
+    columns = np.flatnonzero(training.used & (training.high > training.low))
     values, low, high = x[:, columns], training.low[columns], training.high[columns]
-    seen = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
     count = np.clip(training.n_observed[columns], 1, _ROWS_IN_A_RANGE)
-    beyond = np.maximum(low - values, values - high) / (high - low)  # in widths of the range
+    return columns, np.maximum(low - values, values - high) / (high - low), count
+
+
+def _is_wild(beyond: np.ndarray, count: np.ndarray) -> np.ndarray:
+    return beyond > 20 + 200 / count
+
+
+def _off_scale(values: np.ndarray, beyond: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The columns that lie outside their range as a whole."""
+    seen = np.maximum(np.sum(~np.isnan(values), axis=0), 1)
     # A few new values, or a range from a few old ones, need a wider margin.
     margin = np.maximum(0.25, 1.5 / seen) + 8 / count
     most = 2 * np.sum(beyond > margin, axis=0) > seen
-    wild = np.any(beyond > 20 + 200 / count, axis=0)
     # Logs in a model of raw intensities lie just below its range, but all of them do.
     every = (np.sum(beyond > 1e-5, axis=0) == seen) & ((seen / (seen + count)) ** seen < _CHANCE)
-    every &= np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
-    if not (flagged := np.flatnonzero(most | wild | every)).size:
-        return ""
+    return most | every & (np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0))
+
+
+def _far_outside(x: np.ndarray, columns: np.ndarray, training: TrainingColumns) -> str:
+    low, high = training.low, training.high
     shown = [
-        f"{name} ({_span(np.nanmin(values[:, j]), np.nanmax(values[:, j]), low[j], high[j])})"
-        for name, j in zip(labels(training.names, columns[flagged]), flagged, strict=True)
+        f"{name} ({_span(np.nanmin(x[:, j]), np.nanmax(x[:, j]), low[j], high[j])})"
+        for name, j in zip(labels(training.names, columns), columns, strict=True)
     ]
-    remedy = phrase(
-        "Check that the rows have the training rows' units, logs and normalisation.",
-        command="Check that the table has the units of the one that was fitted.",
-    )
     return (
         f"New values lie far outside the training range in {counted(len(shown), 'column')}: "
-        f"{listing(shown, 4)}. {remedy}"
+        f"{listing(shown, 4)}"
     )
 
 

@@ -13,7 +13,7 @@ from lpdjax._results.credible_sets import CredibleSets
 from lpdjax._results.intervals import Intervals
 from lpdjax._running.record import fields_of
 from lpdjax._solve.status import Status
-from lpdjax._storage.saved_form import Arrays, family_settings, plain_names, tuples
+from lpdjax._storage.saved_form import Arrays, check_labels, family_settings, plain_names, tuples
 
 Finding = Intervals | Associations | CredibleSets
 
@@ -88,10 +88,8 @@ def finding_from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Finding
     first = f"{kind}/{next(iter(layout.arrays.values())).split()[0]}"
     batch, p = arrays[f"{kind}/n_rows"].shape, arrays[first].shape[-1]
     n_classes = max(family._n_outputs, 2) if family.name in ("binomial", "multinomial") else 0
-    counts = {"names": p, "units": p, "classes": n_classes, "response_names": (0, *batch)[-1]}
-    for name, count in counts.items():
-        if labels.get(name) is not None and len(labels[name]) != count:
-            raise ValueError(f"its {name} do not match {first}")
+    counts: dict[str, int | None] = {"names": p, "units": p, "always": None}
+    check_labels(settings, counts | {"response_names": (0, *batch)[-1]}, family)
 
     sizes = {"p": (p,), "c": (n_classes,), "k": (n_classes - 1,) * (family._n_outputs > 1)}
     codes = layout.codes | {"lead": list(range(-1, p))}

@@ -17,7 +17,7 @@ from lpdjax._fit.fill_basis import LearnedBasis
 from lpdjax._input.outcomes import FAMILIES, OutcomeTerms
 from lpdjax._moments.gram import DenseGram, FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
-from lpdjax._options.checks import check_count
+from lpdjax._options.checks import check_choice, check_count
 from lpdjax._repair.lpd import Shrinkage
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.ncl_path import NCLPath, ncl_path_of
@@ -30,6 +30,7 @@ from lpdjax._running.tracing import fetch
 from lpdjax._solve.families.baseline import Baseline
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Family
+from lpdjax._solve.status import Status
 
 Arrays = dict[str, np.ndarray]
 
@@ -82,6 +83,7 @@ def to_saved_form(result: Path | CVPath | NCLPath) -> tuple[dict[str, Any], Arra
         }
         if result._interval_basis is not None:
             owners["errors"] = _error_scales(result)
+            settings |= {"grouped": True} if owners["errors"].grouped else {}
         if result.gamma is not None:
             arrays["choice/gamma"] = result.gamma
     elif isinstance(result, NCLPath):
@@ -187,6 +189,7 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath |
     names, fields = tuples(settings["names"]), dict(settings["family"])
     family = type(FAMILIES[fields.pop("name")])(**fields)
     _check_shapes(arrays, names, family._n_outputs)
+    _check_header(settings, arrays, family)
 
     def group(prefix: str) -> dict[str, Any]:
         return {name: arrays[f"{prefix}/{name}"] for name in _AXES[prefix]}
@@ -221,10 +224,11 @@ def from_saved_form(settings: dict[str, Any], arrays: Arrays) -> Path | CVPath |
         "_choice": arrays["choice/index"],
         "_cut_short": arrays["choice/cut_short"],
         "_close": arrays["choice/close"],
-        "_interval_basis": ErrorScale(**group("errors")) if "errors/noise" in arrays else None,
+        "_interval_basis": None,
         "repeats": settings["repeats"],
     }
-    check_count("repeats", settings["repeats"])
+    if "errors/noise" in arrays:
+        choice["_interval_basis"] = ErrorScale(**group("errors"), grouped="grouped" in settings)
     return CVPath(
         **group("cv"), **choice, path=path, _candidates=candidates, scoring=settings["scoring"]
     )
@@ -239,6 +243,50 @@ def _covariance(arrays: dict[str, Any]) -> Gram | None:
         extra: Any = np.zeros(factor.shape[:-1], factor.dtype)
         return FactoredGram(factor, extra)
     return DenseGram(arrays["covariance/matrix"]) if "covariance/matrix" in arrays else None
+
+
+def check_labels(settings: dict[str, Any], counts: dict[str, int | None], family: Family) -> None:
+    """Each list of labels that is there has its count, and classes go with their families alone."""
+    n_classes = max(family._n_outputs, 2) if family.name in ("binomial", "multinomial") else 0
+    if (settings["classes"] is None) == bool(n_classes):
+        raise ValueError(f"its classes do not match the {family.name} family")
+    for name, count in (counts | {"classes": n_classes}).items():
+        if (labels := settings.get(name)) is None:
+            continue
+        if not isinstance(labels, list) or count not in (None, len(labels)):
+            raise ValueError(f"its {name} do not match its arrays")
+        if name in ("classes", "strata", "candidates") and len({*tuples(labels)}) < len(labels):
+            raise ValueError(f"its {name} repeat")
+
+
+def _check_header(settings: dict[str, Any], arrays: Arrays, family: Family) -> None:
+    """What the shapes alone do not show: labels, positions and groups that belong to the header."""
+    kind, groups = settings["kind"], {key.split("/")[0] for key in arrays}
+    *batch, length = arrays["path/lambdas"].shape
+    if kind not in ("path", "cv", "ncl") or groups & {"cv", "ncl"} != {kind} - {"path"}:
+        raise ValueError(f"its kind, {kind!r}, does not match its arrays")
+    is_cox = isinstance(family, Cox)
+    if ("baseline" in groups) != is_cox or ("errors" in groups and family.name != "gaussian"):
+        raise ValueError(f"its arrays do not match the {family.name} family")
+    counts: dict[str, int | None] = {"names": arrays["predictor/center"].shape[-1]}
+    counts |= {"response_names": (0, *batch)[-1], "strata": None if is_cox else 0}
+    ends = {f"{kind}/index_{rule}": length for rule in ("min", "1se") if kind != "path"}
+    if kind == "cv":
+        counts["candidates"] = ends["choice/index"] = arrays["choice/scores"].shape[-1]
+        check_count("repeats", settings["repeats"])
+        if arrays["cv/fold_scores"].shape[-2] % settings["repeats"]:
+            raise ValueError("its repeats do not match its folds")
+        scorings = ("corrected", "prediction") if family.name == "gaussian" else family._scorings
+        check_choice("scoring", settings["scoring"], scorings)
+    check_labels(settings, counts, family)
+    check_choice("has_offset", settings["has_offset"], (True, False))
+    if is_cox and arrays["baseline/strata"].max() >= len(settings["strata"] or [0]):
+        raise ValueError("its strata do not match its arrays")
+    for name, end in ends.items():
+        if arrays[name].dtype.kind != "i" or not np.isin(arrays[name], np.arange(end)).all():
+            raise ValueError(f"{name} is out of range")
+    if not np.isin(arrays["path/status"], list(Status)).all():
+        raise ValueError("path/status holds an unknown code")
 
 
 def _check_shapes(arrays: Arrays, names: Names, n_outputs: int) -> None:

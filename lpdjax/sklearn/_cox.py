@@ -27,9 +27,11 @@ class SurvivalEstimator(LinearEstimator):
     def _family(self, y: ResponseLike, weights: np.ndarray | None) -> Cox:
         return Cox(self.ties)
 
-    def predict(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
+    def predict(
+        self, X: TableLike, offset: NumbersLike | None = None, *, clip: bool = False
+    ) -> np.ndarray:
         """Each row's risk score: the log of its relative risk, as in scikit-survival."""
-        return self._predict(X, "link", offset)
+        return self._predict(X, "link", offset, clip)
 
     def predict_survival(
         self,
@@ -37,11 +39,13 @@ class SurvivalEstimator(LinearEstimator):
         times: ArrayLike,
         offset: NumbersLike | None = None,
         strata: GroupsLike | None = None,
+        *,
+        clip: bool = False,
     ) -> np.ndarray:
         """Shape (m, T): the chance of outliving each time."""
         path, X = self._path, self._read_x(X, reset=False)
         with self._fitting():
-            return np.array(path._survival(X, times, None, offset, strata, self._index))
+            return np.array(path._survival(X, times, None, offset, strata, self._index, clip))
 
     def score(
         self,

@@ -23,6 +23,7 @@ from lpdjax._input.frames import index_of
 from lpdjax._input.tables import Table, read_cells
 from lpdjax._input.values import offset_value, with_gaps
 from lpdjax._results.new_rows import filled_rows
+from lpdjax._results.notices import warn_of_raw_values
 from lpdjax._results.row_checks import TrainingColumns, doubts_about
 from lpdjax._running.executor import executing
 from lpdjax.sklearn._base import GapAwareEstimator, check_some_weight, read_weights
@@ -134,6 +135,7 @@ class ConditionalImputer(OneToOneFeatureMixin, TransformerMixin, GapAwareEstimat
                     provenance.design_columns(terms.recipe, terms.names) or [False] * p
                 )
                 rows = method._learn(with_calibration(rows), covariates)  # type: ignore[arg-type]
+                warn_of_raw_values(rows, method, terms)
                 fill: Calibration = jax.device_get(method._fill(rows))
                 fills = np.asarray(fill.lowered_rows(rows.x))
             x = np.asarray(rows.x)[data.weights > 0]

@@ -25,9 +25,11 @@ from lpdjax.sklearn._linear import AtOneStrength, CrossValidated, LinearEstimato
 class Regressor(RegressorMixin, LinearEstimator):
     _deviance_of: ClassVar[Family] = Gaussian()
 
-    def predict(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
+    def predict(
+        self, X: TableLike, offset: NumbersLike | None = None, *, clip: bool = False
+    ) -> np.ndarray:
         """One prediction a row. A gap is filled from the rest of its row, as in `Path.predict`."""
-        return self._predict(X, "response", offset)
+        return self._predict(X, "response", offset, clip)
 
     def score(
         self,

@@ -83,11 +83,15 @@ class LinearEstimator(GapAwareEstimator):
         )
 
     def _predict(
-        self, X: TableLike, kind: str = "response", offset: NumbersLike | None = None
+        self,
+        X: TableLike,
+        kind: str = "response",
+        offset: NumbersLike | None = None,
+        clip: bool = False,
     ) -> np.ndarray:
         path, X = self._path, self._read_x(X, reset=False)
         with self._fitting():
-            return np.array(path._predict(X, None, kind, offset, self._index))
+            return np.array(path._predict(X, None, kind, offset, self._index, clip))
 
 
 class AtOneStrength(LinearEstimator):

@@ -33,21 +33,27 @@ class Classifier(ClassifierMixin, LinearEstimator):
         self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
         self.classes_ = np.asarray(path.classes)
 
-    def predict(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
+    def predict(
+        self, X: TableLike, offset: NumbersLike | None = None, *, clip: bool = False
+    ) -> np.ndarray:
         """The likeliest class of each row."""
-        return self._predict(X, "class", offset)
+        return self._predict(X, "class", offset, clip)
 
-    def predict_proba(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
+    def predict_proba(
+        self, X: TableLike, offset: NumbersLike | None = None, *, clip: bool = False
+    ) -> np.ndarray:
         """Shape (m, K), in the order of `classes_`."""
         if self._path.family._n_outputs > 1:
-            return self._predict(X, "response", offset)
+            return self._predict(X, "response", offset, clip)
         # One less the other would round a small probability to 0.
-        link = self._predict(X, "link", offset)
+        link = self._predict(X, "link", offset, clip)
         return expit(np.c_[-link, link])
 
-    def decision_function(self, X: TableLike, offset: NumbersLike | None = None) -> np.ndarray:
+    def decision_function(
+        self, X: TableLike, offset: NumbersLike | None = None, *, clip: bool = False
+    ) -> np.ndarray:
         """The log odds of `classes_[1]`; with more classes, each one's linear predictor."""
-        return self._predict(X, "link", offset)
+        return self._predict(X, "link", offset, clip)
 
     def score(
         self,

@@ -41,7 +41,11 @@ CONSTRUCTED = {
 }
 # These write, read or draw what they are given, so they have no method to cite.
 UNCITED = {"lpdjax.save", "lpdjax.load"} | {
-    f"lpdjax.plot.{name}" for name in ("cv", "frequencies", "gaps", "intervals", "path", "risks")
+    f"lpdjax.plot.{name}"
+    for name in (
+        *("components", "credible_sets", "cv", "frequencies", "gaps", "heatmap", "intervals"),
+        *("path", "risks", "samples", "volcano"),
+    )
 }
 
 
