@@ -5,17 +5,19 @@ would. The first covariance is that of the zero-filled rows, on which hidden ent
 ridge. Later rounds estimate the means and the covariance again, from the filled rows.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from lpdjax._fill.distinct import choose_trial, merge_copies
 from lpdjax._fill.filler import Filler
-from lpdjax._fill.spectrum import Spectrum, decompose
+from lpdjax._fill.spectrum import WideFill
+from lpdjax._fill.table import GappedTable
+from lpdjax._fill.tall import TallFill
+from lpdjax._moments.blocks import stacked, summed
 from lpdjax._moments.gram import Gram
-from lpdjax._moments.scaling import Columns, describe, scaling_for
+from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
 from lpdjax._running.arrays import namespace, zeroed_unless
 from lpdjax._running.executor import stage
 from lpdjax._running.linalg import divide, matmul
@@ -52,7 +54,7 @@ def _lowered_rows(filler: Filler, x: Array, filled: Array, index: Array | None) 
 
 class _FillRound(NamedTuple):
     mean: Array  # (p,), what the rows were filled from
-    spectrum: Spectrum
+    covariance: Gram
     ridge: Array
     filled: Array
     variance: Array  # (p,), of a value given all the rest of its row
@@ -85,90 +87,84 @@ def calibrate(x: Array, weights: Array) -> Calibration:
     """Fill the rows of positive weight, and learn to fill others. Other rows' gaps get means."""
     xp, p = namespace(x, weights), x.shape[1]
     filler = filler_for(describe(x, weights), None, 0.0)
-    missing, in_use = xp.isnan(x), (weights > 0)[:, None] & filler.scaling.live[None]
-    observed, gaps = in_use & ~missing, in_use & missing
-    z = filler.scaling.apply(x, weights > 0)
+    scaling, used = filler.scaling, weights > 0
+    gaps = xp.isnan(x) & scaling.live[None] & used[:, None]
+    observed = ~gaps & scaling.live[None] & used[:, None]
+    z = stacked(scaling.apply, x, used)
     copy, shares = merge_copies(z, observed, weights)
     n = xp.sum(shares > 0, dtype=z.dtype)
-    seen = matmul(shares, observed.astype(z.dtype))
-    unseen = xp.where(filler.scaling.live, xp.maximum(1 - seen, 0), 0)
+    seen = summed(lambda flags, shares: matmul(shares, flags.astype(z.dtype)), observed, shares)
+    unseen = xp.where(scaling.live, xp.maximum(1 - seen, 0), 0)
+    table = GappedTable(gaps, shares, copy, filler.low, filler.high)
+    steps: Any = WideFill(table) if len(x) < p else TallFill(table, z)
 
-    def clipped(rows: Array) -> Array:
-        return xp.minimum(xp.maximum(rows, filler.low[None]), filler.high[None])
-
-    def fill(
-        mean: Array, spectrum: Spectrum, ridge: Array, start: Array, left: Array, is_own: bool
-    ) -> _FillRound:
-        """`start` is centred on `mean`, and `left` counts the rounds to come."""
+    def fill(estimate: Any, ridge: Array, filled: Array, left: Array) -> _FillRound:
+        """`left` counts the rounds to come."""
         slack = xp.sqrt(error) * xp.where(left > 0, _SLACK_BEFORE_LAST, _SLACK).astype(z.dtype)
-        rows, converged = spectrum.of_rows(copy).means(ridge, start, gaps, slack, is_own)
-        rows += mean[None]
-        variance = xp.zeros_like(mean) if spectrum.is_wide else spectrum.variances(ridge)
-        return _FillRound(mean, spectrum, ridge, clipped(rows), variance, converged)
+        found = steps.refill(estimate, ridge, filled, slack)
+        return _FillRound(estimate.mean, estimate.covariance(), ridge, *found)
 
     def again(number: int, last: _FillRound) -> _FillRound:
-        mean = matmul(shares, last.filled)
         # Fills vary less than data. As in EM, the rest is put back; a wide table's ridge dwarfs it.
         extra = xp.where(n > p, unseen * xp.clip(last.variance, 0, 1), 0)
-        centred = last.filled - mean[None]
-        spectrum = decompose(centred, shares, extra)
+        estimate = steps.estimate(last.filled, matmul(shares, last.filled), None, extra)
         # Filled rows are less noisy than boosted ones. A second search would see hidden entries
         # come back through the other rows' fills, and choose too small a ridge.
-        return fill(mean, spectrum, ridge / 2, centred, n_rounds - 1 - number, is_own=True)
+        return fill(estimate, ridge / 2, last.filled, n_rounds - 1 - number)
 
     # Boosted, the zeros do not dilute the covariances, but they do add to the variances.
     boost = (n + _PRIOR_ROWS) / (seen * n + _PRIOR_ROWS)
     zero, noise = xp.zeros_like(seen), xp.maximum(seen * boost**2 - 1, 0)
-    spectrum = decompose(z * boost[None], shares, zero)
-    ridge, error = _best_ridge(spectrum, z, observed, gaps, clipped)
+    boosted = steps.estimate(z, zero, boost, zero)
+    ridge, error = _best_ridge(steps, boosted, table, z, observed)
     n_rounds = _n_rounds(n, p, xp.mean(unseen), error)
-    first = fill(zero, spectrum, ridge, z, n_rounds - 1, is_own=False)
-    first = first._replace(variance=first.variance - noise)
-    last = fori_loop(1, n_rounds, again, first)
+    last = fill(boosted, ridge, z, n_rounds - 1)
+    del boosted, observed
+    last = fori_loop(1, n_rounds, again, last._replace(variance=last.variance - noise))
 
-    scaling = filler.scaling
     return Calibration(
         filler=filler._replace(
             scaling=scaling._replace(center=scaling.center + scaling.scale * last.mean),
             low=filler.low - last.mean,
             high=filler.high - last.mean,
-            covariance=last.spectrum.covariance(),
+            covariance=last.covariance,
             ridge=last.ridge,
         ),
-        x=_with_fills(x, missing, scaling.scale[None] * last.filled + scaling.center[None]),
+        x=stacked(lambda x, filled: _with_fills(x, filled, scaling), x, last.filled),
         converged=last.converged,
     )
 
 
-def _with_fills(x: Array, missing: Array, fills: Array) -> Array:
-    """`where(missing, fills, x)`, which on the host is three times as slow."""
-    fills = zeroed_unless(missing, fills)
+def _with_fills(x: Array, filled: Array, scaling: Scaling) -> Array:
+    """x with the `filled` rows' values in its gaps. On the host, `where` is three times as slow."""
+    missing = namespace(x).isnan(x)
+    fills = zeroed_unless(missing, scaling.scale[None] * filled + scaling.center[None])
     fills += zeroed_unless(~missing, x.copy())
     return fills
 
 
 def _best_ridge(
-    spectrum: Spectrum, z: Array, observed: Array, gaps: Array, clipped: Callable[[Array], Array]
+    steps: Any, estimate: Any, table: GappedTable, z: Array, observed: Array
 ) -> tuple[Array, Array]:
     """Move the ridge until the hidden entries' mean squared error stops falling; returns both."""
     xp = namespace(z)
-    rows, hidden = choose_trial(z, observed, spectrum.shares)
-    tested, truth, unknown = spectrum.of_rows(rows), z[rows], gaps[rows] | hidden
-    counts = tested.shares[:, None] * hidden.astype(z.dtype)
+    rows, hidden = choose_trial(z, observed, table.shares)
+    means_of, truth, unknown = steps.trial(estimate, z, rows), z[rows], table.gaps[rows] | hidden
+    counts = table.shares[rows][:, None] * hidden.astype(z.dtype)
     counts = divide(counts, xp.sum(counts))
-    smallest = _RIDGE_RATIO * _SMALLEST_RIDGE * xp.maximum(spectrum.values[-1], 1)
+    smallest = _RIDGE_RATIO * _SMALLEST_RIDGE * xp.maximum(estimate.largest_eigenvalue(), 1)
 
     # The best ridge is about p / n over the ratio of signal to noise, so the largest is ample.
-    n = xp.maximum(xp.sum(spectrum.shares > 0, dtype=z.dtype), 1)
+    n = xp.maximum(xp.sum(table.shares > 0, dtype=z.dtype), 1)
     n_live = xp.sum(xp.any(observed, axis=0), dtype=z.dtype)
     largest = xp.maximum(30 * n_live / n, 1)
     usual = largest / _RIDGE_RATIO**2
 
     def attempt(now: _RidgeSearch) -> _RidgeSearch:
         slack = _SLACK * xp.sqrt(xp.minimum(now.error, 1))
-        means, _ = tested.means(now.trial, now.means, unknown, slack)
+        means = means_of(now.trial, now.means, unknown, slack)
         # Capped at 3 sd, so that an outlier does not choose the ridge.
-        error = xp.sum(counts * xp.minimum((clipped(means) - truth) ** 2, 9))
+        error = xp.sum(counts * xp.minimum((table.clipped(means) - truth) ** 2, 9))
         rising = now.trial > now.ridge
         better = error < xp.where(
             (now.trial < _SMALL_RIDGE) & ~rising, _GAIN * now.error, now.error

@@ -5,13 +5,13 @@ block is well conditioned unless most of the row is missing, so a few steps are 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import namespace
-from lpdjax._running.linalg import divide, matmul
+from lpdjax._running.linalg import divide, row_products
 from lpdjax._running.loops import while_loop
 
 _MAX_STEPS = 2000
@@ -22,7 +22,7 @@ class Precision(NamedTuple):
     """P times the ridge, which puts its eigenvalues in (0, 1]. Each row may have its own."""
 
     apply: Callable[[Array], Array]  # to one vector a row
-    diagonal: Array  # (p,); it only preconditions, so one serves every row
+    diagonal: Array  # it only preconditions, so one of shape (p,) may serve every row
 
 
 class _Descent(NamedTuple):
@@ -33,41 +33,55 @@ class _Descent(NamedTuple):
     steps: Array
 
 
-def row_dots(a: Array, b: Array) -> Array:
-    """Shape (n, 1)."""
-    return matmul(a[:, None, :], b[:, :, None])[:, 0]
+class Solved(NamedTuple):
+    rows: Array
+    converged: Array  # whether every row did
+    steps: Array
 
 
 def conditional_means(
-    precision: Precision, start: Array, gaps: Array, tolerance: float, target: Array | None = None
-) -> tuple[Array, Array]:
-    """The rows of `start` with their gaps solved for, and whether every row converged.
+    precision: Precision,
+    start: Array | None,
+    gaps: Array,
+    tolerance: float,
+    target: Any = None,
+    fewest_steps: Any = 0,
+) -> Solved:
+    """The rows of `start` with their gaps solved for.
 
     Every row has its own gaps and so its own matrix. Conjugate gradients never forms them, and
     makes one step for all the rows a single matrix product. `tolerance` is in standard
     deviations: the root mean square of what each gap, taken alone, would still move.
-    With a `target`, P times the rows equals that on the gaps, in place of 0.
+    With a `target`, P times the rows equals that on the gaps, in place of 0, and a
+    `start` of None stands for zeros.
     """
+    if start is None:
+        start, residual = namespace(target).zeros_like(target), target
+    else:
+        residual = -precision.apply(start) if target is None else target - precision.apply(start)
     xp = namespace(start, precision.diagonal)
-    diagonal = xp.maximum(precision.diagonal, np.finfo(start.dtype).eps)
-    inverse = gaps.astype(start.dtype) / diagonal[None]  # its zeros keep the steps in the gaps
-    enough = tolerance**2 * matmul(gaps.astype(start.dtype), diagonal[:, None])
+    diagonal = xp.maximum(xp.atleast_2d(precision.diagonal), np.finfo(start.dtype).eps)
+    inverse = gaps.astype(start.dtype)
+    enough = tolerance**2 * xp.sum(inverse * diagonal, axis=1, keepdims=True)
+    inverse /= diagonal  # its zeros keep the steps in the gaps
 
     def step(now: _Descent) -> _Descent:
         # A row goes on while any does, since that is free, but not into its rounding errors.
         active, product = now.size > _SPARE * enough, precision.apply(now.direction)
-        length = xp.where(active, divide(now.size, row_dots(now.direction, product)), 0)
-        residual = now.residual - length * product
-        scaled = inverse * residual
-        size = row_dots(scaled, residual)
-        direction = xp.where(active, divide(size, now.size), 0) * now.direction + scaled
-        return _Descent(length * now.direction + now.rows, residual, direction, size, now.steps + 1)
+        length = xp.where(active, divide(now.size, row_products(now.direction, product)), 0)
+        product *= -length  # in place, on the host
+        product += now.residual
+        residual, scaled = product, inverse * product
+        size = row_products(scaled, residual)
+        scaled += xp.where(active, divide(size, now.size), 0) * now.direction
+        return _Descent(length * now.direction + now.rows, residual, scaled, size, now.steps + 1)
 
-    residual = -precision.apply(start) if target is None else target - precision.apply(start)
     scaled = inverse * residual
     last = while_loop(
-        lambda now: xp.any(now.size > enough) & (now.steps < _MAX_STEPS),
+        lambda now: (
+            (xp.any(now.size > enough) | (now.steps < fewest_steps)) & (now.steps < _MAX_STEPS)
+        ),
         step,
-        _Descent(start, residual, scaled, row_dots(scaled, residual), xp.int32(0)),
+        _Descent(start, residual, scaled, row_products(scaled, residual), xp.int32(0)),
     )
-    return last.rows, xp.all(last.size <= enough)
+    return Solved(last.rows, xp.all(last.size <= enough), last.steps)

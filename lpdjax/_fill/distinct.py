@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from lpdjax._moments.blocks import stacked
 from lpdjax._running.arrays import by_segment, contiguous, namespace, put
 from lpdjax._running.linalg import divide, matmul
 
@@ -26,18 +27,24 @@ class Trial(NamedTuple):
 def merge_copies(z: Array, observed: Array, weights: Array) -> tuple[Array, Array]:
     """For each row, the copy that stands for it; and the shares, which only those copies have."""
     xp, n = namespace(z), len(z)
-    # z is 0 in the gaps. The sum gives those one bit pattern, and zeros of either sign another.
-    bits = contiguous(z + (~observed).astype(z.dtype) * _GAP).view(np.uint32)
-    salts = _scrambled(np.arange(3 * bits.shape[1], dtype=np.uint32)).reshape(3, 1, -1) | 1
-    mixed = bits * salts[0]
-    mixed ^= mixed >> 16
-    first, second = (xp.sum(mixed * salt, axis=1, dtype=np.uint32) for salt in salts[1:])
+    first, second = stacked(_hashes, z, observed).T
     order = xp.lexsort((first, second)).astype(np.int32)
     differs = (xp.diff(first[order]) != 0) | (xp.diff(second[order]) != 0)
     run = xp.cumsum(xp.pad(differs, (1, 0)), dtype=np.int32)
     copy = put(order, order, by_segment("min", order, run, n)[run])
     weights = xp.where(xp.any(observed, axis=1), divide(weights, xp.max(weights)), 0)
     return copy, divide(by_segment("sum", weights, copy, n), xp.sum(weights))
+
+
+def _hashes(z: Array, observed: Array) -> Array:
+    """Two for each row."""
+    xp = namespace(z)
+    # z is 0 in the gaps. The sum gives those one bit pattern, and zeros of either sign another.
+    bits = contiguous(z + (~observed).astype(z.dtype) * _GAP).view(np.uint32)
+    salts = _scrambled(np.arange(3 * bits.shape[1], dtype=np.uint32)).reshape(3, 1, -1) | 1
+    bits *= salts[0]
+    bits ^= bits >> 16
+    return xp.stack([xp.sum(bits * salt, axis=1, dtype=np.uint32) for salt in salts[1:]], axis=1)
 
 
 def choose_trial(z: Array, observed: Array, shares: Array) -> Trial:

@@ -3,14 +3,20 @@
 import numpy as np
 from jax import Array
 
-from lpdjax._fill.conditional import Precision, conditional_means, row_dots
+from lpdjax._fill.conditional import Precision, conditional_means
 from lpdjax._fill.detection import DetectionLimits
 from lpdjax._moments.gram import FactoredGram, Gram
 from lpdjax._moments.scaling import Scaling
 from lpdjax._running.arrays import namespace
 from lpdjax._running.derivatives import Along, with_derivative
 from lpdjax._running.executor import stage
-from lpdjax._running.linalg import conjugate_gradients, divide, inverse_cholesky, matmul
+from lpdjax._running.linalg import (
+    conjugate_gradients,
+    divide,
+    inverse_cholesky,
+    matmul,
+    row_products,
+)
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import surely
 
@@ -66,12 +72,10 @@ class Filler(Record):
         precision = _precision(self.covariance, self.ridge)
         # Each row is scaled so that the tolerance is relative to its own target.
         reach = matmul(gaps.astype(effects.dtype), precision.diagonal[:, None])
-        size = divide(row_dots(divide(target, precision.diagonal[None]), target), reach)
+        size = divide(row_products(divide(target, precision.diagonal[None]), target), reach)
         target = divide(target, xp.sqrt(size))
-        solved, converged = conditional_means(
-            precision, xp.zeros_like(target), gaps, _VARIANCE_TOLERANCE, target
-        )
-        return (self.ridge * size * row_dots(solved, target))[:, 0], converged
+        solved, converged, _ = conditional_means(precision, None, gaps, _VARIANCE_TOLERANCE, target)
+        return (self.ridge * size * row_products(solved, target))[:, 0], converged
 
     def lower(self, gaps: Array, filled: Array) -> Array:
         """The filled rows, with the gaps that can be below a limit moved down."""
@@ -110,7 +114,7 @@ def _change_of_fill(
 def _solved(covariance: Gram, ridge: Array, z: Array, gaps: Array) -> tuple[Array, Array]:
     # Solved to rounding error, a row's answer cannot depend on its batch.
     tolerance = 8 * float(np.finfo(z.dtype).eps) ** 0.95
-    return conditional_means(_precision(covariance, ridge), z, gaps, tolerance)
+    return conditional_means(_precision(covariance, ridge), z, gaps, tolerance)[:2]
 
 
 def _precision(covariance: Gram, ridge: Array) -> Precision:

@@ -85,7 +85,7 @@ def test_a_wide_tables_means_are_those_from_the_other_rows():
     X, rng = factor_rows(30, 70)[0], np.random.default_rng(2)
     gaps = rng.random(X.shape) < np.linspace(0, 0.8, 30)[:, None]
     X -= X.mean(axis=0)
-    spectrum = decompose(X, np.full(30, 1 / 30), np.zeros(70))
+    spectrum = decompose(X, np.full(30, 1 / 30))
     for start, is_own in ((np.where(gaps, 0, X), False), (X, True)):
         found, converged = spectrum.means(np.float64(0.5), start, gaps, np.float64(1e-7), is_own)
         assert converged
