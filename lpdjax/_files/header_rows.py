@@ -10,7 +10,7 @@ from lpdjax._files.grid import GAPS, Top
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|true|false", re.IGNORECASE)
 _LIMIT = re.compile(r"(?i)[LU]?LO[DQ]\b.*|(limit of (detection|quanti.*)|detection limit).*")
 _WORDS = r"(?i)#?(string|text|character|categorical|factor)"
-_TYPE = re.compile(rf"{_WORDS}|number|numeric|integer|float|double|boolean|date|")
+_TYPE = re.compile(rf"{_WORDS}|number|numeric|integer|float|double|boolean|date")
 _SEEN = 30  # so many rows show which columns hold numbers
 
 
@@ -40,11 +40,17 @@ def header_rows(top: Top, first: int) -> HeaderRows:
         worded = [*itertools.takewhile(lambda row: not _numbers(top[row]), rows)]
         below = [top[row] for row in rows[len(worded) :][:_SEEN]]
         described = [*itertools.takewhile(lambda row: _describes(top[row], below), worded)]
+        # Limits may follow, in rows that leave the same cells empty.
+        if described and not all(filled := _filled(top[described[-1]])):
+            rest = rows[len(described) :]
+            more = [*itertools.takewhile(lambda row: _filled(top[row]) == filled, rest)]
+            if all(_filled(top[row]) != filled for row in rest[len(more) :]) and more != rest:
+                described += more
     # Groups may stand above the names, as pandas writes columns of two levels.
     names = next((row for row in (first, *described) if _are_names(top[row], top[first])), first)
     labels = {*range(n_labels)}
     for cells in top[: max([first, *described]) + 1]:
-        if len(cells) > 1 and all(map(_TYPE.fullmatch, cells[1:])):
+        if sum(bool(_TYPE.fullmatch(cell)) for cell in cells) > max(1, 0.75 * len(cells)):
             labels |= {j for j, kind in enumerate(cells) if re.fullmatch(_WORDS, kind)}
     return HeaderRows(names, tuple(row for row in described if row > names), sorted(labels))
 
@@ -58,13 +64,17 @@ def _numbers(cells: list[str]) -> bool:
     return any(_NUMBER.fullmatch(cell.strip()) for cell in cells)
 
 
+def _filled(cells: list[str]) -> list[bool]:
+    return [bool(cell.strip()) for cell in cells]
+
+
 def _label(cells: list[str]) -> tuple[int, str]:
     return next((j, cell.strip()) for j, cell in enumerate(cells) if cell.strip())
 
 
 def _are_names(cells: list[str], first: list[str]) -> bool:
     names = [cell.strip() for cell in cells if cell.strip()]
-    return len(set(names)) == len(names) >= sum(bool(cell.strip()) for cell in first) - 1
+    return len(set(names)) == len(names) >= sum(_filled(first)) - 1
 
 
 def _describes(cells: list[str], below: Top) -> bool:

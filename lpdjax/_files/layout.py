@@ -156,9 +156,9 @@ def _data_rows(
     return rows
 
 
-def note_described(located: Located) -> None:
+def note_described(located: Located, advice: str = "") -> None:
     if located.described:
-        note(f"Skipped {_rows(np.array(located.described))}, as part of the header.")
+        note(f"Skipped {_rows(np.array(located.described))}, as part of the header.{advice}")
 
 
 def are_few(n_bad: int, n_rows: int) -> bool:

@@ -133,7 +133,8 @@ def _ordinary(
         body, key = transposed(body, options.spelling), 0
     else:
         body = body or body_of(located)
-        note_described(located)
+        advice = f" If its columns are samples, pass {option('transpose', True)}."
+        note_described(located, advice * (transpose is None and design is None))
     header, reader = body.header, Reader(body, options.spelling)
     apart = {header.position(name) for name in wanted.apart if header.matches(name)}
     dropped = {position for name in wanted.drop for position in header.find(name)} - apart

@@ -38,20 +38,20 @@ def read_table(
 ) -> "pd.DataFrame":
     """Read a table or a lab's export as samples by features, with NaN in the gaps.
 
-    Exports of MaxQuant, FragPipe, DIA-NN, Spectronaut, Olink, SomaScan, Perseus and MZmine, and GCT
-    files, are recognised by their headers. A `UserWarning` says what was recognised, which quantity
-    was taken and what was removed.
+    The exports that `format` lists are recognised by their headers. A `UserWarning` says what was
+    recognised, which quantity was taken and what was removed.
 
     The steps are, in order: `log`, `min_observed`, `normalize` and `categories`. A model that is
     fitted on the frame, or on some of its rows and columns, remembers them, also once it is saved.
 
     Args:
-        path: Delimited text, xlsx or Parquet. It may be gzipped.
+        path: Delimited text, xlsx, Parquet, or a file of SAS, Stata or SPSS. It may be gzipped.
         samples: A file or a pandas frame of annotations. It is joined by the samples' names, and
             a sample that it lacks is left out.
         log: Take log2 of the features, unless the export holds logs already. A 0 is then a gap.
         format: "maxquant", "fragpipe", "diann", "spectronaut", "olink", "somascan", "perseus",
-            "mzmine", "gct", or "table" for none.
+            "mzmine", "msdial", "progenesis", "metabolights", "gct", "geo", "mwtab", "long" for a
+            row for each measurement, or "table" for none.
         quantity: Which of an export's quantities to take, as its header spells it.
         transpose: Whether the file's rows are features, to be made columns. None leaves that to
             the format or, with `samples`, to where their names are found.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from lpdjax._base.doors import phrase
-from lpdjax._files.notes import long_table_advice, note
+from lpdjax._files.notes import long_table_advice, note, option
 from lpdjax._files.numbers import Reader
 
 _UNIT = re.compile(
@@ -22,7 +22,7 @@ def note_if_long(reader: Reader, worded: Collection[int], known: Collection[int]
         return
     counts = {j: len(reader.body.column(j).text.unique()) for j in {*units, *worded} - {*known}}
     # Where every row has a name, a word that repeats is a category. A count of the rows is no name.
-    if any(counts[j] == n and reader.is_text(reader.column(j)) for j in counts):
+    if any(counts[j] == n and (j in units or reader.is_text(reader.column(j))) for j in counts):
         counts = {j: count for j, count in counts.items() if j in units and n >= 20 * count >= 240}
     for j in sorted(counts, key=lambda j: (j not in units, j)):
         fewest_names, fewest_rows = (6, _FEWEST_ROWS) if j in units else (12, 500)
@@ -31,6 +31,6 @@ def note_if_long(reader: Reader, worded: Collection[int], known: Collection[int]
             note(
                 f"Its {n:,} rows were read as samples, but they share {counts[j]:,} names in "
                 f"{header[j]!r}. {long_table_advice()} If they are repeats of one subject, pass "
-                f"that column {where}."
+                f"that column {where}; if it is a category, to {option('categories')}."
             )
             return

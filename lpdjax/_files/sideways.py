@@ -1,12 +1,14 @@
 """An ordinary table with a row for each feature: telling that it is one, and turning it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from lpdjax._base.wording import listing
 from lpdjax._files.grid import Cells, flags
 from lpdjax._files.layout import Body, Located
 from lpdjax._files.logs import LARGEST_LOG
@@ -79,6 +81,8 @@ def transposed(body: Body, spelling: Spelling) -> Body:
             "feature. Give each row a name of its own."
         )
     note_left_out({names[j] or f"column {j + 1}": why for j, why in others.items() if j != key})
+    if twice := [name for name, count in Counter(names[j] for j in samples).items() if count > 1]:
+        note(f"Several columns are named {listing(twice, 4)}, and each was taken for a sample.")
     cells = [body.column(position) for position in samples]
     text = pa.concat_arrays([each.text for each in cells])
     stored = None

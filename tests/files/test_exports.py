@@ -135,7 +135,7 @@ def test_maxquant_quantities_and_genes(read):
         f"sp|x|y A protein OS=Homo {gene and 'GN='}{gene} PE=1" for gene in table["Gene names"]
     ]
     same(read(table.drop(columns="Gene names").assign(**{"Fasta headers": headers}))[0])
-    with pytest.raises(ValueError, match="no columns named 'Intensity <sample>'"):
+    with pytest.raises(ValueError, match=r"no column of .* Intensity for each sample"):
         read(without(table, "ntensity .|iBAQ"))
 
 

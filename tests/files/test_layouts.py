@@ -80,6 +80,7 @@ def test_the_columns_before_the_limits_describe_the_samples(read):
         ["", "", "", "LOD (calc.) 100/1 [uM]", 0.01, 0.03],
         *(["100-1", 500 + k, 10, "noon", k + 0.5, k + 1.5] for k in range(3)),
     ]
+    assert len(read([row[::-1] for row in (*rows[:2], *rows[3:])])[0]) == 3
     found = features(read(rows)[0])
     assert found.to_dict() == {
         "C0": {"500": 0.5, "501": 1.5, "502": 2.5},
@@ -117,6 +118,14 @@ def test_progenesis_gives_any_block_and_only_its_runs(read):
     assert table["f1"].to_dict() == {"A": 1.5, "B": 2.5, "1c": 3.5}
 
 
+@pytest.mark.parametrize("layout", [exports.msdial, exports.progenesis, exports.geo, exports.mwtab])
+def test_a_title_is_skipped_and_moved_columns_are_refused(read, layout):
+    rows = layout()
+    pd.testing.assert_frame_equal(read([["Our study"], [], *rows])[0], read(rows)[0])
+    with pytest.raises(ValueError, match="none may be moved"):
+        read([row[::-1] for row in rows if row[0] != "!Series_contributor"])
+
+
 def test_a_lipid_is_never_matched_by_part_of_its_name(read):
     rows = exports.mwtab()
     rows[7][0], rows[8][0] = "SM 34:1;O2", "PC 32:0"
@@ -147,6 +156,8 @@ def test_transitions_are_features_of_their_own_and_are_never_summed(read):
             [name, "m", "y4", 3 * k, 4 * k],
             [name, "n", "y3", 7, 7],
         ]
+    rows[1][0] += "\N{ZERO WIDTH SPACE}"
+    assert list(read(rows)[0].index) == ["A", "B"]
     assert read(rows)[0].loc["B"].to_dict() == {"m y3": 2, "m y4": 6, "n": 7}
     assert read(rows, quantity="Total Area")[0].loc["B"].to_dict() == {"m": 8, "n": 7}
 

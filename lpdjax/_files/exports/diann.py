@@ -5,7 +5,7 @@ import pandas as pd
 
 from lpdjax._base.wording import counted, listing
 from lpdjax._files.exports.format import ByColumns, Format
-from lpdjax._files.exports.shapes import Quantity, long, only_quantity, run_names, wide
+from lpdjax._files.exports.shapes import Quantity, long, only_quantity, run_names, runs_of, wide
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.names import RUN_ENDING
 from lpdjax._files.notes import note
@@ -91,8 +91,7 @@ def _runs(sheet: Sheet, run: int | None, file: int | None, number: int | None) -
     if run is not None and pairs["run"].is_unique:
         return runs
     if file is not None:
-        paths = other.unique().tolist()
-        return other.map(dict(zip(paths, run_names(paths), strict=True)))
+        return runs_of(other)
     shared = pairs["run"][pairs["run"].duplicated()].unique().tolist()
     note(f"Several runs are named {listing(shared)}. They are kept apart, with their numbers.")
     return runs.mask(runs.isin(shared), runs + " (" + other + ")")

@@ -67,6 +67,13 @@ def under(pattern: str) -> Callable[[Top], int | None]:
     return header_row
 
 
+def moved(source: str, sign: str) -> ValueError:
+    return ValueError(
+        f"It is {source}, but {sign}. Its columns are known by their places, so none may be moved "
+        "or added. Read the file as it was written."
+    )
+
+
 def first_cells(top: Top) -> list[str]:
     return [cells[0].strip() if cells else "" for cells in top]
 

@@ -6,7 +6,7 @@ the rows that describe a sample. Version 1.2 has one such column, and no such ro
 
 import itertools
 
-from lpdjax._files.exports.format import BySignature, Format, filled_rows, marks
+from lpdjax._files.exports.format import BySignature, Format, filled_rows, marks, moved
 from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
 from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.grid import Top
@@ -29,7 +29,7 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     lines = itertools.pairwise(sheet.preamble)
     version, sizes = next((pair for pair in lines if pair[0][0].strip() in _SIZES), ([], []))
     if not version:
-        raise _moved("its version is not in the first column")
+        raise moved("a GCT file", "its version is not in the first column")
     counts, expected = " ".join(sizes).split(), _SIZES[version[0].strip()]
     if len(counts) != expected or not all(count.isdecimal() for count in counts):
         raise ValueError(
@@ -41,7 +41,7 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     if len(samples) != n_samples and (expected == 4 or not 0 < len(samples) < n_samples):
         raise _miscounted("samples", n_samples, len(samples))
     if strays := [own for own in samples.values() if own.lower() in _OF_FEATURES]:
-        raise _moved(f"{strays[0]!r} stands where its sizes put a sample")
+        raise moved("a GCT file", f"{strays[0]!r} stands where its sizes put a sample")
     sheet.load([0, *samples], _GAPS)
     # With more rows than it declares, one that describes the samples could pass for a feature.
     found = sheet.n_rows - n_rows
@@ -52,13 +52,6 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     described = [(row[0], row[1:]) for row in sheet.take_rows(n_rows, [0, *samples])]
     kind = Quantity(name, zero_is_gap=False)
     return wide(sheet, samples, sheet.text(0).tolist(), None, kind, described)
-
-
-def _moved(sign: str) -> ValueError:
-    return ValueError(
-        f"It is a GCT file whose columns have been moved: {sign}. Put the identifiers first, then "
-        "the features' descriptions, then the samples."
-    )
 
 
 def _miscounted(what: str, declared: int, found: int) -> ValueError:

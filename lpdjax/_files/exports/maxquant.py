@@ -8,7 +8,7 @@ from lpdjax._base.wording import counted
 from lpdjax._files.exports.format import ByColumns, Format
 from lpdjax._files.exports.shapes import Quantity, accession, wide
 from lpdjax._files.exports.sheet import Fields, Sheet, spelt
-from lpdjax._files.notes import note, option
+from lpdjax._files.notes import note
 from lpdjax._files.table import SampleTable
 
 IDENTIFIERS = ("protein ids", "majority protein ids")
@@ -25,8 +25,8 @@ def _recognises(fields: Fields) -> bool:
     return bool(fields.matching(r"((lfq.|reporter.)?intensity|ibaq|ratio.[HM].[LM])([ ._].*)?"))
 
 
-def _read(sheet: Sheet, quantity: str | None, keep_contaminants: bool) -> SampleTable:
-    quantity, samples = _samples(sheet, quantity)
+def _read(sheet: Sheet, wanted: str | None, keep_contaminants: bool) -> SampleTable:
+    quantity, samples = sheet.quantity(wanted, QUANTITIES, lambda name: _samples(sheet, name))
     proteins, majority = sheet.need(*IDENTIFIERS), sheet.need(*reversed(IDENTIFIERS))
     genes, headers = sheet.find("Gene names"), sheet.find("Fasta headers")
     flags = [sheet.find(*names) for names in (_DECOY, _CONTAMINANT, _SITE)]
@@ -65,26 +65,16 @@ def remove_flagged(sheet: Sheet, proteins: int, keep_contaminants: bool) -> None
     remove("group only identified by site", _SITE, None)
 
 
-def _samples(sheet: Sheet, wanted: str | None) -> tuple[str, dict[int, str]]:
-    for quantity in QUANTITIES if wanted is None else (wanted,):
-        found = sheet.matching(rf"{spelt(quantity)}[ ._](.+?)(?: \[%\])?")
-        found.pop(sheet.find("iBAQ peptides") or -1, None)
-        found = {j: name for j, name in found.items() if name != "[%]"}
-        if quantity.lower().startswith("reporter"):
-            found = {j: name for j, name in found.items() if name[0].isdigit()}
-            # With experiments, a channel's number alone is its total over them.
-            found = {j: name for j, name in found.items() if not name.isdigit()} or found
-        elif quantity.lower().startswith("ratio"):
-            found = {j: name for j, name in found.items() if not _OF_A_RATIO.fullmatch(name)}
-        elif found and _INTENSITY.fullmatch(quantity):
-            found = _channels(sheet, quantity, found)
-        if found:
-            return quantity, found
-    remedy = f"Try {option('quantity', 'LFQ intensity')}."
-    raise ValueError(
-        f"It has no columns named '{wanted or 'Intensity'} <sample>'. "
-        + (remedy if wanted else "Name each experiment in MaxQuant.")
-    )
+def _samples(sheet: Sheet, quantity: str) -> dict[int, str]:
+    found = sheet.matching(rf"{spelt(quantity)}[ ._](.+?)(?: \[%\])?")
+    found = {j: n for j, n in found.items() if n != "[%]" and j != sheet.find("iBAQ peptides")}
+    if quantity.lower().startswith("reporter"):
+        found = {j: name for j, name in found.items() if name[0].isdigit()}
+        # With experiments, a channel's number alone is its total over them.
+        return {j: name for j, name in found.items() if not name.isdigit()} or found
+    if quantity.lower().startswith("ratio"):
+        return {j: name for j, name in found.items() if not _OF_A_RATIO.fullmatch(name)}
+    return _channels(sheet, quantity, found) if found and _INTENSITY.fullmatch(quantity) else found
 
 
 def _channels(sheet: Sheet, quantity: str, found: dict[int, str]) -> dict[int, str]:

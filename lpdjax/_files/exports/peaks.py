@@ -9,7 +9,7 @@ import re
 
 import pandas as pd
 
-from lpdjax._files.exports.format import ByColumns, BySignature, Format, filled_rows
+from lpdjax._files.exports.format import ByColumns, BySignature, Format, filled_rows, moved
 from lpdjax._files.exports.shapes import Quantity, only_quantity, run_names, wide
 from lpdjax._files.exports.sheet import Fields, Sheet, spelt
 from lpdjax._files.grid import GAPS, Top
@@ -60,11 +60,8 @@ def _msdial(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> Sampl
     starts = {next(filter(None, row)).lower(): row for row in rows}
     label = [*map(bool, starts.get("class", [True]))].index(True)
     if label <= sheet.need("Alignment ID"):
-        raise ValueError(
-            "It is an export of MS-DIAL, but the row Class, which tells the samples from the other "
-            "columns, is lost or moved. Read the file as MS-DIAL wrote it."
-        )
-    summaries = {j for row in rows for j, cell in enumerate(row) if cell in ("Average", "Stdev")}
+        raise moved("an export of MS-DIAL", "the row Class does not show where its samples begin")
+    summaries = {j for j, cell in enumerate(rows[-1]) if cell.lower() in ("average", "stdev")}
     samples = {j: n for j, n in enumerate(sheet.names) if n and j > label and j not in summaries}
     parts = ["Metabolite name"], ["Alignment ID"], ["Average Mz", "Quant mass"], ["Average Rt(min)"]
     names = _peaks(sheet, samples, *itertools.starmap(sheet.find, parts))
@@ -73,18 +70,25 @@ def _msdial(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> Sampl
     return wide(sheet, samples, *names, quantity, described)
 
 
+def _names_blocks(cells: list[str]) -> bool:
+    return any(cell.strip().capitalize() in _PROGENESIS for cell in cells)
+
+
 def _progenesis_row(top: Top) -> int | None:
     """A row names each block of columns, the next their conditions, and the third the runs."""
-    rows, blocks = filled_rows(top), {name.lower() for name in _PROGENESIS}
-    for index, row in enumerate(rows):
-        if not top[row][0].strip() and blocks & {cell.strip().lower() for cell in top[row]}:
-            return next((below for below in rows[index:] if top[below][0].strip()), None)
+    rows = [*itertools.dropwhile(lambda row: not _names_blocks(top[row]), filled_rows(top))]
+    if rows and top[rows[0]].count("") > len(top[rows[0]]) / 2:
+        return next((row for row in rows[1:] if all(map(str.strip, top[row][:2]))), None)
     return None
 
 
 def _progenesis(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTable:
     # A label stands over the first of its columns.
-    rows = [row for row in sheet.above(range(len(sheet.names))) if not row[0] and any(row)]
+    above = sheet.above(range(len(sheet.names)))
+    rows = [*itertools.dropwhile(lambda row: not _names_blocks(row), above)]
+    rows = rows[:1] + [row for row in rows[1:] if not row[0]]
+    if not rows or any(rows[0][: (sheet.find("Compound", "Accession") or 0) + 1]):
+        raise moved("an export of Progenesis", "its abundances do not follow its descriptions")
     blocks, *conditions = (
         pd.Series(row).replace("", None).ffill().fillna("").tolist() for row in rows
     )
@@ -118,6 +122,7 @@ def _metabolights(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) ->
     samples = {j: name for j, name in enumerate(sheet.names) if not _MAF.fullmatch(name)}
     parts = "metabolite_identification", "mass_to_charge", "retention_time", "chemical_shift"
     identifiers, _ = _peaks(sheet, samples, None, *map(sheet.find, parts))
+    samples = sheet.without_text(samples)
     quantity = Quantity(only_quantity("A MAF", "abundance", wanted), zero_is_gap=False)
     identifiers = [each or "unknown" for each in identifiers]
     return wide(sheet, samples, identifiers, None, quantity, may_repeat=True)

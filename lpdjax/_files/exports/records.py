@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from lpdjax._files.exports.format import BySignature, Format, under
+from lpdjax._files.exports.format import BySignature, Format, moved, under
 from lpdjax._files.exports.shapes import Quantity, only_quantity, wide
 from lpdjax._files.exports.sheet import Described, Sheet
 from lpdjax._files.table import SampleTable
@@ -21,9 +21,14 @@ def _described(entries: Iterable[Sequence[str]]) -> Described:
     return [(str(name), cells.fillna("").tolist()) for name, cells in frame.items()]
 
 
+def _samples(sheet: Sheet, source: str, *corner: str) -> dict[int, str]:
+    if sheet.find(*corner):
+        raise moved(source, f"{corner[0]} is not its first column")
+    return {j: name for j, name in enumerate(sheet.names) if j and name}
+
+
 def _geo(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTable:
-    samples = {j: name for j, name in enumerate(sheet.names) if j and name}
-    rows = []
+    samples, rows = _samples(sheet, "a GEO series matrix", "ID_REF"), []
     for label, *cells in sheet.above([0, *samples]):
         if label == "!Sample_data_row_count" and set(cells) == {"0"}:
             raise ValueError(
@@ -46,7 +51,7 @@ def _geo(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTa
 
 
 def _mwtab(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleTable:
-    samples = {j: name for j, name in enumerate(sheet.names) if j and name}
+    samples = _samples(sheet, "an mwTab file", "Samples", "Bin range(ppm)", "Metabolite_name")
     sheet.load([0, *samples], ("\\N",))
     factors = sheet.take_rows(int(sheet.is_in(0, "factors")[0]), samples) or [[""] * len(samples)]
     entries = {name: own.split("|") for name, own in zip(samples.values(), factors[0], strict=True)}

@@ -101,8 +101,7 @@ def long(
         sheet.remove(lost, f"{counted(int(lost.sum()), 'row')} with no sample or no identifier")
         samples, identifiers, genes = samples[~lost], identifiers[~lost], genes[~lost]
     rows = sheet.reader.body.rows
-    sample, sample_names = pd.factorize(samples)
-    feature, feature_names = pd.factorize(identifiers)
+    (sample, sample_names), (feature, feature_names) = _coded(samples), _coded(identifiers)
     limits.check_shape(len(sample_names), len(feature_names))
     (found,) = sheet.numbers([position])
     given = ~np.isnan(found) & ~(quantity.zero_is_gap & (found == 0))
@@ -131,6 +130,13 @@ def long(
         if 0 < by_sample.nunique().max() < 2:
             described.append((sheet.names[j], by_sample.first().fillna("").tolist()))
     return sheet.annotated(table, described)
+
+
+def _coded(names: "pd.Series[str]") -> tuple[np.ndarray, np.ndarray]:
+    """Each row's code, and the names. Those that look alike are one."""
+    codes, written = pd.factorize(names)
+    merged, distinct = pd.factorize(np.array([*map(tidy, written)], object))
+    return merged[codes], distinct
 
 
 def sample_table(
@@ -167,6 +173,11 @@ def sample_table(
         transposed=transposed,
         contaminants=[n for n, own in zip(names, identifiers, strict=True) if _FOREIGN.match(own)],
     )
+
+
+def runs_of(paths: "pd.Series[str]") -> "pd.Series[str]":
+    distinct = paths.unique().tolist()
+    return paths.map(dict(zip(distinct, run_names(distinct), strict=True)))
 
 
 def run_names(paths: Sequence[str]) -> list[str]:

@@ -65,8 +65,8 @@ class Fields:
             if found := columns(name):
                 return name, found
         raise ValueError(
-            f"It has no columns of {wanted or ' or '.join(usual)} for its samples. Export them, "
-            f"or choose another {option('quantity')}. Its last columns are "
+            f"It has no column of {wanted or ' or '.join(usual)} for each sample. Name the samples "
+            f"and export it, or choose another {option('quantity')}. Its last columns are "
             f"{listing([repr(name[:40]) for name in self.names[-8:] if name])}."
         )
 
@@ -154,6 +154,12 @@ class Sheet(Fields):
         column, values = self.reader.column(position), np.full(self.n_rows, np.nan)
         values[column.present] = column.readings[column.marks[0]]
         return values
+
+    def without_text(self, samples: dict[int, str]) -> dict[int, str]:
+        """Where any other column is a sample, someone's remarks are none."""
+        if added := [j for j in samples if self.reader.is_text(self.reader.column(j))]:
+            self.remarks.append(f"Left out {listing([samples[j] for j in added])}, as text.")
+        return {j: name for j, name in samples.items() if j not in added}
 
     def take_rows(self, count: int, positions: Iterable[int]) -> list[list[str]]:
         """Remove the first rows, which describe the others, and give their cells."""

@@ -11,13 +11,14 @@ from collections import Counter
 import numpy as np
 
 from lpdjax._base.wording import counted
-from lpdjax._files.exports.format import BySignature, Format, under
+from lpdjax._files.exports.format import BySignature, Format, moved, under
 from lpdjax._files.exports.shapes import Quantity, only_quantity, sample_table
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.names import Header
 from lpdjax._files.table import SampleTable
 
 _CONTROLS = ("calibrator", "qc", "buffer", "blank")
+_LAYOUT = "^TABLE_BEGIN is not followed by each column's SeqId and then by the samples"
 
 
 def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> SampleTable:
@@ -26,12 +27,12 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     everything = range(max(columns, default=label) + 1)
     sheet.load(everything)
     if (n_described := [*sheet.text(label).tolist(), ""].index("")) == sheet.n_rows:
-        raise _unknown_layout()
+        raise moved("an ADAT", _LAYOUT)
     *described, header = sheet.take_rows(n_described + 1, everything)
     reagents = {row[label]: [row[j] for j in columns] for row in (sheet.names, *described)}
     fields = Fields(Header(header[:label]))
     if not (columns and label and all(reagents.get("SeqId", [""]))):
-        raise _unknown_layout()
+        raise moved("an ADAT", _LAYOUT)
     kind = fields.find("SampleType")
     rows = sheet.is_in(kind, *_CONTROLS)
     sheet.remove(rows, counted(int(rows.sum()), "control sample"))
@@ -54,14 +55,6 @@ def _read(sheet: Sheet, quantity: str | None, _keep_contaminants: bool) -> Sampl
     table = dataclasses.replace(table, contaminants=[*itertools.compress(table.features, controls)])
     return sheet.annotated(
         table, [(n, cells) for n, cells in own if any(cells) and cells != samples]
-    )
-
-
-def _unknown_layout() -> ValueError:
-    return ValueError(
-        "It is an ADAT, but ^TABLE_BEGIN is not followed by each column's SeqId and then by the "
-        "samples. Its columns are known by their places, so none may be moved or added. Read the "
-        "file as SomaLogic wrote it."
     )
 
 

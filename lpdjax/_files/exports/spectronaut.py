@@ -6,7 +6,7 @@ import pandas as pd
 
 from lpdjax._base.wording import counted
 from lpdjax._files.exports.format import ByColumns, Format
-from lpdjax._files.exports.shapes import Quantity, long, run_names, wide
+from lpdjax._files.exports.shapes import Quantity, long, run_names, runs_of, wide
 from lpdjax._files.exports.sheet import Fields, Sheet, spelt
 from lpdjax._files.table import SampleTable
 
@@ -29,8 +29,7 @@ def _read(sheet: Sheet, wanted: str | None, _keep_contaminants: bool) -> SampleT
             sheet.load([proteins, genes, run, decoy, imputed, values], _GAPS)
             if (rows := sheet.is_in(decoy, "true", "1")).any():
                 sheet.remove(rows, counted(int(rows.sum()), "decoy row"))
-            paths = sheet.text(run).unique().tolist()
-            samples = sheet.text(run).map(dict(zip(paths, run_names(paths), strict=True)))
+            samples = runs_of(sheet.text(run))
             identifiers, guessed = sheet.text(proteins), sheet.is_in(imputed, "true", "1")
             return long(sheet, samples, identifiers, sheet.text(genes), values, quantity, guessed)
         if found := sheet.matching(rf"(.+)[ ._]{spelt(quantity.name)}"):

@@ -8,7 +8,6 @@ import dataclasses
 
 import numpy as np
 
-from lpdjax._base.wording import listing
 from lpdjax._files.exports.shapes import DATE, Quantity, accession, only_quantity, wide
 from lpdjax._files.exports.sheet import Fields, Sheet
 from lpdjax._files.logs import LARGEST_LOG
@@ -33,10 +32,7 @@ def read(sheet: Sheet, quantity: str | None) -> SampleTable:
     others = [j for j, name in enumerate(sheet.names) if name and j not in described]
     columns = [j for j in others if j > (sheet.find(*MARKS) or 0)] or others
     sheet.load([index, genes, proteins, *columns], ("-inf", "-infinity"))
-    added = [j for j in columns if sheet.reader.is_text(sheet.reader.column(j))]
-    samples = {j: sheet.names[j] for j in columns if j not in added}
-    if added:
-        sheet.remarks.append(f"Left out {listing([sheet.names[j] for j in added])}, as text.")
+    samples = sheet.without_text({j: sheet.names[j] for j in columns})
     identifiers, names = [], []
     for own, gene, protein in zip(
         *(sheet.text(j).tolist() for j in (index, genes, proteins)), strict=True
