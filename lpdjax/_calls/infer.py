@@ -30,7 +30,7 @@ from lpdjax._fit.methods import Method
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response
 from lpdjax._infer.debias import debias
-from lpdjax._infer.filled.estimates import estimate
+from lpdjax._infer.filled.estimates import estimate, working_bytes
 from lpdjax._infer.flags import FEWEST_ROWS, Estimates
 from lpdjax._infer.pilot import fit_pilot
 from lpdjax._infer.randomness import gap_evidence
@@ -39,6 +39,7 @@ from lpdjax._infer.significance import significance
 from lpdjax._input.arguments import METHODS, Arguments
 from lpdjax._input.columns import read_columns
 from lpdjax._input.data import Data, NamesAndOffsets, check_enough_responses, one_response_of
+from lpdjax._input.frames import TooLargeError
 from lpdjax._input.resampling import read_groups
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import describe
@@ -53,6 +54,7 @@ from lpdjax._results.notices import warn_of_raw_values
 from lpdjax._running.arrays import cast_floats, index_leaves, namespace
 from lpdjax._running.delivery import deliver
 from lpdjax._running.derivatives import not_differentiable
+from lpdjax._running.memory import device_bytes
 from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.poisson import Poisson
@@ -237,6 +239,7 @@ def _from_filled_rows(
     rows: Rows, terms: NamesAndOffsets, request: _Request, options: FitOptions
 ) -> Estimates:
     data = request.data
+    _check_memory(rows, request, options)
     covariates = covariate_flags(data, request.always)
     rows = options.method._learn(rows, covariates)  # type: ignore[arg-type]
     warn_of_raw_values(rows, options.method, terms)
@@ -244,6 +247,16 @@ def _from_filled_rows(
     found = estimate(rows, options, request.groups, request.columns, request.always)
     warn_of_filled(found, data.x.names, data.outcome.classes)
     return found.estimates if options.family._n_outputs > 1 else index_leaves(found.estimates, 0)
+
+
+def _check_memory(rows: Rows, request: _Request, options: FitOptions) -> None:
+    n, classes = int(np.count_nonzero(rows.weights)), options.family._n_outputs
+    needed = working_bytes(n, rows.x.shape[1], max(classes - 1, 1), request.groups is not None)
+    if classes > 2 and needed > (available := device_bytes(host=True) or np.inf):
+        raise TooLargeError(
+            f"Intervals for {classes} classes on {n:,} rows need {needed / 1e9:,.1f} GB, and the "
+            f"memory is {available / 1e9:,.1f} GB. Merge classes, or compare two at a time."
+        )
 
 
 def _result(

@@ -14,7 +14,7 @@ from lpdjax._running.record import Record
 from lpdjax._running.tracing import is_traced
 
 _FITTED_EXACTLY = 1e-3  # of a group's variation in some direction; less than this is not restored
-_NULL = 1e-5  # of the largest eigenvalue
+NULL = 1e-5  # of the largest eigenvalue
 _LEAST_VISIBLE = 0.5  # of an estimate's variance, that must show in the residuals
 
 
@@ -115,7 +115,7 @@ def orthonormal_basis(columns: Array) -> Array:
     """Of the span of (n, s) columns of like size, padded with zeros."""
     xp = namespace(columns)
     values, vectors = eigh(matmul(columns.T, columns))
-    roots = xp.sqrt(xp.where(values > _NULL * values[-1], values, 0))
+    roots = xp.sqrt(xp.where(values > NULL * values[-1], values, 0))
     return divide(matmul(columns, vectors), roots[None])
 
 

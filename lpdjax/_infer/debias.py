@@ -28,6 +28,7 @@ from lpdjax._solve.path import Stopping
 from lpdjax._solve.status import Status
 
 _BATCH = 128  # columns, whose working sets then stay in cache
+_MOST_CELLS = 200_000  # in a batch's columns, unless they are a small part of the table
 _ROUNDINGS = 30  # the least error, so that an exact fit's rounding makes no discovery
 
 
@@ -54,7 +55,8 @@ def debias(
     stopping: Stopping,
     batching: Batching,
 ) -> Estimates:
-    n_batches = -(-len(columns) // _BATCH)
+    n, p = sample.z.shape
+    n_batches = -(-len(columns) // min(_BATCH, max(_MOST_CELLS // n, p // 16, 1)))
     padded = np.pad(columns, (0, -len(columns) % n_batches), mode="edge")
     batches: Any = padded.reshape(n_batches, -1).astype(np.int32)
     if sample.groups is None:

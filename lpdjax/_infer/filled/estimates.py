@@ -12,7 +12,7 @@ from lpdjax._infer.filled.judge import Judged, judge
 from lpdjax._infer.filled.judged_rows import JudgedRows, judged_rows
 from lpdjax._infer.filled.neighbours import Neighbours
 from lpdjax._infer.filled.refit import Refit, refit
-from lpdjax._infer.filled.selection import Selection, select
+from lpdjax._infer.filled.selection import EVENTS_TO_A_COLUMN, LARGEST_SUPPORT, Selection, select
 from lpdjax._infer.filled.study import Study, study_of
 from lpdjax._infer.flags import COPY, FEWEST_DEGREES, Estimates, Flag, explained_by_partners
 from lpdjax._moments.rows import Rows
@@ -78,6 +78,15 @@ def estimate(
     unit = y_scale / np.asarray(predictors.scaling.scale, float)[columns]
     statuses = np.where(np.isnan(coef + se), Status.INVALID_INPUT, status).astype(np.int32)
     return Filled(Estimates(coef * unit, se * unit, df, flag, statuses), selection, fitted)  # type: ignore[arg-type]
+
+
+def working_bytes(n: int, p: int, outputs: int, grouped: bool) -> int:
+    """About the peak that several outputs add: each row has a K by K curvature.
+
+    With groups, each row also has K rows of the refit's whole design.
+    """
+    width = 1 + min(p, n // (EVENTS_TO_A_COLUMN * outputs), LARGEST_SUPPORT)
+    return 8 * n * outputs**2 * (10 + 6 * width * grouped)
 
 
 def _first_fill(

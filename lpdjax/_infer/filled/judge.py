@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpdjax._infer.clusters import CR2, clusters_of, cr2_of, effective_rows, orthonormal_basis
+from lpdjax._infer.clusters import CR2, NULL, clusters_of, cr2_of, effective_rows, orthonormal_basis
 from lpdjax._infer.filled.judged_rows import JudgedRows
 from lpdjax._infer.filled.newton import (
     Design,
@@ -17,12 +17,13 @@ from lpdjax._infer.filled.newton import (
     unit_information,
 )
 from lpdjax._infer.filled.refit import Refit
+from lpdjax._infer.filled.scores import Scores, link_covariances
 from lpdjax._infer.filled.study import Study
 from lpdjax._running.jobs import Batching, batches_of, in_threads
 from lpdjax._running.linalg import divide
 
 _BATCH_CELLS, _DESIGN_CELLS = 30_000, 600_000  # which then stay in cache
-_FEWEST_IN_A_BATCH = 8
+_FEWEST_IN_A_BATCH, _MOST_CELLS = 8, 200_000  # or a sixteenth of the table's, if that is more
 _COPIES = 8  # of a design, that Cox's information holds at once
 
 
@@ -84,14 +85,20 @@ def judge(
         return _errors(study, leverage, _OneStep(*map(np.concatenate, steps)))
 
     found = np.empty((len(Judged._fields), outputs, len(columns)))
-    size = max(_BATCH_CELLS // (n * outputs**2), _FEWEST_IN_A_BATCH)
+    cells = n * outputs**2  # in each of a column's arrays
+    if study.clusters is not None:  # each group's products with the design
+        cells = max(cells, (study.clusters.codes.max() + 1) * outputs**2 * s // 2)
+    most = max(max(_MOST_CELLS, study.z.size // 16) // cells, 1)
+    size = min(max(_BATCH_CELLS // cells, _FEWEST_IN_A_BATCH), most)
     alike = (widths == 0) & rows_used.rows[columns].all(axis=1)  # these share one design
-    for batch in batches_of(np.flatnonzero(alike), 4 * size):
+    for batch in batches_of(np.flatnonzero(alike), min(4 * size, most)):
         design, weights = base._replace(columns=base.columns[None]), study.model.weights[None]
         step = _one_step(refit, design, np.array([s]), weights, targets[None, batch])
         found[..., batch] = _errors(study, leverage, step)
     batches = batches_of(np.flatnonzero(~alike)[np.argsort(widths[~alike], kind="stable")], size)
-    threads = Batching(8 * _COPIES * max(_DESIGN_CELLS, n * (s + added.shape[1]))).affordable()
+    threads = Batching(
+        8 * _COPIES * max(_DESIGN_CELLS, n * (s + added.shape[1]), size * cells)
+    ).affordable()
     for batch, errors in zip(batches, in_threads(judged, batches, threads), strict=True):
         found[..., batch] = errors
     return Judged(*found)
@@ -156,17 +163,19 @@ def _leverage(refit: Refit) -> _Leverage:
     roots, residual = np.ascontiguousarray(roots.transpose(1, 2, 0)), scores.residual * weights
 
     columns = scores.centred(design.columns[None], weights[None])[0]
+    errors = np.einsum("abn,ebn->ean", scores.curvature * weights, refit.fill_errors)
+    errors = errors.reshape(-1, outputs * n)
+    if study.clusters is None:
+        information = Scores.information(scores, columns[None], weights[None])[0]
+        inverse = np.linalg.pinv(information + design.precision(outputs), NULL, hermitian=True)
+        spread = link_covariances(columns, inverse, outputs)
+        taken = np.einsum("nab,abn->n", curvature, spread) / outputs
+        restored = residual * (1 / np.sqrt(np.maximum(1 - taken, 0.05)) - 1)
+        return _Leverage(roots, restored, errors, None)
     rows = np.einsum("abn,dn->bnad", roots, columns).reshape(outputs * n, -1)
     prior = np.kron(np.linalg.cholesky(contrast_precision(outputs)).T, np.diag(design.prior**0.5))
     rows = np.concatenate([rows, prior])
     basis = orthonormal_basis(rows)[: outputs * n] if len(columns) else np.zeros((outputs * n, 1))  # type: ignore[arg-type]
-    errors = np.einsum("abn,ebn->ean", scores.curvature * weights, refit.fill_errors)
-    errors = errors.reshape(-1, outputs * n)
-    if study.clusters is None:
-        taken = np.vecdot(basis, basis).reshape(outputs, n).mean(axis=0)
-        return _Leverage(
-            roots, residual * (1 / np.sqrt(np.maximum(1 - taken, 0.05)) - 1), errors, None
-        )
     cr2 = cr2_of(clusters_of(np.tile(study.clusters.codes, outputs)), basis)  # type: ignore[arg-type]
     whitened = np.linalg.solve(roots.transpose(2, 0, 1), residual.T[:, :, None])[:, :, 0].T
     restored = cr2.restored(whitened.reshape(-1, 1)).reshape(outputs, n)  # type: ignore[arg-type]

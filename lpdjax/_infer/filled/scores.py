@@ -56,6 +56,14 @@ def cross_products(design: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return rooted @ rooted.mT
 
 
+def link_covariances(design: np.ndarray, inverse: np.ndarray, outputs: int) -> np.ndarray:
+    """Shape (K, K, n): of each row's linear predictors, given the coefficients', (K d, K d)."""
+    (d, n), spread = design.shape, np.empty((outputs, outputs, design.shape[1]))
+    for own, rows in zip(spread, inverse.reshape(outputs, d * outputs, d), strict=True):
+        np.einsum("dbn,dn->bn", (rows @ design).reshape(d, outputs, n), design, out=own)
+    return spread
+
+
 class ResponseModel(abc.ABC):
     """A response, and its family."""
 
@@ -173,9 +181,7 @@ class _ClassScores(Scores):
 
     def unbiased(self, design: np.ndarray, inverse: np.ndarray) -> Self:
         """Firth's (1993): half the slope of the log determinant of the information."""
-        outputs, (d, n) = len(self.residual), design.shape
-        solved = (inverse.reshape(-1, d) @ design).reshape(outputs, d, outputs, n)
-        spread = np.einsum("adbn,dn->abn", solved, design)  # the covariance of a row's eta
+        spread = link_covariances(design, inverse, len(self.residual))
         pull = np.einsum("aan->an", spread) - 2 * np.einsum(
             "abn,bn->an", spread, self.probabilities
         )

@@ -14,7 +14,7 @@ from lpdjax._running.tracing import fetch
 from lpdjax._solve.lasso import Lasso
 from lpdjax._solve.status import Status, standing_status
 
-_ROWS_TO_A_COLUMN, EVENTS_TO_A_COLUMN, _LARGEST = 15, 5, 256
+_ROWS_TO_A_COLUMN, EVENTS_TO_A_COLUMN, LARGEST_SUPPORT = 15, 5, 256
 _EVENTS_FOR_ALL, _GAPPY_FOR_ALL = 10, 25
 _MOST_ROUNDS, _SETTLED = 6, 0.85
 _NO_NOISE = 1e-14
@@ -80,7 +80,9 @@ def _room(study: Study, always: np.ndarray) -> int:
     """The most columns to fit. Many covariates do not crowd out the first few markers."""
     model = study.model
     events = model.total_events() * model.weights.mean()
-    room = int(min(model.weights.sum() / _ROWS_TO_A_COLUMN, events / EVENTS_TO_A_COLUMN, _LARGEST))
+    room = int(
+        min(model.weights.sum() / _ROWS_TO_A_COLUMN, events / EVENTS_TO_A_COLUMN, LARGEST_SUPPORT)
+    )
     return max(room, len(always) + max(room // 2, 1))
 
 
