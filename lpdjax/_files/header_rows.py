@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from lpdjax._files.grid import GAPS, Top
+from lpdjax._files.grid import Top
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?|true|false", re.IGNORECASE)
 _LIMIT = re.compile(r"(?i)[LU]?LO[DQ]\b.*|(limit of (detection|quanti.*)|detection limit).*")
@@ -20,7 +20,7 @@ class HeaderRows(NamedTuple):
     labels: Sequence[int] = ()  # the columns that those rows show to be no measurements
 
 
-def header_rows(top: Top, first: int) -> HeaderRows:
+def header_rows(top: Top, first: int, gaps: frozenset[str]) -> HeaderRows:
     """From the `first` row that is as wide as a header."""
     rows = [row for row in range(first, len(top)) if any(map(str.strip, top[row]))]
     # cBioPortal writes a # before four rows, and the names under them.
@@ -39,7 +39,7 @@ def header_rows(top: Top, first: int) -> HeaderRows:
     if not n_labels:
         worded = [*itertools.takewhile(lambda row: not _numbers(top[row]), rows)]
         below = [top[row] for row in rows[len(worded) :][:_SEEN]]
-        described = [*itertools.takewhile(lambda row: _describes(top[row], below), worded)]
+        described = [*itertools.takewhile(lambda row: _describes(top[row], below, gaps), worded)]
         # Limits may follow, in rows that leave the same cells empty.
         if described and not all(filled := _filled(top[described[-1]])):
             rest = rows[len(described) :]
@@ -77,9 +77,9 @@ def _are_names(cells: list[str], first: list[str]) -> bool:
     return len(set(names)) == len(names) >= sum(_filled(first)) - 1
 
 
-def _describes(cells: list[str], below: Top) -> bool:
+def _describes(cells: list[str], below: Top, gaps: frozenset[str]) -> bool:
     """Whether it has words of its own over two columns of numbers. 'n.d.' would recur."""
-    gaps = GAPS | {cell.strip().lower() for row in below for cell in row if not _numbers([cell])}
+    gaps |= {cell.strip().lower() for row in below for cell in row if not _numbers([cell])}
     count = 0
     for j, cell in enumerate(cells):
         if cell.strip().lower() not in gaps:

@@ -59,6 +59,11 @@ def _are_numbers(names: Sequence[str]) -> bool:
     return 2 * sum(name.removesuffix(".0").isdigit() for name in names) > len(names)
 
 
+def _are_varied(cells: Sequence[str]) -> bool:
+    """As names are, and a column headed 'Sample' that says 'plasma' is not."""
+    return 2 * len(set(cells)) > sum(map(bool, cells))
+
+
 def best_match(design: DesignTable, names: Sequence[str], heading: str) -> Match:
     """The column that names the most samples, unless a rival's heading says that it is the key."""
     header, matches = design.reader.body.header.names, _matches_in(design, names)
@@ -70,6 +75,7 @@ def best_match(design: DesignTable, names: Sequence[str], heading: str) -> Match
         )
     rivals = [each for each in found if each.n_named > found[0].n_named / 2]
     headed = [each for each in matches if _heads_samples(header[each.position], [folded(heading)])]
+    headed = [each for each in headed if _are_varied(design.keys[each.position])]
     if numbered := any(_are_numbers([*itertools.compress(names, each.rows)]) for each in rivals):
         unique = [m for m in found if len(set(keys := design.keys[m.position])) == len(keys)]
         rivals = [each for each in found if each in (headed or rivals + unique)]
@@ -101,12 +107,12 @@ def _conflict(first: Match, second: Match) -> bool:
     return any(a and b and not {*a} & {*b} for a, b in zip(first.rows, second.rows, strict=True))
 
 
-def n_named(design: DesignTable, names: Sequence[str]) -> int:
+def _n_named(design: DesignTable, names: Sequence[str]) -> int:
     return max((match.n_named for match in _matches_in(design, names)), default=0)
 
 
-def column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
-    """The table's column that the design names best, and how many of its cells it names."""
+def column_of_names(body: Body, design: DesignTable, may_turn: bool) -> int | None:
+    """The table's column that the design names best, or None if it names the header better."""
     reader, header, cells = Reader(body, Spelling()), body.header.names, {}
     theirs = set(map(folded, design.reader.body.header.names))
     for j, heading in enumerate(header):
@@ -115,17 +121,31 @@ def column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
                 cells[j] = flags(body.column(j).text).tolist()
     # Row numbers, which R adds to both files, would join them by position.
     counts = {
-        j: n_named(design, own)
+        j: _n_named(design, own)
         for j, own in cells.items()
         if header[j] or not counts_rows(own, [1])
     }
     best = max(counts, key=counts.__getitem__, default=0)
-    if not (counts.get(best) and _are_numbers(cells[best])):
-        return best, counts.get(best, 0)
-    found = [j for j in counts if counts[j] and 2 * len(set(cells[j])) > len(cells[j])]
+    if (across := _n_named(design, header) if may_turn else 0) > counts.get(best, 0):
+        note("The samples' names are in the header, so the table was transposed.")
+        return None
+    if not counts.get(best):
+        raise ValueError(
+            f"None of its columns holds a name that {design.file} lists. Add a column of the "
+            "samples' names, headed 'sample'."
+        )
+    if not _are_numbers(cells[best]):
+        return best
+    if 2 * across > max(counts[best], len(header)) and not _SAMPLE.fullmatch(header[best]):
+        raise ValueError(
+            f"Both its header and its column {header[best]!r} fit the samples' names. Pass "
+            f"{option('transpose', True)} or {option('transpose', False)}."
+        )
+    varied = [j for j in counts if _are_varied(cells[j])]
+    found = [j for j in varied if counts[j]]
     rivals = (
         [j for j in found if not _are_numbers(cells[j])]
-        or [j for j in counts if _heads_samples(header[j], ())]
+        or [j for j in varied if _SAMPLE.fullmatch(header[j])]
         or [j for j in found if _heads_samples(header[j], theirs)]
         or list(dict.fromkeys([best, *found, *_alike(body, cells[best])]))
     )
@@ -134,7 +154,7 @@ def column_of_names(body: Body, design: DesignTable) -> tuple[int, int]:
             f"The samples' names may be in {listing([repr(header[j]) for j in rivals])}. Head the "
             "right column 'sample', and no other."
         )
-    return rivals[0], counts[rivals[0]]
+    return rivals[0]
 
 
 def _alike(body: Body, names: list[str]) -> Iterator[int]:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lpdjax._base.wording import listing
-from lpdjax._files.grid import TOP_ROWS, Candidate, CellGrid, Cells, Extent, flags
+from lpdjax._files.grid import GAPS, TOP_ROWS, Candidate, CellGrid, Cells, Extent, flags
 from lpdjax._files.header_rows import header_rows, is_data
 from lpdjax._files.names import Header, folded
 from lpdjax._files.notes import note, option
@@ -44,7 +44,7 @@ class _Place(NamedTuple):
     row: int
 
 
-def locate(candidates: list[Candidate], wanted: Sequence[str] = ()) -> Located:
+def locate(candidates: list[Candidate], wanted: Sequence[str], na: Sequence[str]) -> Located:
     """The header that holds the most of the `wanted` names, or else the likeliest."""
     keys = {folded(name) for name in wanted}
     tops = [candidate.top(TOP_ROWS) for candidate in candidates]
@@ -73,7 +73,7 @@ def locate(candidates: list[Candidate], wanted: Sequence[str] = ()) -> Located:
     if place.n_found and folded(top[first][0]) in keys and is_data(top[first]):
         # A wanted name may head a row of a table that is on its side.
         first = min(first, _header_of(top, set()).row)
-    row, described, labels = header_rows(top, first)
+    row, described, labels = header_rows(top, first, GAPS | {gap.strip().lower() for gap in na})
     stub = [cells[0].strip() for cells in top[row + 1 :] if any(cells)]
     return Located(chosen, row, Header(top[row], chosen.hint), None, described, labels, "", stub)
 

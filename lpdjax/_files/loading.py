@@ -12,9 +12,9 @@ from lpdjax._files import plain
 from lpdjax._files.exports import recognised, refuse_if_unread
 from lpdjax._files.exports.sheet import Sheet
 from lpdjax._files.grid import Candidate, flags
-from lpdjax._files.keys import column_of_names, n_named
+from lpdjax._files.keys import column_of_names
 from lpdjax._files.layout import Located, body_of, locate, note_described
-from lpdjax._files.notes import naming, note, option, provisional
+from lpdjax._files.notes import naming, option, provisional
 from lpdjax._files.numbers import Reader
 from lpdjax._files.repeats import note_if_long
 from lpdjax._files.samples import DesignTable, Samples, joined, read_design
@@ -69,7 +69,7 @@ def read(
             candidates = with_samples(candidates, design, options.format)
         table = _export(file, candidates, options, sought if design is None else (), apart)
         if table is None:
-            located = locate(candidates, () if options.transpose else sought)
+            located = locate(candidates, () if options.transpose else sought, options.spelling.na)
             if options.format is None and not (sought and all(map(located.header.matches, sought))):
                 refuse_if_unread(located.candidate)
             if design is None and options.transpose is None and is_on_its_side(located, response):
@@ -118,15 +118,8 @@ def _ordinary(
 ) -> SampleTable:
     transpose, key, body = options.transpose, None, None
     if design is not None and not transpose:
-        key, count = column_of_names(body := body_of(located), design)
-        if transpose is None and n_named(design, body.header.names) > count:
-            note("The samples' names are in the header, so the table was transposed.")
-            transpose = True
-        elif not count:
-            raise ValueError(
-                f"None of its columns holds a name that {design.file} lists. Add a column of the "
-                "samples' names, headed 'sample'."
-            )
+        key = column_of_names(body := body_of(located), design, may_turn=transpose is None)
+        transpose = key is None or transpose
     if transpose:  # the rows that describe the columns then describe the samples
         if body is None or located.described:
             body = body_of(located._replace(described=(), labels=()))

@@ -21,7 +21,7 @@ def note_if_long(reader: Reader, worded: Collection[int], known: Collection[int]
     if n < _FEWEST_ROWS:
         return
     counts = {j: len(reader.body.column(j).text.unique()) for j in {*units, *worded} - {*known}}
-    # Where every row has a name, a word that repeats is a category. A count of the rows is no name.
+    # Where every row has a name, a word that repeats is a category. A bare count is no name.
     if any(counts[j] == n and (j in units or reader.is_text(reader.column(j))) for j in counts):
         counts = {j: count for j, count in counts.items() if j in units and n >= 20 * count >= 240}
     for j in sorted(counts, key=lambda j: (j not in units, j)):

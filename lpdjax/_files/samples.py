@@ -40,7 +40,8 @@ def read_design(
             spelling = Spelling(spelling.na, "point")
         else:
             candidates = candidates_in(file, spelling)
-        body = body_of(located := locate(candidates, [*wanted, *([column] if column else [])]))
+        located = locate(candidates, [*wanted, *([column] if column else [])], spelling.na)
+        body = body_of(located)
         note_described(located)
         for name in filter(body.header.matches, wanted):
             body.header.position(name)  # refuses a name that two columns have

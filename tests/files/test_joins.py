@@ -61,6 +61,15 @@ def test_the_column_is_named_where_another_could_be_the_key(read):
     assert not read(table_of([1, 2, 3]), sheet.drop(columns="order"))[1]
 
 
+def test_numbered_features_are_not_joined_as_samples(read):
+    sheet = pd.DataFrame({"patient": [3, 1, 2], "Sample": "plasma", "age": [30, 10, 20]})
+    rows = [["id", 1, 2, 3], *([j, j + 0.1, j + 0.2, j + 0.3] for j in range(1, 9))]
+    with pytest.raises(ValueError, match="Both its header and its column 'id'"):
+        read(rows, sheet)
+    table, _ = read(rows, sheet, transpose=True)
+    assert table[["age", "1"]].to_numpy().tolist() == [[10, 1.1], [20, 1.2], [30, 1.3]]
+
+
 def test_every_doubtful_match_is_listed(read):
     names = NAMES["words"]
     _, notes = read(table_of(names), pd.DataFrame({"sample": [name.lower() for name in names]}))

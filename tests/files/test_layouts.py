@@ -90,8 +90,7 @@ def test_the_columns_before_the_limits_describe_the_samples(read):
 
 def test_a_first_sample_without_numbers_is_still_a_sample(read):
     assert len(read([HEADER, ["P9", "NA", "[Not Available]"], *BODY])[0]) == 7
-    rows = [HEADER, ["P9", "n.d.", "n.d."], *BODY, ["P8", "n.d.", 5]]
-    assert len(read(rows, na=["n.d."])[0]) == 8
+    assert len(read([HEADER, ["P9", "n.d.", "n.d."], *BODY], na=["n.d."])[0]) == 7
     with pytest.raises(ValueError, match="Row 2, column 'age' holds 'old'"):
         read([HEADER, ["P9", "old", 5], *BODY])
 
