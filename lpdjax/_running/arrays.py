@@ -1,6 +1,7 @@
 """One spelling for what NumPy and JAX write differently. No function changes its argument."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -64,6 +65,26 @@ def zeroed_unless(kept: Array, values: Array) -> Array:
     bits: Any = values.view(f"i{values.itemsize}")
     bits *= kept
     return values
+
+
+def along_rows(maxima: Sequence[Array] = (), sums: Sequence[Array] = ()) -> list[Array]:
+    """The maxima of some arrays along their last axis, which is kept, and then the sums of others.
+
+    XLA makes one kernel of them all, where it would make up to three of each.
+    """
+    arrays = (*maxima, *sums)
+    if namespace(*arrays) is np:
+        largest = [each.max(axis=-1, keepdims=True) for each in maxima]
+        return largest + [each.sum(axis=-1, keepdims=True, dtype=each.dtype) for each in sums]
+    steps = [lax.max] * len(maxima) + [lax.add] * len(sums)
+    starts = [-np.inf if each.dtype != bool else False for each in maxima] + [0] * len(sums)
+    found = lax.reduce(
+        list(arrays),
+        [np.array(start, each.dtype) for start, each in zip(starts, arrays, strict=True)],
+        lambda *both: [step(*pair) for step, *pair in zip(steps, *both, strict=True)],
+        [arrays[0].ndim - 1],
+    )
+    return [each[..., None] for each in found]
 
 
 def count_in_rows(flags: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from lpdjax._running.arrays import contiguous, namespace
-from lpdjax._running.loops import fori_loop, while_loop
+from lpdjax._running.loops import cond, fori_loop, map_rows, while_loop
 from lpdjax._running.threads import blas_has_one_thread
 
 _UNPACKED = 900_000  # multiplications, up to which OpenBLAS reads its operands where they lie
@@ -18,6 +18,7 @@ _STREAMED = 640  # from this size, a matrix is read from beyond the fast caches
 _ALIGNED = 16  # float32 numbers to a cache line
 _SMALL_TRIANGLE = 48
 _MOST_PRODUCTS = 5000
+MOST_BATCHED = 512  # columns; wider systems are solved in turn, which bounds their memory
 
 
 def matmul(a: Array, b: Array) -> Array:
@@ -166,58 +167,40 @@ def _inverse_triangle(lower: Any) -> Any:
 
 
 def solve_on(
-    matrix: Array, free: Array, shift: Array, sides: Array, ties: tuple[Array, Array] | None = None
+    matrix: Array, active: Array, shift: Array, sides: Array, ties: Any, wanted: Array
 ) -> Array:
-    """Solve k positive definite systems, each on the columns that its row of `free` flags.
+    """Solve the `wanted` ones of k definite systems, each on the columns that its row flags.
 
     Row i's matrix is `matrix + diag(shift[i])`. With `ties`, a pair of vectors (k, w) and labels
     (w,), `outer(vectors[i], vectors[i])` is taken off it wherever two labels agree. The `sides`
-    have shape (k, r, w), like the solutions, which are 0 off the free columns.
+    have shape (k, r, w), like the solutions, and both are 0 off the active columns.
     """
-    xp = namespace(matrix, free, sides)
-    vectors, labels = (None, None) if ties is None else ties
+    xp, (vectors, labels) = namespace(matrix, active, sides), ties or (None, None)
 
-    def system(matrix: Any, labels: Any, free: Any, shift: Any, vectors: Any) -> Any:
-        matrix = matrix[None]
-        if vectors is not None:
-            tied = (labels[:, None] == labels[None])[None]
-            matrix = matrix - xp.where(tied, vectors[:, :, None] * vectors[:, None], 0)
-        return xp.where(free[:, :, None] & free[:, None], matrix, 0), xp.where(free, shift, 1)
-
-    sides = xp.where(free[:, None], sides, 0)
-    if xp is jnp:
-        return _solve_by_cholesky(system, (matrix, labels), (free, shift, vectors), sides)
-    # NumPy needs no fixed shapes, so it leaves out what is idle.
-    rows, columns = np.flatnonzero(free.any(axis=1)), np.flatnonzero(free.any(axis=0))
-    each = (v if v is None else v[rows][:, columns] for v in (free, shift, vectors))
-    block = matrix[columns][:, columns]
-    blocks, diagonal = system(block, None if labels is None else labels[columns], *each)
-    np.einsum("kii->ki", blocks)[...] += diagonal
-    solutions = xp.zeros_like(sides)
-    try:
-        found = np.linalg.solve(blocks, sides[rows][:, :, columns].transpose(0, 2, 1))
-    except np.linalg.LinAlgError:
-        found = np.full(1, np.nan)
-    solutions[rows[:, None], :, columns] = found
-    return solutions
-
-
-def _solve_by_cholesky(system: Callable[..., Any], shared: Any, each: Any, sides: Array) -> Array:
-    def solve(shared: Any, each: Any, sides: Array) -> Array:
-        blocks, diagonal = system(*shared, *jax.tree.map(lambda row: row[None], each))
-        root = lax.linalg.cholesky(blocks[0] + jnp.diag(diagonal[0]), symmetrize_input=False)
+    def solve(shared: Any, row: Any) -> Array:
+        (block, labels), (active, shift, vector, sides, _) = shared, row
+        if vector is not None:
+            block = block - xp.where(labels[:, None] == labels[None], xp.outer(vector, vector), 0)
+        if xp is np:  # which needs no fixed shapes
+            block, found = block[np.ix_(active, active)] + np.diag(shift[active]), sides.copy()
+            root = inverse_cholesky(block)
+            found[:, active] = sides[:, active] @ root.T @ root
+            return found
+        block = jnp.where(active[:, None] & active[None], block, 0)
+        block += jnp.eye(len(block), dtype=block.dtype) * jnp.where(active, shift, 1)[None]
+        root = lax.linalg.cholesky(block, symmetrize_input=False)
         half = lax.linalg.triangular_solve(root, sides, lower=True, transpose_a=True)
         return lax.linalg.triangular_solve(root, half, lower=True)
 
-    @jax.custom_batching.sequential_vmap  # as in `_unbatched_on_cpu`
-    def one_by_one(shared: Any, each: Any, sides: Array) -> Array:
-        def unless_idle(row: tuple[Any, Array]) -> Array:
-            return lax.cond(jnp.any(row[0][0]), lambda: solve(shared, *row), lambda: row[1])
+    def in_turn(shared: Any, rows: Any) -> Array:
+        return map_rows(lambda row: cond(row[4], lambda: solve(shared, row), lambda: row[3]), rows)
 
-        return lax.map(unless_idle, (each, sides))
-
-    together = jax.vmap(solve, in_axes=(None, 0, 0))
-    return lax.platform_dependent(shared, each, sides, cpu=one_by_one, default=together)
+    given = (matrix, labels), (active, xp.broadcast_to(shift, active.shape), vectors, sides, wanted)
+    if xp is np:
+        return in_turn(*given)
+    together = jax.vmap(solve, in_axes=(None, 0)) if len(matrix) <= MOST_BATCHED else in_turn
+    one_by_one = jax.custom_batching.sequential_vmap(in_turn)  # as in `_unbatched_on_cpu`
+    return lax.platform_dependent(*given, cpu=one_by_one, default=together)
 
 
 def orthonormal_beside(basis: Array, rows: Array) -> Array:

@@ -43,16 +43,15 @@ def solve_in_balls(gram: Gram, rho: Array, radii: Array, stopping: Stopping) -> 
     scale = xp.max(xp.abs(rho))
     tolerance = xp.asarray(stopping.tol, rho.dtype) * scale
     # Aiming below the tolerance leaves room for the drift of FISTA's running gradient.
-    limits = (0.7 * tolerance,) * 2, xp.asarray(stopping.max_iter, np.int32)
+    aims, size = (0.7 * tolerance,) * 2, xp.where(scale > 0, scale, 1)
+    limits = aims, xp.asarray(stopping.max_iter, np.int32), size
 
     def solve(last: tuple[Array, Array], radius: Array) -> tuple[tuple[Array, Array], list[Array]]:
-        start, lipschitz = last
-        coef, lipschitz, steps = fista(
-            Quadratic(gram, rho), ball, radius, start, weights, lipschitz, *limits
-        )
+        (start, length), loss = last, Quadratic(gram, rho)
+        coef, shortened, steps = fista(loss, ball, radius, start, length / weights, *limits)
         violation = xp.max(ball._excess(coef, gram.apply(coef) - rho, radius), initial=0)
         # On a face of the ball the curvature can be far below the largest eigenvalue.
-        return (coef, xp.maximum(lipschitz / 2, 1)), [coef[0], violation, steps]
+        return (coef, xp.minimum(2 * length * shortened, 1)), [coef[0], violation, steps]
 
     first = xp.zeros_like(rho), xp.ones((1, 1), rho.dtype)
     coef, violation, n_iter = scan(solve, first, radii)[1]

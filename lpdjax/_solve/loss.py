@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from jax import Array
 
 from lpdjax._moments.gram import Gram
-from lpdjax._running.arrays import namespace, take
+from lpdjax._running.arrays import along_rows, namespace, take
 from lpdjax._running.record import Record
 
 
@@ -62,5 +62,6 @@ class Quadratic(Loss):
     def diverged(self, coef: Array, gradient: Array, size: Array) -> Array:
         # Negative curvature along the solution itself, by more than rounding could give.
         xp, products = namespace(coef), gradient + self.rho
-        curvature = xp.sum(coef / size * (products + 1e-3 * self.rho), axis=1)
-        return ~(curvature >= 0) | ~xp.isfinite(curvature)
+        terms = coef / size * (products + 1e-3 * self.rho)
+        overflowed, curvature = along_rows([~xp.isfinite(terms)], [terms])
+        return (overflowed | ~(curvature >= 0))[:, 0]

@@ -23,6 +23,6 @@ def solve_separately(
         if len(found) == len(start):
             return found, xp.ones(len(found), bool)
         start = xp.concatenate([found, start[len(found) :]])
-    limits = ones, xp.ones_like(lam[:, :1]), (0.7 * tol, 0.7 * tol), max_steps
+    limits = ones, (0.7 * tol, 0.7 * tol), max_steps
     coef = fista(loss, penalty, lam, start, *limits)[0]
     return coef, xp.all(penalty._excess(coef, loss.gradient(coef), lam) <= tol, axis=1)

@@ -1,137 +1,160 @@
-"""The path driver: solve a block of lambdas on a working set, check every column, and move on."""
+"""The path, with fixed shapes and few steps in sequence.
+
+    for each block of lambdas:
+        start from a straight line through the last block
+        until every lambda passes the test on all the columns:
+            choose a working set
+            run FISTA on it; or the polish, once FISTA has done what it can
+
+For a likelihood, each such round is a step of proximal Newton. Under `vmap` the lanes stay on the
+same block, so they share every loop. On the host the same code runs on NumPy.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from jax import Array
 
-from lpdjax._running.arrays import count_in_rows, namespace, take, window, write_window
-from lpdjax._running.loops import while_loop
-from lpdjax._running.tracing import surely
-from lpdjax._solve.arrays import working_set
-from lpdjax._solve.arrays.working_set import Found
+from lpdjax._running.arrays import along_rows, namespace, take
+from lpdjax._running.loops import scan, while_loop
+from lpdjax._solve.arrays import newton
+from lpdjax._solve.arrays.newton import Iterate
+from lpdjax._solve.arrays.polish import CONVERGED, OPEN, UNCERTIFIED
+from lpdjax._solve.arrays.working_set import Proposal, Task, capacities, improve, patience
+from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.problem import Points, Problem
-from lpdjax._solve.status import Status
 
-_UNSOLVED = Status.MAX_ITER.value
-_MOST_ROUNDS = 30  # at one lambda; only a tolerance below the rounding error gets here
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
 _WHOLE_PATH = 128  # the block on a few columns
+_SLOW, _HOPELESS = 4, 16  # rounds in which a row's violation has not fallen by a fifth
 
 
-class _Progress(NamedTuple):
-    points: Points  # with two blocks to spare
-    first: Array  # the first lambda that is not settled
-    rounds: Array  # spent on it
-    gradient: Array  # (k, p), as last seen: the best guess at which columns enter next
-    lipschitz: Array  # (k, 1)
-    finishing: Array  # first-order steps have left the block to the exact finish
-    done: Array
-
-
-class _Round(NamedTuple):
-    points: Points  # from the first lambda that was not settled
-    settled: Array  # how many of them now are
-    gradient: Array | None
+class _Rounds(NamedTuple):
+    proposal: Proposal
+    last: Iterate | None  # what a likelihood falls back to
+    violation: Array  # (k, 1), as are the next four
+    status: Array
+    n_iter: Array
+    least: Array  # the violation when the row last gained
+    idle: Array
+    polishing: Array
+    misses: Array
+    count: Array
+    going: Array
 
 
 def follow(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
     """From a `start` for the first lambda or for each."""
-    xp, (n_lambdas, p) = namespace(path.lam), (len(path.lam), path.width)
+    xp, n_lambdas = namespace(path.lam), len(path.lam)
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
     size = min(_WHOLE_PATH if path.exact else _BLOCK, n_lambdas) if path.penalty.convex else 1
-    padded, warm = n_lambdas + 2 * size, len(start) == n_lambdas
-    path = path._replace(lam=_rows(path.lam, padded))
+    blocks = np.arange(n_lambdas + -n_lambdas % size, dtype=np.int32).reshape(-1, size)
+    widths, warm = capacities(path.width, max_features), len(start) == n_lambdas
 
-    def advance(now: _Progress) -> _Progress:
-        found, now = _array_round(path, now, size, max_features)
-        now = _recorded(now, found, n_lambdas, max_features)
-        return now if surely(now.done) else _aimed_at_next(path, now, found, warm)
+    def solve(before: tuple[Array, ...], index: Array) -> tuple[tuple[Array, ...], Points]:
+        (coef, lengths, going), lam = before, take(path.lam, index)
+        guess = take(start, index) if warm else _extrapolated(path, coef, index)
+        last = _solve_block(path._replace(lam=lam), guess, lengths, going, widths)
+        coef, violation = last.proposal.coef, last.violation[:, 0]
+        broken, count = along_rows(
+            [xp.isnan(last.violation + coef)], [(coef != 0).astype(np.int32)]
+        )
+        coef = xp.where(broken, 0, coef)
+        saturated = going & path.loss.saturated(coef)
+        ended = broken[:, 0] | saturated | (count[:, 0] > (max_features or path.width))
+        # Easing off lets a step that was cut too short grow again.
+        lengths = xp.minimum(last.proposal.lengths.min() / 0.85, 1)
+        points = Points(coef, violation, last.status[:, 0], saturated, last.n_iter[:, 0])
+        return (coef, lengths, going & ~ended.any()), points
 
-    start = _rows(start, max(size, len(start)))
-    points = Points.unreached(padded, p, start)
-    gradient = xp.broadcast_to(path.loss.gradient_at_zero(), (size, p))
-    zero, ones = xp.int32(0), xp.ones((size, 1), start.dtype)
-    first = _Progress(points, zero, zero, gradient, ones, xp.asarray(False), ~valid)
-    last = while_loop(lambda now: ~now.done, advance, first)
-    return Points(*(values[:n_lambdas] for values in last.points))
+    first = take(start, blocks[0] * 0), xp.ones((), start.dtype), valid
+    points = scan(solve, first, blocks)[1]
+    return Points(*(each.reshape(-1, *each.shape[2:])[:n_lambdas] for each in points))
 
 
-def _array_round(
-    path: Problem, now: _Progress, size: int, max_features: int | None
-) -> tuple[_Round, _Progress]:
-    """First-order steps on one block; or, if those have left doubts, its exact finish."""
-    xp, accuracy = namespace(path.lam), path.accuracy
-    start, spent = (window(each, now.first, size) for each in (now.points.coef, now.points.n_iter))
-    lam = window(path.lam, now.first, size)
-    block = path._replace(lam=lam, max_steps=path.max_steps - spent[0])
-    status, working = xp.zeros(size, np.int32), xp.zeros((1, path.width), bool)
-    found = Found(start, now.gradient[:size], working, status, status[0], now.lipschitz[:size])
-    found = working_set.solve(block, found, now.finishing, now.rounds, max_features)
-    violation, status, doubted = working_set.check(block, found, now.finishing)
-
-    n_iter, sound = spent + found.steps, ~xp.isnan(violation)
-    # What only rounding let in would pass for a selected column.
-    real = (
-        path.penalty._sizes(found.coef * accuracy.unit)
-        > 2 * np.finfo(start.dtype).eps * accuracy.size
+def _extrapolated(path: Problem, coef: Array, index: Array) -> Array:
+    """Continue the last block in a straight line, as a lasso's path runs between its kinks."""
+    xp, back = namespace(coef), min(2, len(coef) - 1)
+    lam, before, earlier = (
+        take(path.lam, at) for at in (index, index[:1] - 1, index[:1] - 1 - back)
     )
-    coef = xp.where(real & sound[:, None], found.coef, 0)
-    going = (n_iter < path.max_steps) & sound & (now.rounds < _MOST_ROUNDS)
-    finishing = ~now.finishing & (doubted | path.exact) & going.all()
-    if not surely(~finishing):
-        # FISTA spreads over collinear columns, and the finish would drop them one at a time.
-        before, after = count_in_rows(xp.stack([start, coef]) != 0)
-        spread = (status == _UNSOLVED) & (before > 0) & (after > 2 * before)
-        coef = xp.where((finishing & (now.rounds == 0) & spread)[:, None], start, coef)
-    settled = xp.where(finishing, 0, _leading((status != _UNSOLVED) | ~going))
-    # Easing off lets an estimate that overshot come back down.
-    eased = xp.where(settled > 0, xp.maximum(0.85 * found.lipschitz.max(), 1), found.lipschitz)
-    points = Points(coef, violation, status, path.loss.saturated(coef), n_iter)
-    now = now._replace(finishing=finishing, lipschitz=_rows(eased, len(now.lipschitz)))
-    return _Round(points, settled, found.gradient), now
+    last, run = coef[-1:], before - earlier
+    reach = xp.where(run == 0, 0, xp.minimum(xp.maximum((lam - before) / run, 0), 5))
+    guess = last + reach * (last - coef[-1 - back][None])
+    return path.penalty._clip(xp.where(xp.sign(guess) == xp.sign(last), guess, 0))
 
 
-def _recorded(now: _Progress, found: _Round, n_lambdas: int, max_features: int | None) -> _Progress:
-    xp, new = namespace(found.points.coef), found.points
-    ending = xp.isnan(new.violation) | new.saturated
-    if max_features:
-        ending |= count_in_rows(new.coef != 0) > max_features
-    points = Points(*(write_window(*pair, now.first) for pair in zip(now.points, new, strict=True)))
-    first = (now.first + found.settled).astype(np.int32)
-    done = (first >= n_lambdas) | (_leading(~ending) < found.settled)
-    rounds = xp.where(found.settled > 0, 0, now.rounds + 1).astype(np.int32)
-    return now._replace(points=points, first=first, rounds=rounds, done=done)
+def _solve_block(
+    block: Problem, start: Array, lengths: Array, going: Array, widths: list[int]
+) -> _Rounds:
+    xp, loss, accuracy = namespace(start), block.loss, block.accuracy
+    allowance, quadratic = block.allowance(), isinstance(block.loss, Quadratic)
 
+    def round_(now: _Rounds) -> _Rounds:
+        (coef, verdict, working), first = now.proposal[:3], now.count == 0
+        if now.last is None:
+            at = Iterate(coef, loss.gradient(coef))
+        else:
+            at, taken = newton.tested(loss, now.last, coef, now.proposal.expected)
+            coef, verdict = at.coef, xp.where(taken, verdict, OPEN)
 
-def _aimed_at_next(path: Problem, now: _Progress, found: _Round, warm: bool) -> _Progress:
-    """With a start and a gradient for the lambdas that the next block takes in."""
-    coef, size, points = found.points.coef, len(now.gradient), now.points
-    if not warm:
-        first = now.first - found.settled
-        lam, beyond = window(path.lam, first, len(coef)), window(path.lam, first + len(coef), size)
-        guess = path.penalty._clip(_extrapolated(coef, lam, beyond))
-        points = points._replace(coef=write_window(points.coef, guess, first + len(coef)))
-    gradient = path.loss.gradient(coef[-1:]) if found.gradient is None else found.gradient
-    return now._replace(points=points, gradient=_rows(gradient, size, found.settled))
+        excess = block.penalty._excess(coef, at.gradient, block.lam)
+        rounding = accuracy.noise(coef) * (accuracy.size * accuracy.column_scale)
+        over = excess > accuracy.limit
+        doubts = over | (excess + rounding > allowance)
+        violation, scaled, beyond, doubted, lacking, plainly_lacking, off_target = along_rows(
+            [
+                xp.maximum(excess, 0),
+                excess / (accuracy.size * accuracy.unit),
+                over,
+                doubts,
+                doubts & ~working,
+                over & (excess > 10 * rounding) & ~working,
+                excess > accuracy.target(allowance),
+            ]
+        )
+        violation = xp.where(
+            loss.diverged(coef, at.gradient, accuracy.size)[:, None], np.nan, violation
+        )
+        # The polish's verdict holds unless its working set lacked a column.
+        void = xp.where(verdict == UNCERTIFIED, plainly_lacking, lacking | beyond)
+        status = xp.where(doubted, xp.where(void, OPEN, verdict), CONVERGED)
+        gained = scaled < 0.8 * now.least
+        # A likelihood's rows that wait for their turn at the polish have not moved.
+        waited = now.polishing & (xp.cumsum(now.status == OPEN, axis=0) > 1) & (not quadratic)
+        idle = xp.where(gained, 0, now.idle + (~waited & (now.status == OPEN)).astype(np.int32))
+        status = xp.where((status == OPEN) & (idle >= _HOPELESS), UNCERTIFIED, status)
+        rows = (status == OPEN) | (block.exact and now.count < 2)
+        rows &= (now.n_iter < block.max_steps) & ~xp.isnan(violation)
 
+        missed = (rows & lacking & (off_target | now.polishing)).any() & ~first
+        spent = xp.where(rows, now.n_iter, 0).max()
+        promising = not quadratic and (rows & off_target & (idle < _SLOW)).any() & (
+            spent < patience(block)
+        )
+        polishing = now.polishing | ~(first | missed | promising)
+        misses = now.misses + missed.astype(np.int32)
+        moving = rows & (off_target | polishing)
+        task = Task(at, excess, moving, beyond, idle, start, polishing, misses)
+        last = now.proposal._replace(verdict=xp.where(rows, OPEN, verdict))
+        proposal = improve(block._replace(max_steps=block.max_steps - spent), task, last, widths)
+        return _Rounds(
+            proposal=proposal,
+            last=None if quadratic else at,
+            violation=violation,
+            status=status,
+            n_iter=now.n_iter + xp.where(rows, proposal.steps, 0),
+            least=xp.where(gained, scaled, now.least),
+            idle=idle,
+            polishing=polishing,
+            misses=misses,
+            count=now.count + 1,
+            going=rows.any(),
+        )
 
-def _extrapolated(coef: Array, lam: Array, next_lam: Array) -> Array:
-    """Continue the path in a straight line, as a lasso's runs between its kinks."""
-    xp = namespace(coef)
-    back = max(len(coef) - 3, 0)
-    last, run = coef[-1:], lam[-1:] - lam[back : back + 1]
-    reach = xp.where(run == 0, 0, xp.minimum(xp.maximum((next_lam - lam[-1:]) / run, 0), 5))
-    guess = last + reach * (last - coef[back : back + 1])
-    return xp.where(xp.sign(guess) == xp.sign(last), guess, 0)
-
-
-def _rows(values: Array, count: int, first: Array | int = 0) -> Array:
-    """`count` rows from `first` on, with the last repeated where they run out."""
-    return take(values, first + namespace(values).arange(count, dtype=np.int32))
-
-
-def _leading(flags: Array) -> Array:
-    """How many are true before the first that is not."""
-    xp, count = namespace(flags), len(flags)
-    return xp.where(flags, count, xp.arange(count, dtype=np.int32)).min(initial=count)
+    zero, zeros = xp.int32(0), xp.zeros((len(start), 1), start.dtype)
+    counts, nothing = zeros.astype(np.int32), xp.zeros((1, block.width), bool)
+    proposal = Proposal(start, counts + OPEN, nothing, zeros + lengths, zeros, zero)
+    last, never = None if quadratic else newton.origin(loss, start), zeros + np.inf
+    first = proposal, last, never, counts + OPEN, counts, never, counts, xp.asarray(False)
+    return while_loop(lambda now: now.going, round_, _Rounds(*first, zero, zero, going))

@@ -1,214 +1,103 @@
-"""Newton's method for a likelihood: one loop, whose quadratics FISTA or the exact finish solves."""
+"""Proximal Newton for a likelihood: the quadratic that stands in for it, and the test of a step.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+The lambdas of a block share one Hessian, each with a stiffness of its own. A step along which the
+loss curves much more than its model is refused, and the model stiffened. That needs only
+gradients, which keep their digits where the objective would not.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from lpdjax._moments.gram import ShrunkGram
 from lpdjax._native.layout import LAST_GAIN, PERFECT_FIT
-from lpdjax._running.arrays import namespace, take
-from lpdjax._running.linalg import matmul
-from lpdjax._running.loops import only_if, scan, while_loop
-from lpdjax._running.tracing import surely
-from lpdjax._solve.arrays.active_set import ActiveSet
-from lpdjax._solve.arrays.finish import finish
-from lpdjax._solve.arrays.fista import fista
-from lpdjax._solve.likelihood import Likelihood
+from lpdjax._running.arrays import along_rows, namespace, take
+from lpdjax._running.linalg import divide, matmul
+from lpdjax._solve.arrays.polish import OPEN, UNCERTIFIED, Model
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.problem import Problem
-from lpdjax._solve.status import Status
 
-_UNSOLVED = Status.MAX_ITER.value
-_FORCING = 0.1  # FISTA solves each quadratic until this share of the violation is left
-_MOST_INNER_STEPS = 300
-_GOOD_PROGRESS = 0.5  # a Hessian is kept while each step leaves at most this share
-_MOST_HESSIANS = 60  # under separation, each cuts the loss by a factor e
 _TOO_CURVED = 1.6  # the loss along a step, over the model. At 2 the objective would stop falling
-_MOST_IDLE = 4  # exact steps that gain nothing, before rounding is blamed
 
 
-class _NewtonState(NamedTuple):
-    """One row to a lambda."""
+class Iterate(NamedTuple):
+    """One row to a lambda. Least squares needs only the first two."""
 
     coef: Array
-    eta: Array  # (k, K, n)
     gradient: Array
-    violation: Array  # (k,), in units of the aim
-    status: Array
-    stiffness: Array  # (k,): each lambda's model is the shared Hessian times this
-    lipschitz: Array
-    steps: Array
-    idle: Array
+    eta: Any = None  # (k, K, n)
+    stiffness: Any = None  # (k, 1)
 
 
-# Proposes the next iterate, whose status will hold if its violations are within the aim. Also
-# gives that aim, and the model's curvature along the step: 0 if that is too short to matter.
-_Proposer = Callable[[_NewtonState], tuple[_NewtonState, Array, Array]]
+def origin(loss: Any, like: Array) -> Iterate:
+    """Where a row falls back to, if its start overflows."""
+    xp, eta = namespace(like), loss.null[0]
+    zeros, eta = xp.zeros_like(like), xp.broadcast_to(eta, (len(like), *eta.shape[1:]))
+    return Iterate(zeros, zeros + loss.gradient_at_zero(), eta, zeros[:, :1] + 1)
 
 
-def _newton(
-    block: Problem, first: _NewtonState, model_at: Callable[[Array], _Proposer]
-) -> _NewtonState:
-    """The Hessian is that of the middle lambda among those still unsolved.
-
-    A step along which the loss curves much more than the model is refused, and the model
-    stiffened. That needs only gradients, which keep their digits where the objective would not.
-    """
-    xp, loss = namespace(first.coef), _likelihood(block)
-
-    def going(now: _NewtonState) -> Array:
-        patient = (now.steps < block.max_steps) & (now.idle < _MOST_IDLE)
-        return (now.status == _UNSOLVED).any() & patient
-
-    def step(propose: _Proposer, now: _NewtonState) -> tuple[_NewtonState, Array]:
-        (new, aim, expected), unsolved = propose(now), now.status == _UNSOLVED
-        eta = loss.predictor(new.coef, now.eta)
-        gradient = loss.gradient_at(eta)
-        violation = _violation(block, new.coef, gradient, aim)
-        actual = xp.sum((new.coef - now.coef) * (gradient - now.gradient), axis=1)
-        ratio = xp.where(expected > 0, actual / expected, 0)
-        ratio = xp.where(xp.isfinite(actual + violation), ratio, np.inf)
-        status = xp.where(violation <= 1, new.status, _UNSOLVED)
-        taken = unsolved & ((ratio <= _TOO_CURVED) | (status != _UNSOLVED))
-        new = new._replace(
-            coef=xp.where(taken[:, None], new.coef, now.coef),
-            eta=xp.where(taken[:, None, None], eta, now.eta),
-            gradient=xp.where(taken[:, None], gradient, now.gradient),
-            violation=xp.where(taken, violation, now.violation),
-            status=xp.where(taken, status, now.status),
-            stiffness=xp.where(
-                unsolved, new.stiffness * xp.clip(ratio, 0.5, 8), now.stiffness.min()
-            ),
-        )
-        left = new.violation.max() / now.violation.max()
-        # Under Efron's ties the Hessian is approximate, and small steps still make progress.
-        return new._replace(idle=xp.where(left < 0.8, now.idle, new.idle)), left < _GOOD_PROGRESS
-
-    def with_new_hessian(state: tuple[_NewtonState, Array]) -> tuple[_NewtonState, Array]:
-        now, count = state
-        unsolved = xp.cumsum(now.status == _UNSOLVED)
-        propose = model_at(take(now.eta, xp.argmax(2 * unsolved > unsolved[-1])[None]))
-        kept = now, xp.asarray(True)
-        now, _ = while_loop(lambda s: s[1] & going(s[0]), lambda s: step(propose, s[0]), kept)
-        return now, count + 1
-
-    state = first, xp.int32(0)
-    return while_loop(lambda s: going(s[0]) & (s[1] < _MOST_HESSIANS), with_new_hessian, state)[0]
-
-
-def _likelihood(block: Problem) -> Likelihood:
-    return cast(Likelihood, block.loss)
-
-
-def _first(block: Problem, start: Array, aim: Array, lipschitz: Any) -> _NewtonState:
-    xp, loss = namespace(start), _likelihood(block)
-    eta = loss.predictor(start)
+def tested(loss: Any, last: Iterate, coef: Array, expected: Array) -> tuple[Iterate, Array]:
+    """The next iterate, and where that is `coef`. The model `expected` so much curvature, or 0."""
+    xp, eta = namespace(coef), loss.predictor(coef)
     gradient = loss.gradient_at(eta)
-    sound = xp.isfinite(gradient).all(axis=1, keepdims=True)
-    if not surely(sound):  # a guess that overflows is no place to start from
-        start, eta = xp.where(sound, start, 0), xp.where(sound[:, :, None], eta, loss.null[0])
-        gradient = xp.where(sound, gradient, loss.gradient_at_zero())
-    violation, zero = _violation(block, start, gradient, aim), 0 * block.max_steps
-    status = xp.where(violation > 1, _UNSOLVED, 0).astype(np.int32)
-    stiffness = xp.ones_like(violation)
-    return _NewtonState(start, eta, gradient, violation, status, stiffness, lipschitz, zero, zero)
+    bends = (coef - last.coef) * (gradient - last.gradient)
+    overflowed, actual = along_rows([~xp.isfinite(gradient)], [bends])
+    ratio = xp.where(expected > 0, actual / expected, 1)
+    ratio = xp.where(overflowed | xp.isnan(ratio), np.inf, ratio)
+    taken = ratio <= _TOO_CURVED
+    coef, gradient = xp.where(taken, coef, last.coef), xp.where(taken, gradient, last.gradient)
+    eta = xp.where(taken[:, :, None], eta, last.eta)
+    return Iterate(coef, gradient, eta, last.stiffness * xp.clip(ratio, 0.5, 8)), taken
 
 
-def _violation(block: Problem, coef: Array, gradient: Array, aim: Array) -> Array:
-    aim = namespace(aim).maximum(aim, np.finfo(aim.dtype).tiny ** 0.5)
-    return (block.penalty._excess(coef, gradient, block.lam) / aim).max(axis=1)
+def shared_model(block: Problem, at: Iterate, row: Array) -> Quadratic:
+    """For FISTA: every lambda's quadratic, with the Hessian of one."""
+    loss: Any = block.loss
+    hessian = loss.hessian_at(take(at.eta, row[None]))
+    ridge = np.finfo(at.coef.dtype).eps * hessian.diagonal().max()
+    gram = ShrunkGram(hessian, at.stiffness, ridge * at.stiffness)
+    return Quadratic(gram, gram.apply(at.coef) - at.gradient)
 
 
-def proximal_newton(
-    block: Problem, start: Array, aim: Array, lipschitz: Array
+def exact_model(block: Problem, at: Iterate, row: Array) -> Model:
+    """For the polish: the same, formed, and in the scale of that Hessian."""
+    xp, null, lam = namespace(at.coef), block.accuracy, take(block.lam, row[None])
+    loss: Any = block.loss
+    # Only the penalty decides a move common to all classes, so it must hardly be resisted;
+    # unless lambda is too small to decide anything.
+    idle = xp.all(xp.where(xp.isfinite(lam), lam, 0) <= 0.01 * null.limit.max())
+    share = xp.where(idle, 0.01, 30 * np.finfo(lam.dtype).eps ** 0.5).astype(lam.dtype)
+    hessian = loss.definite_hessian(take(at.eta, row[None]), share)
+    scale = xp.sqrt(xp.maximum(xp.diagonal(hessian), 0))[None] * xp.sign(null.column_scale)
+    # As a fit nears perfection its slopes shrink with its curvature; its coefficients do not.
+    shrinking = xp.max(divide(scale, null.column_scale))
+    size = null.size * xp.where(shrinking > 0, shrinking, 1)
+    local = null._replace(column_scale=scale, size=size)
+    rho = matmul(at.coef, hessian) - at.gradient
+    return Model(hessian / local.unit / local.unit.T, rho, block.penalty, block.lam, local)
+
+
+def exact_step(
+    block: Problem, model: Model, at: Iterate, best: Array, status: Array, idle: Array
 ) -> tuple[Array, Array, Array]:
-    """All the lambdas at once, on one Hessian that they share. Gives `fista`'s results."""
-    xp, penalty = namespace(start), block.penalty
-
-    def model_at(eta: Array) -> _Proposer:
-        hessian = _likelihood(block).hessian_at(eta)
-        diagonal = hessian.diagonal()[None]
-
-        def propose(now: _NewtonState) -> tuple[_NewtonState, Array, Array]:
-            # Convex penalties are linear in lambda, so dividing a row's gradient and lambda
-            # stiffens its model. Concave ones come one lambda at a time, and `relative` is 1.
-            least = now.stiffness.min()
-            relative = (now.stiffness / least)[:, None]
-            ridge = np.finfo(diagonal.dtype).eps * least * diagonal.max()
-            gram = ShrunkGram(hessian, least, ridge)
-            model = Quadratic(gram, gram.apply(now.coef) - now.gradient / relative)
-            weights = penalty._step_weights(xp.where(diagonal > 0, least * diagonal + ridge, 1))
-            shares = xp.where(now.status == _UNSOLVED, xp.maximum(_FORCING * now.violation, 0.7), 2)
-            own = shares[:, None] / relative * xp.maximum(aim, np.finfo(aim.dtype).tiny ** 0.5)
-            budget = xp.minimum(block.max_steps - now.steps, _MOST_INNER_STEPS)
-            limits = weights, now.lipschitz, (own, own), budget
-            coef, lipschitz, steps = fista(model, penalty, block.lam / relative, now.coef, *limits)
-            expected = xp.sum((coef - now.coef) * gram.apply(coef - now.coef) * relative, axis=1)
-            steps = now.steps + xp.maximum(steps, 1)
-            new = now._replace(coef=coef, status=0 * now.status, lipschitz=lipschitz, steps=steps)
-            return new, aim, expected
-
-        return propose
-
-    last = _newton(block, _first(block, start, aim, lipschitz), model_at)
-    return last.coef, last.lipschitz, last.steps
-
-
-def exact_newton(
-    block: Problem, coef: Array, wanted: Array, unfinished: Array
-) -> tuple[Array, Array, Array]:
-    """The `wanted` rows in turn, with a new Hessian at each step. Gives what `finish` does."""
-    xp, zero = namespace(coef), 0 * block.max_steps
-
-    def solve_row(before: Array, row: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
-        lam, own, wanted, unfinished = row
-        point = block._replace(lam=lam[None])
-
-        def solve(_: object) -> tuple[Array, Array, Array]:
-            # Stalled steps spread over collinear columns, which the finish drops one at a time.
-            spread = (before != 0).any() & (4 * (own != 0).sum() > 5 * (before != 0).sum())
-            start = xp.where(unfinished & spread, before, own)[None]
-            first = _first(point, start, block.accuracy.limit, None)
-            first = first._replace(status=xp.full_like(first.status, _UNSOLVED))
-            last = _newton(point, first, lambda _: lambda now: _exact_step(point, now))
-            hopeless = (last.status[0] == _UNSOLVED) & (last.steps < block.max_steps)
-            status = xp.where(hopeless, Status.UNCERTIFIED.value, last.status[0])
-            return last.coef[0], last.steps, status
-
-        found = only_if(wanted, solve, (own, zero, zero))
-        return found[0], found
-
-    coef, steps, status = scan(solve_row, coef[0], (block.lam, coef, wanted, unfinished))[1]
-    return coef, steps.max(), status
-
-
-def _exact_step(point: Problem, now: _NewtonState) -> tuple[_NewtonState, Array, Array]:
-    xp, accuracy = namespace(now.coef), point.accuracy
-    model = ActiveSet.near(point, now.coef, now.gradient, now.eta)
-    best, steps, verdict = finish(
-        model, now.coef, xp.ones((1, 1), bool), point.max_steps - now.steps
-    )
-    move, verdict, local = best - now.coef, verdict[0], model.accuracy
-    gain = xp.sum(move * local.unit * matmul(move * local.unit, model.matrix), axis=1)
-    deviance = xp.maximum(_likelihood(point).deviance_at(now.eta), PERFECT_FIT * accuracy.size**2)
-    negligible = LAST_GAIN * accuracy.share**2 * deviance
-    # Only a whole step lands on its zeros and bounds.
-    stiffness = xp.where(now.stiffness < _TOO_CURVED, 1, now.stiffness)
-    coef = best - (1 - 1 / stiffness)[:, None] * move
+    """Toward the model's `best` point. Gives the new point, its status and the curvature."""
+    xp, null, local, move = namespace(best), block.accuracy, model.accuracy, best - at.coef
+    loss: Any = block.loss
     # A slope well above its rounding must be within its allowance, however flat its direction.
-    rounding = 100 * local.noise(coef) * (local.size * local.column_scale)
-    aim = local.allowance(point.penalty, point.lam) + rounding
-    arrived = (stiffness == 1) & (gain <= negligible) & (verdict != _UNSOLVED)
-    # What the model cannot certify is not worth many steps: only more precision would help.
-    futile = (verdict == Status.UNCERTIFIED.value) & (gain <= 1000 * negligible)
-    new = now._replace(
-        coef=coef,
-        status=xp.where(arrived, verdict, _UNSOLVED),
-        stiffness=stiffness,
-        steps=now.steps + xp.maximum(steps, 1),
-        idle=now.idle + (arrived | futile)[0].astype(now.idle.dtype),
+    rounding = 100 * local.noise(at.coef) * (local.size * local.column_scale)
+    aim = xp.clip(
+        local.allowance(block.penalty, block.lam) + rounding, 0.01 * null.limit, null.limit
     )
-    expected = xp.where(gain <= negligible, 0, gain / stiffness)
-    return new, xp.clip(aim, 0.01 * accuracy.limit, accuracy.limit), expected
+    excess = block.penalty._excess(at.coef, at.gradient, block.lam)
+    above, gain = along_rows([excess > aim], [move * model.times(move)])
+    deviance = xp.maximum(loss.deviance_at(at.eta), PERFECT_FIT * null.size**2)[:, None]
+    negligible = LAST_GAIN * null.share**2 * deviance
+    small = gain <= negligible
+    # What the model cannot certify is not worth many steps: only more precision would help.
+    futile = (status == UNCERTIFIED) & (gain <= 1000 * negligible) & (idle >= 3)
+    # Only a whole step lands on its zeros and bounds.
+    whole = small | (at.stiffness < _TOO_CURVED)
+    coef = xp.where(whole, best, at.coef + move / at.stiffness)
+    expected = xp.where(small, 0, gain / at.stiffness * xp.where(whole, at.stiffness**2, 1))
+    return coef, xp.where(small & ~above | futile, status, OPEN), expected
