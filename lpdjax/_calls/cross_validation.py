@@ -18,7 +18,16 @@ from lpdjax._input.frames import TooLargeError
 from lpdjax._moments.rows import Rows
 from lpdjax._options.checks import check_choice
 from lpdjax._repair.lpd import is_heavy
-from lpdjax._resample.choice import CANDIDATES, FAVOURITE, Choice, choose_method, sole_choice
+from lpdjax._resample.choice import (
+    CANDIDATES,
+    FAVOURITE,
+    NEARLY_COMPLETE,
+    Choice,
+    choose_method,
+    least_observed_share,
+    sole_choice,
+)
+from lpdjax._resample.compiled_choice import choose_in_one_program
 from lpdjax._resample.cv import Curve, cross_validate, labels_and_units
 from lpdjax._resample.folds import FoldErrors, FoldPlan, Folds, error_stride
 from lpdjax._resample.scores import HIGHER_IS_BETTER
@@ -33,6 +42,7 @@ from lpdjax._results.notices import (
 from lpdjax._results.path import Path
 from lpdjax._results.prediction_intervals import HeldOutErrors
 from lpdjax._running.arrays import index_leaves, namespace
+from lpdjax._running.executor import on_host
 from lpdjax._running.jobs import Batching
 from lpdjax._running.tracing import fetch, if_concrete, is_eager, is_traced
 from lpdjax._solve.status import Status, standing_status
@@ -136,7 +146,14 @@ def _choose(
                 names.append(name)
                 rows = learn(rows, terms, own, chosen=False)
     batching = max(batchings, key=lambda each: each.job_bytes)
-    return choose_method(rows, options, tuple(names), plan, batching, heavy), tuple(names), rows
+    given = rows, options, tuple(names), plan
+    share = None if is_traced((rows.x, rows.weights)) else least_observed_share(rows)
+    # A mesh may span processes, to which only the host's rule can hand its folds.
+    if is_eager(given) and (on_host() or batching.mesh is not None or share == 1):
+        return choose_method(*given, batching, heavy), tuple(names), rows
+    few_gaps = share is not None and bool(share > NEARLY_COMPLETE)
+    choice = choose_in_one_program(*given, batching.chunk(), batching.mesh, few_gaps, heavy)
+    return choice, tuple(names), rows
 
 
 def _result(

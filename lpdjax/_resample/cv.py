@@ -23,7 +23,7 @@ from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.status import Status
 
-_MOST_EXTENSIONS = 4
+MOST_EXTENSIONS = 4
 
 
 class Curve(Record):
@@ -78,7 +78,7 @@ def cross_validate(
             full = solve_rows(rows, options, batching) if full is None else full
             scores = folds_on(full.lambdas)
         return map_rows(
-            lambda each: _conclude(
+            lambda each: conclude(
                 each[0], each[1], options.penalty, plan.scoring, plan.folds.repeats
             ),
             (full, scores),
@@ -87,8 +87,8 @@ def cross_validate(
     validated, grid = on_grid(rows, options, full), options.grid
     if grid.lambdas is not None or grid.min_ratio is not None or not is_eager(validated):
         return validated
-    for _ in range(_MOST_EXTENSIONS):
-        factors, lambdas = _extensions(validated.curve), validated.unscaled.lambdas
+    for _ in range(MOST_EXTENSIONS):
+        factors, lambdas = extensions(validated.curve), validated.unscaled.lambdas
         lowered = grid._replace(min_ratio=factors * lambdas[:, -1] / lambdas[:, 0])
         validated = where_responses(
             factors < 1, on_grid, rows, options._replace(grid=lowered), validated
@@ -96,17 +96,17 @@ def cross_validate(
     return validated
 
 
-def _extensions(curve: Curve) -> np.ndarray:
+def extensions(curve: Curve) -> Array:
     """What to multiply the end of each grid by: 1 unless the curve is still moving there."""
-    length = curve.score.shape[1]
+    xp, length = namespace(curve), curve.score.shape[1]
     last, before = curve.score[:, -1], curve.score[:, -1 - min(-(-length // 20), length - 1)]
     with np.errstate(all="ignore"):
-        gain = np.where(curve.index_min == length - 1, np.abs(before - last) / np.abs(before), 0)
-    return np.select([gain > 0.1, gain > 1e-3], [0.01, 0.1], 1).astype(last.dtype)
+        gain = xp.where(curve.index_min == length - 1, abs(before - last) / abs(before), 0)
+    return xp.where(gain > 0.1, 0.01, xp.where(gain > 1e-3, 0.1, 1)).astype(last.dtype)
 
 
 @stage("scoring", "repeats")
-def _conclude(
+def conclude(
     full: ScaledPath, scores: FoldScore, penalty: Any, scoring: str, repeats: int
 ) -> Validated:
     xp = namespace(full.lambdas)

@@ -113,11 +113,11 @@ def score_folds(
 
 def _score_fold(shared: tuple[Rows, FitOptions, FoldPlan], fold: Array) -> FoldScore:
     rows, options, plan = shared
-    steps = ResponseSteps(_prepare, _score, options, plan._replace(fold=fold))
+    steps = ResponseSteps(prepare_fold, _score, options, plan._replace(fold=fold))
     return over_responses(steps, rows, Batching(chunk_size=1))
 
 
-def _prepare(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictors, HeldOutRows]:
+def prepare_fold(rows: Rows, options: FitOptions, plan: FoldPlan) -> tuple[Predictors, HeldOutRows]:
     method, (weights, held_weights) = (
         options.method,
         plan.folds.split(rows, options.family, plan.fold),
@@ -146,8 +146,17 @@ def hold_out(rows: Rows, training: Array, held: Array, max_size: int | None) -> 
 def _score(
     prepared: tuple[Predictors, HeldOutRows], y: Array, options: FitOptions, plan: FoldPlan
 ) -> FoldScore:
+    return score_path(solve(prepared[0], options, y), prepared, y, options, plan)
+
+
+def score_path(
+    path: ScaledPath,
+    prepared: tuple[Predictors, HeldOutRows],
+    y: Array,
+    options: FitOptions,
+    plan: FoldPlan,
+) -> FoldScore:
     predictors, held = prepared
-    path = solve(predictors, options, y)
     gammas = None if path.refitted is None else options.penalty.gamma  # type: ignore[attr-defined]
     return held_out_score(
         path, gammas, predictors.averaging, held, y, options.family, plan.scoring, plan.keeps_errors

@@ -3,12 +3,13 @@
 import jax
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import lpdjax
 from lpdjax._input.frames import TooLargeError
 from lpdjax._running import executor, memory
 from lpdjax._running.jobs import Batching
-from tests.samples import N, P, gappy
+from tests.samples import SIGNALS, N, P, complete, gappy
 
 
 @pytest.fixture
@@ -74,3 +75,34 @@ def test_a_call_is_judged_by_the_memory_of_where_it_runs(gpu, monkeypatch):
         lpdjax.fit_path(X, None, y)
     with executor.executing(compile=True):
         assert [Batching(size).chunk() for size in (10**5, 10**8, 10**11)] == [256, 100, 1]
+
+
+def assert_same_choice(found, expected):
+    assert found.method == expected.method
+    assert_allclose(found.lambdas, expected.lambdas, rtol=1e-4)
+    assert_allclose(found.predict(gappy()[0]), expected.predict(gappy()[0]), atol=0.01)
+    for name, score in expected.candidate_scores.items():
+        assert_allclose(found.candidate_scores[name], score, rtol=2e-3, err_msg=name)
+    assert np.array_equal(found._close, expected._close)
+
+
+def test_auto_compiles_a_few_programs_once_and_follows_the_hosts_rule(gpu, compiling):
+    def both(X, y):
+        options = {"method": "auto", "n_lambdas": 20}
+        return [lpdjax.cv_path(X, None, y, compile=flag, **options) for flag in (True, False)]
+
+    found, expected = both(*gappy())
+    assert_same_choice(found, expected)
+    assert (count := compiling()) <= 12
+
+    X, y = complete()
+    rival, expected = both(np.where(np.quantile(X, 0.35, axis=0) > X, np.nan, X), y)
+    assert_same_choice(rival, expected)
+    assert rival.method != found.method
+
+    # With no noise, and no gap in a signal, the last lambda is the best, and the grid is lowered.
+    idle_gaps = np.where(np.isin(np.arange(P), SIGNALS), X, gappy()[0])
+    deep, expected = both(idle_gaps, complete(noise=0)[1])
+    assert_allclose(deep.predict(X), expected.predict(X), atol=1e-3)
+    assert deep.lambdas[-1] < 2e-5 * deep.lambdas[0]
+    assert compiling() == count
