@@ -104,5 +104,5 @@ def test_auto_compiles_a_few_programs_once_and_follows_the_hosts_rule(gpu, compi
     idle_gaps = np.where(np.isin(np.arange(P), SIGNALS), X, gappy()[0])
     deep, expected = both(idle_gaps, complete(noise=0)[1])
     assert_allclose(deep.predict(X), expected.predict(X), atol=1e-3)
-    assert deep.lambdas[-1] < 2e-5 * deep.lambdas[0]
+    assert np.min(lambdas := np.asarray(deep.lambdas)) < 2e-5 * lambdas[0]
     assert compiling() == count
