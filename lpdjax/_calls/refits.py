@@ -18,7 +18,6 @@ from lpdjax._input.cohort import read_cohort, read_times
 from lpdjax._input.data import Data, one_response_of
 from lpdjax._results.cv_path import CVPath
 from lpdjax._results.evaluation import Evaluation
-from lpdjax._results.path import Path
 from lpdjax._solve.families.multinomial import Multinomial
 
 # The result has settled the grid that these shape.
@@ -26,11 +25,16 @@ _OF_THE_GRID = ("n_lambdas", "lambda_min_ratio", "max_features")
 _MOST_BASELINE_FOLDS = 5
 
 
-def refit(
+def reproduces(
     cv: CVPath, X: TableLike, mask: MaskLike, y: ResponseLike, arguments: Mapping[str, Any]
-) -> Path:
-    """The path down to the chosen lambda, with the chosen method. `arguments` are `cv_path`'s."""
-    return fit_path(X, mask, y, **_as_chosen(cv, arguments))
+) -> bool:
+    """Whether these data, with `cv_path`'s `arguments`, give the chosen model again."""
+    own, again = (
+        np.asarray(model.predict(X, mask, "link", arguments.get("offset")), float)
+        for model in (cv, fit_path(X, mask, y, **_as_chosen(cv, arguments)))
+    )
+    allowed = 0.01 * np.linalg.norm(own - own.mean(axis=0)) + 1e-5 * np.linalg.norm(own)
+    return again.shape[:-1] == own.shape and bool(np.linalg.norm(again[..., -1] - own) <= allowed)
 
 
 def _as_chosen(cv: CVPath, arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import lpdjax
 from lpdjax._cli.analysis import Analysis
 from lpdjax._cli.discovery import Json
 from lpdjax._cli.study import CohortArguments, StudyData
+from lpdjax._measures.errors import r_squared
 from lpdjax._report.cohort import class_labels
 
 _INTERVAL = ("coef", "se", "lower", "upper", "p_value", "q_value")
@@ -95,8 +96,7 @@ def _error(cv: lpdjax.CVPath, rows: CohortArguments) -> Json:
     error, se = (float(np.asarray(values)[int(cv.index_min)]) for values in (cv.score, cv.se))
     if rows.response.family != "gaussian":
         return {"deviance": error, "deviance_se": se}
-    y = rows.response.y
-    r2 = 1 - error / float(y.var(ddof=0)) if y.nunique() > 1 else None
+    r2 = r_squared(error, rows.response.y.dropna().to_numpy())
     return {"mse": error, "mse_se": se, "r2": r2}
 
 

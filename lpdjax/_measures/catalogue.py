@@ -5,11 +5,19 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lpdjax._measures.calibration import Statistic, calibration_intercept, calibration_slope
+from lpdjax._measures.calibration import calibration_intercept, calibration_slope
 from lpdjax._measures.concordance import auc, harrell_on
-from lpdjax._measures.errors import explained, indicators, is_right, row_deviances, weighted_mean
+from lpdjax._measures.errors import (
+    Statistic,
+    deviance_under,
+    explained,
+    indicators,
+    is_right,
+    row_deviances,
+    weighted_mean,
+)
 from lpdjax._measures.predictions import Predictions
-from lpdjax._measures.survival import as_classes, reweighted_deviance, uncensored_weights
+from lpdjax._measures.survival import as_classes, uncensored_weights
 from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.families.poisson import Poisson
 from lpdjax._solve.families.risk_sets import risk_sets
@@ -130,13 +138,11 @@ def _of_survival(held: Predictions) -> dict[str, Statistic]:
     def concordance(weights: np.ndarray) -> np.ndarray:
         return _where_defined(*harrell_on(link[None], sets, weights))  # type: ignore[arg-type]
 
-    whole = held.family._deviance(held.link[None], held._outcome)  # type: ignore[arg-type]
-    for_ties = np.where(np.isnan(concordance(own)), np.nan, whole) - reweighted_deviance(
-        link, sets, own
-    )
+    summed = deviance_under(held, held.link)
+    defined = np.where(np.isnan(concordance(own)), np.nan, 1)
 
     def deviance(weights: np.ndarray) -> np.ndarray:
-        return reweighted_deviance(link, sets, weights) / weights.sum(axis=1) + for_ties / own.sum()
+        return defined * summed(weights) / weights.sum(axis=1)
 
     return {"concordance": concordance, "deviance": deviance}
 

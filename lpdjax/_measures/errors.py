@@ -1,13 +1,20 @@
 """Measures that are means over the rows. Weights have shape (n,), or (B, n) for B results."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from lpdjax._measures.predictions import Predictions
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import matmul
 from lpdjax._solve.families.binomial import Binomial
+from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
 from lpdjax._solve.families.poisson import Poisson
+
+Statistic = Callable[[np.ndarray], np.ndarray]  # of weights (B, m)
 
 
 def weighted_mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -37,6 +44,23 @@ def row_deviances(family: Family, link: np.ndarray, y: np.ndarray) -> np.ndarray
         return 2 * np.logaddexp(0, (1 - 2 * y) * link[:, 0])
     own = np.take_along_axis(link, y.astype(int)[:, None], axis=1)
     return 2 * np.logaddexp.reduce(link - own, axis=1)
+
+
+def deviance_under(held: Predictions, link: np.ndarray) -> Statistic:
+    """The summed deviance at `link`, as a function of weights (B, m)."""
+    if not isinstance(held.family, Cox):
+        each = row_deviances(held.family, link, held.y)
+        return lambda weights: weights @ each
+    family: Any = held.family
+    sets, efron = family._prepare(held._outcome), family.ties == "efron"
+    return lambda weights: family._summed_deviance(
+        link.T[None], sets.weighted(weights.T[sets.order], efron)
+    )
+
+
+def r_squared(error: float, y: np.ndarray) -> float | None:
+    """From a mean squared error. A constant response has none."""
+    return 1 - error / float(np.var(y)) if np.ptp(y) > 0 else None
 
 
 def explained(family: Family, y: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What measures of survival need: censoring weights, Kaplan-Meier curves, and the deviance."""
+"""What measures of survival need: censoring weights and Kaplan-Meier curves."""
 
 import dataclasses
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from lpdjax._measures.predictions import Predictions
 from lpdjax._solve.families.binomial import Binomial
-from lpdjax._solve.families.risk_sets import LOG_ZERO, RiskSets
 
 _SUREST = 1e-7  # float32 survival curves hold no risk closer to 0 or 1
 
@@ -68,16 +67,3 @@ def as_classes(held: Predictions, position: int, horizon: float) -> Predictions:
         offset=np.zeros_like(risk),
         event=None,
     )
-
-
-def reweighted_deviance(link: np.ndarray, sets: RiskSets, weights: np.ndarray) -> np.ndarray:
-    """Breslow's partial deviance under each of the weights (B, m).
-
-    It says how the deviance moves with the weights. The value itself is always the family's own.
-    """
-    own, link = weights.T[sets.order], link[sets.order, None]
-    log_risk = np.where(own > 0, link + np.log(np.where(own > 0, own, 1)), LOG_ZERO)
-    log_at_risk = sets.log_sum_so_far(log_risk)[sets.tie_last]  # type: ignore[arg-type]
-    events = own * sets.event[:, None]
-    tied = np.where(events > 0, sets.sum_over_ties(events), 1)
-    return 2 * np.sum(events * (log_at_risk - link - np.log(tied)), axis=0)

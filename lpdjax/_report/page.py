@@ -14,7 +14,7 @@ import lpdjax
 from lpdjax._base.aliases import Keywords, LabelsLike, MaskLike, ResponseLike, TableLike
 from lpdjax._base.provenance import recipe_of
 from lpdjax._base.warning import DataWarning, each_once, warn
-from lpdjax._calls.refits import at_chosen_lambda, refit
+from lpdjax._calls.refits import at_chosen_lambda, reproduces
 from lpdjax._calls.stability import column_roles
 from lpdjax._input.arguments import read_penalty
 from lpdjax._report.cohort import cohort_of
@@ -248,13 +248,7 @@ def _with_folds(
     """The folds are fitted again only if that can be done as the result did it."""
     cv, evidence = contents.cv, contents.evidence
     with warnings.catch_warnings(record=True, action="always") as caught:
-        own, again = (
-            np.asarray(model.predict(X, mask, "link", arguments.get("offset")), float)
-            for model in (cv, refit(cv, X, mask, y, arguments))
-        )
-        again = again[..., -1]
-        allowed = 0.01 * np.linalg.norm(own - own.mean(axis=0)) + 1e-5 * np.linalg.norm(own)
-        is_same = again.shape == own.shape and np.linalg.norm(again - own) <= allowed
+        is_same = reproduces(cv, X, mask, y, arguments)
         if is_same and not evidence:
             names = cv.path.names or range(len(contents.names))
             kept = [names[j] for j in np.flatnonzero(contents.is_kept)]

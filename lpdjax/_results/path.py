@@ -28,13 +28,14 @@ from lpdjax._results.prediction import (
     reference_shift,
 )
 from lpdjax._results.summaries import path_summary, summary_of
+from lpdjax._results.survival_curves import beyond_follow_up, survival
 from lpdjax._results.tabular import Tabular, Tabulated, coefficient_table
 from lpdjax._running.arrays import cast_floats, index_leaves
 from lpdjax._running.delivery import deliver
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
-from lpdjax._solve.families.baseline import Baseline, survival
+from lpdjax._solve.families.baseline import Baseline
 from lpdjax._solve.families.family import Family
 
 
@@ -230,7 +231,7 @@ class Path(Record, Tabular, Lanes):
             assert path._baseline is not None
             if not is_traced((path._baseline, times)):
                 member.notes.extend(
-                    _beyond_follow_up(path._baseline, times, codes, self._outcome.strata)
+                    beyond_follow_up(path._baseline, times, codes, self._outcome.strata)
                 )
             with np.errstate(all="ignore"):
                 return survival(path._baseline, eta[:, :, 0], codes, times)
@@ -278,22 +279,3 @@ class Path(Record, Tabular, Lanes):
             rule = self._member(position)._rule
             slot.append(cast_floats(rule.filler(), rule.offset.dtype))
         return slot[0]
-
-
-def _beyond_follow_up(
-    baseline: Baseline, times: np.ndarray, codes: np.ndarray | None, strata: Names
-) -> list[str]:
-    """Each stratum has its own curve, so the shortest follow-up among the new rows' counts."""
-    own = np.asarray(baseline.strata)
-    ends = np.full(len(strata or [0]), -np.inf)
-    np.maximum.at(ends, own[own >= 0], np.asarray(baseline.times)[own >= 0])
-    asked = [code for code in ([0] if codes is None else np.unique(codes)) if ends[code] >= 0]
-    shortest = min(asked, key=ends.__getitem__, default=None)
-    latest = np.fmax.reduce(times, initial=0)
-    if shortest is None or not latest > ends[shortest] * (1 + 1e-6):
-        return []
-    where = "" if strata is None else f" in the stratum {strata[shortest]!r}"
-    return [
-        f"The time {latest:.4g} is beyond the training rows' follow-up{where}, which ends at "
-        f"{ends[shortest]:.4g}. The curves stay level from there, so they overstate survival."
-    ]

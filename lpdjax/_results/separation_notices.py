@@ -13,8 +13,14 @@ from lpdjax._fit.hazard import fitted_rows
 from lpdjax._fit.options import FitOptions
 from lpdjax._fit.scaled_problem import outcome_of
 from lpdjax._fit.units import UnscaledPath
+from lpdjax._measures.separation import (
+    NEGLIGIBLE,
+    Orders,
+    endless_direction,
+    is_parted_by,
+    orders_of,
+)
 from lpdjax._moments.rows import Rows
-from lpdjax._results.separation import Orders, endless_direction, orders_of
 from lpdjax._running.arrays import cast_floats, index_leaves
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.families.family import Family, Outcome
@@ -24,7 +30,6 @@ from lpdjax._solve.status import Status
 # The search is cubic in the coefficients. Of more, it takes the largest, as an infinite one is.
 _MOST_COEFFICIENTS = 200
 _MOST_TRIED_ALONE = 20
-_NEGLIGIBLE = 1e-6
 _CAUSES = {
     "poisson": "set apart rows whose counts are all 0",
     "cox": "order the events perfectly, as when a level has none",
@@ -53,7 +58,7 @@ class SeparationProblem(NamedTuple):
         rise, fall = free & self.may_rise[columns], free & self.may_fall[columns]
         if coef is not None and free.sum() > (most := max(_MOST_COEFFICIENTS, 2 * len(free))):
             fitted = coef[:, columns] * spread * (rise & fall)
-            if self._parted_by(x @ fitted.T):
+            if is_parted_by(x @ fitted.T, self.orders, self.intercept):
                 return columns[fitted.any(axis=0)]
             largest = np.abs(fitted) >= np.sort(np.abs(fitted), None)[-most]
             rise, fall = rise & largest, fall & largest
@@ -65,15 +70,7 @@ class SeparationProblem(NamedTuple):
             return columns[:0]
         sizes = np.abs(direction[:, :-1]).max(axis=0)
         ranked = np.argsort(-sizes, kind="stable")
-        return columns[ranked[sizes[ranked] > _NEGLIGIBLE * np.abs(direction).max()]]
-
-    def _parted_by(self, eta: np.ndarray) -> bool:
-        """Whether these linear predictors keep every order, once given their best intercepts."""
-        levels = np.full((eta.shape[1], 1), self.intercept)
-        own = np.eye(eta.shape[1], dtype=bool)
-        x = np.c_[eta / max(np.abs(eta).max(), 1), np.ones(len(eta))]
-        found = endless_direction(x, self.orders, np.c_[own, levels], np.c_[own & False, levels])
-        return found is not None
+        return columns[ranked[sizes[ranked] > NEGLIGIBLE * np.abs(direction).max()]]
 
     def culprits(self, free: np.ndarray, coef: np.ndarray | None = None) -> list[int]:
         """As `infinite`, but a column that separates alone is not confused with its company."""

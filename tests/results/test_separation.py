@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 import lpdjax
-from lpdjax._results.separation import endless_direction, orders_of
+from lpdjax._measures.separation import endless_direction, orders_of
 from lpdjax._solve.families.family import Outcome
 
 FAMILIES = ["binomial", "multinomial", "poisson", "cox"]

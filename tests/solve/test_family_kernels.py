@@ -6,9 +6,9 @@ from sklearn import metrics
 
 import lpdjax
 from lpdjax._resample.scores import held_out_scores
+from lpdjax._results.survival_curves import survival
 from lpdjax._running.arrays import cast_floats
 from lpdjax._running.executor import executing
-from lpdjax._solve.families.baseline import survival
 from lpdjax._solve.families.binomial import Binomial
 from lpdjax._solve.families.cox import Cox
 from lpdjax._solve.families.family import Outcome

@@ -6,10 +6,9 @@ import numpy as np
 
 from lpdjax._infer.filled.scores import ResponseModel, Scores
 
-_MOST_STEPS, _STEPS_TO_DIVERGE = 60, 10
+_MOST_STEPS, _STEPS_TO_SETTLE = 60, 4
 _JITTER = 1e-9  # of a unit column's information, so that copies leave the matrix invertible
 _VAGUE = 0.01  # a precision which keeps finite the coefficient of a column that separates
-_DRAINED = 0.1
 _STILL_MOVING = 0.02  # a step on the link scale, for a standard deviation of its column
 
 
@@ -68,7 +67,7 @@ def fit(
     vague[: model.has_intercept] = 0
     design = design._replace(prior=design.prior + vague)
     for _ in range(_MOST_STEPS):
-        step, length, last = _step(model, design, coef, variance, last, corrected=True)
+        step, length, last = _step(model, design, coef, variance, last)
         if not length > tolerance:
             break
         # Curvature changes by at most exp(reach) along a step, so this much is safe (Bach 2010).
@@ -79,25 +78,15 @@ def fit(
     return Fit(coef, last, bool(length <= tolerance))
 
 
-def diverging(
-    model: ResponseModel, design: Design, found: Fit, variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Which coefficients (K, d) have no finite maximum likelihood, and which outputs fit perfectly.
-
-    Under separation Newton's steps keep their length, while the information drains away.
-    """
+def settles(model: ResponseModel, design: Design, found: Fit, variance: np.ndarray) -> bool:
+    """Whether a few plain Newton steps reach a maximum. Under separation they keep their length."""
     coef, scores = found.coef, found.scores
-    finite = np.zeros(coef.shape, bool), np.zeros(len(coef), bool)
-    if not model.can_separate:
-        return finite
-    for _ in range(_STEPS_TO_DIVERGE):
+    for _ in range(_STEPS_TO_SETTLE):
         step, _, scores = _step(model, design, coef, variance, scores, corrected=False)
-        if np.abs(step).max(initial=0) < _STILL_MOVING:
-            return finite
-        reach, size = (np.abs(each @ design.columns).max() for each in (step, coef))
-        coef = coef + step * min(1, max(size, 1) / reach)
-    left, first = (model.unexplained(each) for each in (scores, found.scores))
-    return np.abs(step) >= _STILL_MOVING, left < _DRAINED * first
+        if (size := np.abs(step).max(initial=0)) < _STILL_MOVING:
+            return True
+        coef = coef + step / max(size, 1)
+    return False
 
 
 def _step(
@@ -106,7 +95,7 @@ def _step(
     coef: np.ndarray,
     variance: np.ndarray,
     last: Scores | None,
-    corrected: bool,
+    corrected: bool = True,
 ) -> tuple[np.ndarray, float, Scores]:
     columns, weights = design.columns, model.weights
     scores = model.scores(coef @ columns, variance, int(np.sum(design.prior < 1)), last)

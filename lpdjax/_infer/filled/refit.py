@@ -10,12 +10,13 @@ from lpdjax._infer.filled.newton import (
     Fit,
     contrast_precision,
     design_of,
-    diverging,
     fit,
+    settles,
     unit_information,
 )
 from lpdjax._infer.filled.refill import Refill
 from lpdjax._infer.filled.study import Study
+from lpdjax._measures.separation import endless_coefficients
 from lpdjax._running.linalg import divide
 
 _ROWS_TO_A_COLUMN = 5
@@ -70,7 +71,7 @@ def refit(study: Study, support: np.ndarray, start: np.ndarray, neighbours: Neig
     else:
         found = fit(model, design, found.coef, variance, found.scores, _TOLERANCES[-1])
     overlooked = block[len(signals) :][gaps[len(signals) :].any(axis=1)]
-    endless, perfect = diverging(model, design, found, variance)
+    endless, perfect = _diverging(study, design, found, variance)
     strength = _strength(study, found, own)
     return Refit(
         study,
@@ -84,6 +85,23 @@ def refit(study: Study, support: np.ndarray, start: np.ndarray, neighbours: Neig
         overlooked,
         errors,
     )
+
+
+def _diverging(
+    study: Study, design: Design, found: Fit, variance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which coefficients (K, d) have no finite estimate, and which outputs fit perfectly."""
+    outputs = study.model.n_outputs
+    # The search is cubic in the coefficients, so it is spared where the answer is plain.
+    if study.orders is None or settles(study.model, design, found, variance):
+        return np.zeros((outputs, len(design.prior)), bool), np.zeros(outputs, bool)
+    width = outputs + study.has_reference
+    free = (np.arange(width) >= study.has_reference)[:, None] & (design.prior == 0)
+    endless, left = endless_coefficients(design.columns.T, study.orders, free)
+    cells = np.concatenate(left)
+    perfect = endless.any() & ~np.isin(np.arange(width), cells[cells >= 0] % width)
+    # If the first class is set apart, no contrast with it is finite.
+    return endless[-outputs:], perfect[-outputs:] | perfect[0]
 
 
 def _strength(study: Study, found: Fit, places: np.ndarray) -> np.ndarray:

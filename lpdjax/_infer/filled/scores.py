@@ -96,10 +96,6 @@ class ResponseModel(abc.ABC):
     def separated_by(self, columns: np.ndarray) -> np.ndarray:
         """Shape (K, k): whether each column, with NaN in its gaps, alone has no finite estimate."""
 
-    def unexplained(self, scores: Scores) -> np.ndarray:
-        """Shape (K,): a measure that falls to 0 as a linear predictor comes to fit every row."""
-        return np.abs(scores.residual) @ self.weights * scores.dispersion
-
     def optimism(self, weights: np.ndarray, n_fitted: np.ndarray) -> np.ndarray:
         """Shape (k,): by what factor the variances of k fits are too small.
 
@@ -226,10 +222,6 @@ class Classes(ResponseModel):
     def separated_by(self, columns: np.ndarray) -> np.ndarray:
         low, high = np.stack([_range(columns[:, own]) for own in self.members], axis=1)
         return (low[1:] >= high[0]) | (high[1:] <= low[0])
-
-    def unexplained(self, scores: Scores) -> np.ndarray:
-        first = np.abs(scores.residual.sum(axis=0)) @ self.weights
-        return np.minimum(super().unexplained(scores), first)
 
     def intercepts(self) -> np.ndarray:
         logs = np.log(self.members @ self.weights)

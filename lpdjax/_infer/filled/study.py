@@ -11,6 +11,7 @@ from lpdjax._infer.clusters import Clusters, clusters_of
 from lpdjax._infer.filled.scores import Classes, Counts, Numbers, ResponseModel
 from lpdjax._infer.filled.survival import Survival
 from lpdjax._infer.flags import FEWEST_ROWS
+from lpdjax._measures.separation import Orders, orders_of
 from lpdjax._moments.rows import Rows
 from lpdjax._running.arrays import cast_floats
 from lpdjax._running.linalg import divide
@@ -36,6 +37,8 @@ class Study(NamedTuple):
     model: ResponseModel  # its weights add up to as many equal rows as would tell as much (Kish)
     clusters: Clusters | None
     used: np.ndarray  # (n,): the positions of its rows in the table
+    orders: Orders | None  # that a separation would keep; None for a numeric response
+    has_reference: bool  # the orders count a first class, which has no coefficients
 
     def columns(self, index: np.ndarray) -> np.ndarray:
         """With NaN in their gaps."""
@@ -86,7 +89,9 @@ def study_of(
         shares = divide(seen * model.weights, (seen @ model.weights)[:, None])
         lowering = lowering * np.sqrt(np.vecdot(shares, (z - np.vecdot(shares, z)[:, None]) ** 2))
     clusters = None if groups is None else clusters_of(groups[used])  # type: ignore[arg-type]
-    return Study(z, seen, live, only_class, lowering, model, clusters, used)
+    orders = orders_of(family, outcome) if model.can_separate else None
+    several = isinstance(family, Multinomial)
+    return Study(z, seen, live, only_class, lowering, model, clusters, used, orders, several)
 
 
 def _model(family: Family, outcome: Outcome) -> ResponseModel:

@@ -1,7 +1,7 @@
 """The scores of Cox's model, in which the gaps' noise is a log-normal frailty of known variance."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Survival(ResponseModel):
 
     def __init__(self, outcome: Outcome, ties: str) -> None:
         super().__init__(outcome)
-        sets = risk_sets(outcome)
+        self.sets = sets = risk_sets(outcome)
         self.event, self.first = np.asarray(sets.event), np.asarray(sets.stratum_first)
         self.rows = rows = np.flatnonzero(self.event)
         self.tie_rows = np.asarray(sets.tie_first)[rows], np.asarray(sets.tie_last)[rows] + 1
@@ -95,10 +95,8 @@ class Survival(ResponseModel):
     def hazard(self, risk: np.ndarray, weights: np.ndarray) -> _Hazard:
         risk, counts, gone = (risk * weights)[:, None], weights[:, None, self.rows], None
         if self.efron:
-            counted = (counts > 0).astype(float)
-            before, size = _running(counted), _between(counted, *self.tie)
-            gone = divide(before[..., :-1] - before[..., self.tie[0]], size)
-            counts = counted * divide(_between(counts, *self.tie), size)
+            sets: Any = self.sets.weighted(weights.T, efron=True)  # type: ignore[arg-type]
+            counts, gone = (each[self.rows].T[:, None] for each in (sets.tied_weights, sets.gone))
         # An event is in its own risk set, which rounding in a later stratum could hide.
         at_risk = np.maximum(self._over_risk_sets(risk, gone), 1e-6 * risk[..., self.rows])
         at_risk[counts == 0] = 1

@@ -76,7 +76,7 @@ class Cox(Family):
     def _native_rows(self, outcome: RiskSets) -> tuple[Any, dict[str, Any]]:
         sets, n_used = outcome, np.count_nonzero(outcome.weights)
         fields = {name: getattr(sets, name) for name in ("stratum_first", "tie_first", "tie_last")}
-        fields |= {"y": sets.weights * sets.event, "weight": sets.weights}
+        fields |= {"y": sets.weights[:, 0] * sets.event, "weight": sets.weights[:, 0]}
         fields |= {"tied_weight": sets.tied_weights[:, 0], "tied_share": sets.gone[:, 0]}
         return sets.order[:n_used], {name: values[:n_used] for name, values in fields.items()}
 
@@ -89,16 +89,16 @@ class Cox(Family):
     def _derivatives(self, eta: Array, outcome: RiskSets, intercept: bool) -> tuple[Array, Array]:
         xp, sets = namespace(eta), outcome
         expected = _expected(_hazards(eta, sets), sets)
-        slopes = expected - xp.where(sets.event, sets.weights, 0)[:, None]
+        slopes = expected - xp.where(sets.event[:, None], sets.weights, 0)
         return take(slopes, sets.position).T[:, None], take(expected, sets.position).T[:, None]
 
     def _summed_deviance(self, eta: Array, outcome: RiskSets) -> Array:
         xp, sets = namespace(eta), outcome
-        hazards, own = _hazards(eta, sets), xp.where(sets.event, sets.weights, 0)[:, None]
+        hazards, own = _hazards(eta, sets), xp.where(sets.event[:, None], sets.weights, 0)
         # At best, the tied events hold all the risk of their time, in equal measure.
         least = xp.log(xp.where(own > 0, sets.sum_over_ties(own) * (1 - sets.gone), 1))
         terms = sets.tied_weights * (hazards.log_at_risk - least) - own * hazards.eta
-        return 2 * matmul(xp.ones_like(sets.weights), terms)
+        return 2 * matmul(xp.ones_like(terms[:, 0]), terms)
 
     def _hessian(self, eta: Array, outcome: RiskSets, linear: LinearMap, intercept: bool) -> Gram:
         # The covariances of nested risk sets are sums of one set of squares (Welford 1962): each
@@ -107,16 +107,16 @@ class Cox(Family):
         hazards, z = _hazards(eta, sets), take(linear.z, sets.order)
         before = xp.arange(len(z), dtype=np.int32) - 1
         means = sets.mean_so_far(z, xp.exp(hazards.log_risk - hazards.log_so_far))
-        earlier = xp.exp(take(hazards.log_so_far, before) - hazards.log_so_far)
-        earlier = xp.where((before >= sets.stratum_first)[:, None], earlier, 0)
+        earlier = take(hazards.log_so_far, before) - hazards.log_so_far
+        earlier = xp.exp(xp.where((before >= sets.stratum_first)[:, None], earlier, LOG_ZERO))
         curvatures = xp.maximum(_expected(hazards, sets), 0) * earlier
         return gram_of((z - take(means, before)) * xp.sqrt(curvatures))
 
 
 def _hazards(eta: Array, sets: RiskSets) -> _Hazards:
-    xp, used = namespace(eta), sets.weights[:, None] > 0
+    xp, used = namespace(eta), sets.weights > 0
     eta = xp.where(used, take(eta[:, 0].T, sets.order), 0)
-    log_risk = eta + xp.log(xp.where(used, sets.weights[:, None], 1))
+    log_risk = xp.where(used, eta + xp.log(xp.where(used, sets.weights, 1)), LOG_ZERO)
     log_so_far = sets.log_sum_so_far(log_risk)
     log_at_risk = take(log_so_far, sets.tie_last)
     if not surely(sets.gone == 0):

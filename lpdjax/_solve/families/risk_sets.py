@@ -1,6 +1,6 @@
 """Survival times, ordered so that each risk set is a run of rows from its stratum's first."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jax import Array
@@ -25,14 +25,30 @@ class RiskSets(Record):
     position: Array  # of each row
     times: Array
     strata: Array
-    weights: Array
     event: Array  # bool
     stratum_first: Array  # positions
     stratum_last: Array
     tie_first: Array
     tie_last: Array
-    tied_weights: Array  # (n, 1): of each event's term in the partial likelihood
-    gone: Array  # (n, 1): the share of its tie that has left before it
+    weights: Array  # (n, k): a fit has one set, and a jackknife many
+    tied_weights: Array  # (n, k): of each event's term in the partial likelihood
+    gone: Array  # (n, k): the share of its tie that has left before it
+
+    def weighted(self, weights: Array, efron: bool) -> Self:
+        """Under Efron's rule, the tied events of positive weight share theirs and leave in turn."""
+        xp = namespace(weights, self)
+        own = xp.where(self.event[:, None], weights, 0)
+        if not efron:
+            return self._replace(weights=weights, tied_weights=own, gone=xp.zeros_like(own))
+        counted = (own > 0).astype(np.int32)
+        before = xp.cumsum(counted, axis=0, dtype=np.int32) - counted
+        each = counted.astype(own.dtype) / xp.maximum(self.sum_over_ties(counted), 1).astype(
+            own.dtype
+        )
+        gone = (before - take(before, self.tie_first)).astype(own.dtype) * each
+        return self._replace(
+            weights=weights, tied_weights=self.sum_over_ties(own) * each, gone=gone
+        )
 
     def sum_over_ties(self, values: Array) -> Array:
         return take(by_segment("sum", values, self.tie_first, len(values)), self.tie_first)
@@ -70,15 +86,9 @@ def risk_sets(outcome: Outcome, efron: bool = False) -> RiskSets:
     new_stratum = strata[1:] != strata[:-1]
     new_tie = new_stratum | (times[1:] != times[:-1]) | (event[1:] != event[:-1])
     position = put(xp.zeros_like(order), order, xp.arange(n, dtype=np.int32))
-    weights = outcome.weights[order]
-    ends, own = (*_ends(new_stratum), *_ends(new_tie)), xp.where(event, weights, 0)[:, None]
-    sets = RiskSets(order, position, times, strata, weights, event, *ends, own, xp.zeros_like(own))
-    if not efron:
-        return sets
-    size = (sets.tie_last - sets.tie_first + 1).astype(own.dtype)[:, None]
-    rank = (xp.arange(n, dtype=np.int32) - sets.tie_first).astype(own.dtype)[:, None]
-    gone = xp.where(event[:, None], rank / size, 0)
-    return sets._replace(tied_weights=sets.sum_over_ties(own) / size, gone=gone)
+    weights, ends = outcome.weights[order][:, None], (*_ends(new_stratum), *_ends(new_tie))
+    sets = RiskSets(order, position, times, strata, event, *ends, weights, weights, weights)
+    return sets.weighted(weights, efron)
 
 
 def n_doublings(n: int) -> int:

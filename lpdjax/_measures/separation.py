@@ -19,6 +19,7 @@ from lpdjax._solve.families.multinomial import Multinomial
 _ZERO = -1  # the position of a constant 0, after the linear predictors
 _ROUNDING = 1e-9
 _MOST_ROUNDS = 100
+NEGLIGIBLE = 1e-6  # of a direction's largest part
 
 
 class Orders(NamedTuple):
@@ -62,6 +63,38 @@ def _risk_set_orders(outcome: Outcome) -> Orders:
     at_risk = (last >= 0) & (strata[death] == strata[row])
     tied = at_risk & died[row] & (time[death] == time[row])
     return Orders(np.r_[death[at_risk], row[tied]], np.r_[row[at_risk], death[tied]])
+
+
+def is_parted_by(eta: np.ndarray, orders: Orders, intercepts: bool) -> bool:
+    """Whether these linear predictors, (n, K), keep every order; if allowed, with any intercepts.
+
+    Intercepts can mend the orders unless some cycle of classes has a negative sum of least margins.
+    """
+    margins, width = orders.margins(eta), eta.shape[1]
+    if not (intercepts and margins.any()):
+        return orders.kept_by(eta)
+    least = np.full((width + 1, width + 1), np.inf)
+    ends = tuple(np.where(cells == _ZERO, width, cells % width) for cells in orders)
+    np.minimum.at(least, ends, margins)
+    for via in range(width + 1):  # Floyd and Warshall's shortest paths
+        least = np.minimum(least, least[:, via, None] + least[via])
+    return bool(np.diag(least).min() >= -_ROUNDING * np.abs(margins).max())
+
+
+def endless_coefficients(
+    x: np.ndarray, orders: Orders, free: np.ndarray
+) -> tuple[np.ndarray, Orders]:
+    """All the `free` coefficients, (K, p), that run off; and the orders that still bind the rest.
+
+    An order that one direction keeps strictly is kept by any other too, if enough of the first is
+    added. So it is dropped, and the search goes on.
+    """
+    endless = np.zeros_like(free)
+    while (direction := endless_direction(x, orders, free, free)) is not None:
+        endless |= np.abs(direction) > NEGLIGIBLE * np.abs(direction).max()
+        margins = orders.margins(x @ direction.T)
+        orders = Orders(*(cells[margins <= NEGLIGIBLE * margins.max()] for cells in orders))
+    return endless, orders
 
 
 def endless_direction(
