@@ -87,6 +87,11 @@ def kirc() -> tuple[pd.DataFrame, pd.DataFrame]:
     return _annotated("kirc_rppa.csv.gz", ["time", "event", "plate"])
 
 
+def ovarian() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """749 clinical, miRNA and RPPA columns in 531 tumours, with time and event."""
+    return _annotated("ovarian_multiomics.csv.gz", ["time", "event"])
+
+
 def ibd_file() -> Path:
     """The table of `ibd`, with its raw intensities."""
     return _path("ibd_metabolome.csv.gz")

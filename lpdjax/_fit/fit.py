@@ -93,4 +93,7 @@ def grid_of(predictors: Predictors, options: FitOptions) -> Array:
 
 @stage()
 def _intercepts(loss: Any, coef: Array) -> Array:
-    return loss.intercept(coef)
+    if namespace(coef) is not np:
+        return loss.intercept(coef)
+    is_new = np.r_[True, (coef[1:] != coef[:-1]).any(axis=1)]  # a path that ends repeats itself
+    return loss.intercept(coef[is_new])[np.cumsum(is_new) - 1]

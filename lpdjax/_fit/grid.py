@@ -25,7 +25,7 @@ def lambdas_for(
     xp, dtype = namespace(gradient), gradient.dtype
     top = penalty._lambda_max(gradient)
     # No lambda zeroes a ridge, and its useful ones go by the curvature, not by the gradient.
-    ridge, trace = penalty._l1_ratio() == 0, gradient.shape[1]
+    ridge, trace = penalty._shape().l1_ratio == 0, gradient.shape[1]
     if ridge is not False:
         top = xp.where(
             ridge, _RIDGE_TOP * trace * (1 if spread is None else (spread**2).mean()), top
@@ -41,7 +41,7 @@ def lambdas_for(
             ratio = ratio / xp.where(lead > _FAR_AHEAD, lead, 1)
         if ridge is not False:
             ratio = xp.where(ridge, xp.where(tall, 1e-4, 1e-2) / (_RIDGE_TOP * trace), ratio)
-    return top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)
+    return (top * ratio ** xp.linspace(0, 1, grid.length, dtype=dtype)).astype(dtype)
 
 
 def _ordinary_lambda_max(gradient: Array, penalty: ScaledPenalty, spread: Array) -> Array:

@@ -36,6 +36,14 @@ def dots(left: Buffer, these: Four, right: Buffer, those: Four, first: int, last
 
 
 @native
+def add_four(target: Buffer, multiples: Four, table: Buffer, rows: Four) -> None:
+    """Four rows at once, so that the target is read and written a quarter as often."""
+    for i in range(uintp(len(target))):
+        first = multiples[0] * table[rows[0], i] + multiples[1] * table[rows[1], i]
+        target[i] += first + multiples[2] * table[rows[2], i] + multiples[3] * table[rows[3], i]
+
+
+@native
 def add_multiple(target: Buffer, multiple: float, source: Buffer) -> None:
     for i in range(len(target)):
         target[i] += multiple * source[i]

@@ -17,7 +17,7 @@ from lpdjax._native.algebra import native
 from lpdjax._native.layout import FUNCTIONS, SelfTest, fields
 from lpdjax._native.loading import host_machine
 
-_IN_EVERY_PROCESS = ("llvm.", "exp", "sqrt", "memcpy", "memmove", "memset")
+_IN_EVERY_PROCESS = ("llvm.", "exp", "log", "sqrt", "memcpy", "memmove", "memset")
 
 
 class _Listed(types.Type):

@@ -1,31 +1,56 @@
-"""The loss at the current values: its gradient, and columns of its Hessian."""
-
-import math
+"""The loss at the current values: the linear predictor `eta`, and the gradient."""
 
 import numpy as np
 
-from lpdjax._native.algebra import add_multiple, append, copy, dots, native
-from lpdjax._native.layout import CURVED, ETA, GRAM, GRAM_ROOT, OFFSET, SLOPES, Buffer, Work
-from lpdjax._native.likelihoods import curve, differentiate
+from lpdjax._native.algebra import add_four, copy, dots, native
+from lpdjax._native.layout import ETA, GRAM, GRAM_ROOT, OFFSET, SLOPES, Buffer, Work
+from lpdjax._native.likelihoods import differentiate
+from lpdjax._native.penalties import measure
 
 
 @native
 def evaluate(work: Work) -> None:
-    """Bring `eta`, its slopes and the near coordinates' gradient up to date."""
-    state, eta = work.state, work.vectors[ETA]
+    """Bring all up to date with the values."""
+    eta = work.vectors[ETA]
     for output in range(len(eta)):
         copy(eta[output], work.vectors[OFFSET, output])
-    for j in work.near[: state.n_near]:
-        each = work.coordinates[j]
-        if each.value != 0:
-            add_multiple(eta[each.output], each.value, work.table[each.column])
-    if state.kind > GRAM_ROOT:
-        differentiate(state.kind, work.rows, eta, work.vectors[SLOPES], work.curvatures[0])
-    update_gradient(work, work.near[: state.n_near])
+    for at in range(work.state.n_near):
+        work.side[0, at] = work.coordinates[work.near[at]].value
+    combine(work, eta)
+    differentiate_at(work)
 
 
 @native
-def _products(work: Work, among: Buffer, vectors: Buffer, row: int) -> None:
+def differentiate_at(work: Work) -> None:
+    """From `eta`: its slopes, and the near coordinates' gradient and violations."""
+    state, eta = work.state, work.vectors[ETA]
+    if state.kind > GRAM_ROOT:
+        differentiate(state.kind, work.rows, eta, work.vectors[SLOPES], work.curvatures[0])
+    update_gradient(work, work.near[: state.n_near])
+    measure(work)
+
+
+@native
+def combine(work: Work, out: Buffer) -> None:
+    """Add each near coordinate's column, times its entry of `side`, to its output's vector."""
+    each, side, listed, count, at = work.coordinates, work.side[0], work.listed, 0, 0
+    for position in range(work.state.n_near):
+        side[count], listed[count] = side[position], work.near[position]
+        count += side[count] != 0
+    while at < count:
+        output, end, zero = each[listed[at]].output, at + 1, side.dtype.type(0)
+        while end < min(at + 4, count) and each[listed[end]].output == output:
+            end += 1
+        b, c, d = min(at + 1, end - 1), min(at + 2, end - 1), min(at + 3, end - 1)
+        rows = each[listed[at]], each[listed[b]], each[listed[c]], each[listed[d]]
+        columns = rows[0].column, rows[1].column, rows[2].column, rows[3].column
+        rest = side[b] if b > at else zero, side[c] if c > b else zero, side[d] if d > c else zero
+        add_four(out[output], (side[at], rest[0], rest[1], rest[2]), work.table, columns)
+        at = end
+
+
+@native
+def products(work: Work, among: Buffer, vectors: Buffer, row: int) -> None:
     """Put in `side` each coordinate's product with its output's vector, counted from `row`."""
     each, last, side = work.coordinates, len(among) - 1, work.side[0]
     if work.state.kind == GRAM:  # the vector is a product already
@@ -44,40 +69,10 @@ def _products(work: Work, among: Buffer, vectors: Buffer, row: int) -> None:
 @native
 def update_gradient(work: Work, among: Buffer) -> None:
     state, side = work.state, work.side[0]
-    _products(work, among, work.vectors[SLOPES if state.kind > GRAM_ROOT else ETA], np.intp(0))
+    products(work, among, work.vectors[SLOPES if state.kind > GRAM_ROOT else ETA], np.intp(0))
     for at in range(len(among)):
         each = work.coordinates[among[at]]
         each.gradient = state.alpha * side[at] + each.ridge * each.value - each.rho
-
-
-@native
-def factor_ridge(work: Work) -> float:
-    """Just above the rounding error of the factor, as a share of its diagonal."""
-    return 2 * work.state.eps * math.sqrt(1 + work.state.n_free)
-
-
-@native
-def set_free(work: Work, j: int) -> bool:
-    """Add a coordinate to the factor, with the curvature that the others there were given."""
-    state, new = work.state, work.coordinates[j]
-    size, vectors, row = state.n_free, work.table, np.intp(new.column)
-    if size == len(work.free):
-        return False
-    if state.kind > GRAM_ROOT:
-        column, vectors, row = work.table[row], work.vectors[CURVED], np.intp(0)
-        common = 30 * math.sqrt(state.eps)
-        curve(state.kind, work.rows, work.curvatures[1], column, new.output, common, vectors)
-    work.free[size] = j
-    _products(work, work.free[: size + 1], vectors, row)
-    for at in range(size + 1):
-        work.side[0, at] *= state.alpha
-    new.curvature = work.side[0, size] + new.ridge
-    # Under separation a likelihood's curvature can vanish, and its rounding then has either sign.
-    convex = state.kind > GRAM_ROOT
-    work.side[0, size] = new.curvature + new.l2 + convex * 1e-3 * state.eps * new.scale * new.scale
-    new.is_free, new.factored_l2, new.missed = True, new.l2, 0.0
-    state.n_free += 1
-    return append(work.factor, size, work.side, factor_ridge(work)) or convex
 
 
 @native
@@ -89,3 +84,13 @@ def distance(work: Work, earlier: Buffer) -> float:
         for i in range(len(now)):
             least, most = min(least, now[i] - then[i]), max(most, now[i] - then[i])
     return most - least
+
+
+@native
+def unexplained(work: Work) -> float:
+    """The sum of the residuals' sizes, which falls to 0 as classes are separated."""
+    slopes, total = work.vectors[SLOPES], 0.0
+    for output in range(len(slopes)):
+        for i in range(slopes.shape[1]):
+            total += abs(slopes[output, i])
+    return total

@@ -14,10 +14,11 @@ BINOMIAL, POISSON, MULTINOMIAL, COX = 2, 3, 4, 5  # columns of data, under that 
 
 # When Newton's steps may end, here and in `_solve/newton.py`.
 LAST_GAIN = 0.01  # of `tol` times the deviance: what the final step may still gain
+EXACT = 1e-12  # slopes this small leave only what the data's own rounding hides
 PERFECT_FIT = 1e-6  # a deviance below this share of one column's gain counts as that much
 
 # The rows of `Work.vectors`.
-OFFSET, ETA, SLOPES, LAST_ETA, FACTORED_ETA, CURVED = range(6)
+OFFSET, ETA, SLOPES, LAST_ETA, FACTORED_ETA, CURVED, MOVE = range(7)
 
 
 def _record(**fields: Any) -> np.dtype:
@@ -31,11 +32,16 @@ def coordinate(dtype: np.dtype) -> np.dtype:
     """One coefficient, or an intercept. It adds `value * table[column]` to its output's `eta`.
 
     The loss also holds `ridge * value**2 / 2 - rho * value`. `scale` and `limit` are those of
-    `Accuracy`, and the fields from `value` on are the solver's own.
+    `Accuracy`. The `members` of a `group` follow one another in every list of coordinates.
     """
-    floats = "factor lower upper ridge rho scale limit value gradient l1 l2 aim"
-    floats += " last_value last_gradient factored_l2 curvature heading slope missed"
-    return _record(**{dtype.name: floats}, int32="column output", bool="is_free")
+    floats = "factor lower upper ridge rho scale limit"  # the problem's; the rest are the solver's
+    floats += " value gradient level l1 l2 stiffness allowance tolerance violation slope heading"
+    floats += " last_value last_gradient factored_l2 curvature missed"
+    floats += " settled descent direction curved wall reached"
+    whole = "column output group members"
+    return _record(
+        **{dtype.name: floats}, int32=whole, bool="is_free is_active is_doubted is_anchor"
+    )
 
 
 # One row of data. Cox's are in the order of their risk sets, and `y` weighs their event.
@@ -44,9 +50,10 @@ ROW = _record(
 )
 POINT = _record(float64="violation", int64="steps")
 STATE = _record(
-    float64="alpha l1_ratio size share strictness eps noise wasted gain",
-    int64="kind n_coefficients max_steps max_features n_free n_near n_solved"
-    " is_stale is_separated has_failed",
+    float64="alpha l1_ratio knot concavity size share strictness eps noise wasted gain"
+    " least_allowance small_residuals most_gain",
+    int64="kind n_coefficients max_steps max_features most_free n_free n_near n_solved"
+    " reference is_wide is_factored is_cautious is_stale is_separated is_saturated has_failed",
 )
 
 
@@ -63,12 +70,14 @@ class Work(NamedTuple):
     rows: Annotated[Buffer, ROW, 1]  # (n,)
     coordinates: Annotated[Buffer, "coordinate", 1]  # (P + intercepts,)
     state: Annotated[Buffer, STATE, 0]
-    vectors: Annotated[Buffer, "real", 3]  # (6, K, n)
-    curvatures: Annotated[Buffer, float, 3]  # (2, max(K + 1, 5), n): now, and as in the factor
+    vectors: Annotated[Buffer, "real", 3]  # (7, K, n)
+    curvatures: Annotated[Buffer, float, 3]  # (2, max(K + 1, 7), n): now, and as in the factor
     factor: Matrix  # (capacity, capacity): upper triangular, of the free coordinates' Hessian
     side: Matrix  # (1, P + intercepts + 4): for products, and the right side of a solve
     free: Indices  # (capacity,): the coordinates of the factor, in its order
     near: Indices  # (P + intercepts,): those that are free, or may soon be
+    listed: Indices  # the same size, for `combine`
+    interrupted: Indices  # (1,): another thread sets it, on Ctrl-C
     working: Indices  # those that may be other than 0
     lambdas: Matrix  # (k, 1), or (k, P)
     rho: Matrix  # (k, P) where each row has its own P rows of the table; else (0, P)

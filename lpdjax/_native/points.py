@@ -3,14 +3,17 @@
 import math
 
 from lpdjax._native.algebra import native
-from lpdjax._native.gradients import evaluate, update_gradient
-from lpdjax._native.layout import GRAM_ROOT, Buffer, Work
-from lpdjax._native.step import excess, step
-from lpdjax._native.verdict import DOUBTED, SOLVED, VIOLATED, allowance_of, gains_nothing, judge
+from lpdjax._native.conjugate import conjugate_steps
+from lpdjax._native.gradients import distance, evaluate, unexplained, update_gradient
+from lpdjax._native.layout import ETA, GRAM_ROOT, OFFSET, Buffer, Work
+from lpdjax._native.likelihoods import loss
+from lpdjax._native.penalties import measure, norms, worst
+from lpdjax._native.step import step
+from lpdjax._native.verdict import DOUBTED, SOLVED, VIOLATED, gains_nothing, judge
 
 _NEAR = 0.88  # of its lambda: the pull from which a column is watched at every step
-_MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 200, 50, 5, 3  # for one lambda
-_LONG = 0.5  # of a step, in the linear predictor
+_MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 400, 100, 3, 3  # for one lambda
+_LONG, _RUN_AWAY = 0.5, 60.0  # of a step, and of a fit, in the linear predictor
 
 
 @native
@@ -25,8 +28,19 @@ def solve_points(work: Work) -> None:
                 support += work.coef[row, j] != 0
         state.n_solved += solved
         state.has_failed = not solved
-        if not solved or support > state.max_features:
+        state.is_saturated = solved and _is_saturated(work)
+        if not solved or support > state.max_features or state.is_saturated:
             break
+
+
+@native
+def _is_saturated(work: Work) -> bool:
+    """Whether the loss has fallen by `most_gain`. Large residuals spare most points the sum."""
+    state, kept = work.state, work.curvatures[0]
+    if not unexplained(work) < state.small_residuals:
+        return False
+    null = loss(state.kind, work.rows, work.vectors[OFFSET], kept)
+    return null - loss(state.kind, work.rows, work.vectors[ETA], kept) > state.most_gain
 
 
 @native
@@ -49,6 +63,7 @@ def _solve_point(work: Work, row: int) -> bool:
     _find_near(work, row, work.near[: state.n_near] if short else work.working)
     verdict = judge(work, row, moved) if moved else VIOLATED
     checked, fresh, reach, factors, doubts, idle = moved, 0, 0.0, 0, 0, 0
+    before = after = 1.0
     while True:
         if verdict == SOLVED:
             if checked:
@@ -57,24 +72,38 @@ def _solve_point(work: Work, row: int) -> bool:
             _find_near(work, row, work.working)
             checked = True
         else:
-            doubts += (verdict == DOUBTED) & (reach < _LONG)
+            doubts += (verdict == DOUBTED) & (reach < _LONG) & (after > 0.2 * before)
             state.is_stale |= (verdict == DOUBTED) & (reach >= _LONG)
             factors += state.is_stale
+            for j in work.near[: state.n_near * state.is_wide * (verdict == DOUBTED)]:
+                each = work.coordinates[j]
+                finer = max(0.1 * each.tolerance, 2 * state.noise * each.scale)
+                each.tolerance = min(each.tolerance, finer) if each.is_doubted else each.tolerance
             spent = (factors > _MOST_FACTORS) | (doubts > _MOST_DOUBTS) | (idle > _MOST_IDLE)
-            if spent or point.steps >= min(state.max_steps, _MOST_STEPS):
+            most = state.max_steps if state.is_wide else min(state.max_steps, _MOST_STEPS)
+            spent |= state.eps * reach > 1e-3  # `eta` has lost its digits
+            if spent or point.steps >= most or work.interrupted[0]:
                 return False
-            fresh, before = state.is_stale, _residual(work, work.near[: state.n_near])
-            # A start that was given may be off in its intercepts, which would pull columns in.
-            settling = moved & (point.steps == 0) & (state.kind > GRAM_ROOT)
-            room = 0 if settling else 3 + state.n_free // 16 + 2 * point.steps
-            reach = step(work, room, _pace(work, row) if point.steps == 0 else -1.0)
-            point.steps += 1
+            if state.n_free >= state.most_free and not state.is_wide:
+                state.is_wide = state.is_stale = 1
+            fresh, before = state.is_stale, worst(work, work.near[: state.n_near], False)
+            pace = _pace(work, row) if point.steps == 0 else -1.0
+            if state.is_wide:
+                reach = conjugate_steps(work, point, pace > 0)
+            else:
+                # A start that was given may be off in its intercepts, which would pull columns in.
+                settling = moved & (point.steps == 0) & (state.kind > GRAM_ROOT)
+                reach = step(
+                    work, 0 if settling else 3 + state.n_free // 16 + 2 * point.steps, pace
+                )
+                point.steps += 1
             if math.isnan(reach):
-                if fresh or state.n_free == len(work.free):
+                if fresh and state.n_free < state.most_free and not state.is_cautious:
                     return False
+                evaluate(work)
                 state.is_stale, verdict = 1, VIOLATED
                 continue
-            checked, after = False, _residual(work, work.free[: state.n_free])
+            checked, after = False, worst(work, work.free[: state.n_free], False)
             # An old factor is kept until the steps that it has cost would have paid for a new one.
             state.wasted += (after > 1) * min(4 * after / before, 1.0)
             slow = after > max(0.7 * before, 1.0)
@@ -106,20 +135,24 @@ def _pace(work: Work, row: int) -> float:
 @native
 def _move_to_start(work: Work, row: int) -> bool:
     """Gives whether the gradient must be found again."""
-    changed = (row < len(work.starts)) | (row < len(work.rho))
+    # A refit is nearer to the last refit than to its lasso, unless that one has run away.
+    refitting = (work.lambdas.shape[1] > 1) & (len(work.rho) == 0) & (work.state.is_separated == 0)
+    refitting = refitting and distance(work, work.vectors[OFFSET]) < _RUN_AWAY
+    given = (row < len(work.starts)) & ((row == 0) | (not refitting))
+    changed = given | (row < len(work.rho))
     if not changed and work.lambdas.shape[1] == 1 and work.lambdas[row, 0] < math.inf:
         return False
     for j in work.working:
         each = work.coordinates[j]
         if j < work.state.n_coefficients:
-            if row < len(work.starts):
+            if given:
                 each.value = work.starts[row, j]
             if row < len(work.rho):
                 each.rho, each.column = work.rho[row, j], row * work.rho.shape[1] + j
                 work.state.is_stale = 1
             if each.value != 0 and _level(work, row, j) == math.inf:
                 each.value, changed = 0.0, True
-        elif row < len(work.starts) and len(work.starts) > 1 and work.state.is_separated:
+        elif given and len(work.starts) > 1 and work.state.is_separated:
             each.value = 0.0  # an intercept that has run away is no start for another point
     return changed
 
@@ -131,30 +164,36 @@ def _find_near(work: Work, row: int, among: Buffer) -> None:
     for j in work.near[: state.n_near]:
         squares += (work.coordinates[j].value / state.size * work.coordinates[j].scale) ** 2
     state.noise, state.n_near = state.eps * (1 + math.sqrt(squares)) * state.size, 0
-    for j in among:
-        each, level = work.coordinates[j], _level(work, row, j)
-        far = abs(each.gradient) + state.noise * each.scale < _NEAR * state.l1_ratio * level
-        if not far or each.value != 0 or each.is_free:
-            work.near[state.n_near] = j
+    state.least_allowance, at = math.inf, 0
+    while at < len(among):
+        each, level = work.coordinates[among[at]], _level(work, row, among[at])
+        group, at = among[at : at + each.members], at + each.members
+        size, gradient = norms(work, group) if len(group) > 1 else (each.value, abs(each.gradient))
+        far = gradient + state.noise * each.scale < _NEAR * state.l1_ratio * level
+        for j in group:
+            far &= not work.coordinates[j].is_free
+        for j in group[: 0 if far and size == 0 else len(group)]:
+            each, work.near[state.n_near] = work.coordinates[j], j
             state.n_near += 1
-            each.l1 = level * state.l1_ratio
+            each.level = level * state.l1_ratio
             each.l2 = level * (1 - state.l1_ratio) if state.l1_ratio < 1 else 0.0
-            allowance = allowance_of(work, j)
-            target = min(max(allowance, 0.01 * each.limit), each.limit)
-            target = target if allowance > 0 else each.limit
-            if j >= state.n_coefficients:  # an intercept's error would pass to every column
-                target = min(target, 0.5 * finest * each.scale)
-            elif each.scale > 0:
-                finest = min(finest, target / each.scale)
-            each.aim = max(state.strictness * target, min(2 * state.noise * each.scale, each.limit))
+            per_unit = state.size / each.scale if each.scale > 0 else 0.0
+            each.allowance = state.share * (each.level + each.l2 * per_unit)
+            if level > 0 and each.scale > 0:
+                state.least_allowance = min(state.least_allowance, each.allowance / each.scale)
+            if j < state.n_coefficients and each.scale > 0:
+                finest = min(finest, _target(each) / each.scale)
+    for j in work.near[: state.n_near]:
+        each = work.coordinates[j]
+        target = _target(each)
+        if each.allowance == 0 and each.scale > 0:  # its error would pass to every other column
+            target = min(target, (1.0 if j < state.n_coefficients else 0.5) * finest * each.scale)
+        rounding = min(2 * state.noise * each.scale, each.limit)
+        each.tolerance = max(state.strictness * target, rounding)
+    measure(work)
 
 
 @native
-def _residual(work: Work, among: Buffer) -> float:
-    """The largest violation, in units of its aim."""
-    worst = 0.0
-    for j in among:
-        each = work.coordinates[j]
-        if excess(each) > worst * each.aim:
-            worst = excess(each) / each.aim
-    return worst
+def _target(each: Buffer) -> float:
+    within_reach = min(max(each.allowance, 0.01 * each.limit), each.limit)
+    return within_reach if each.allowance > 0 else each.limit

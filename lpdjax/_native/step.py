@@ -2,116 +2,135 @@
 
 import math
 
-from lpdjax._native.algebra import copy, native, remove, solve
-from lpdjax._native.gradients import distance, evaluate, set_free
-from lpdjax._native.layout import ETA, FACTORED_ETA, GRAM_ROOT, LAST_ETA, OFFSET, Buffer, Work
+from lpdjax._native.algebra import copy, native, solve
+from lpdjax._native.factor import free_active, release, set_free
+from lpdjax._native.gradients import distance, evaluate
+from lpdjax._native.layout import ETA, GRAM_ROOT, LAST_ETA, OFFSET, Buffer, Work
+from lpdjax._native.likelihoods import loss
+from lpdjax._native.penalties import concave_range, l1_slope, penalty_change
 
-_MOST_HALVINGS = 40
+_MOST_HALVINGS, _MOST_SOLVES = 40, 30
 _SHORT_ENOUGH = 30.0  # of a step, in the linear predictor
 
 
 @native
-def excess(each: Buffer) -> float:
-    """The violation of optimality; negative by the slack where there is some."""
-    slope = each.gradient + each.l2 * each.value
-    rising = -slope - (each.l1 if each.value >= 0 else -each.l1)
-    falling = slope - (each.l1 if each.value <= 0 else -each.l1)
-    return max(
-        rising if each.value < each.upper else -math.inf,
-        falling if each.value > each.lower else -math.inf,
-    )
-
-
-@native
-def _is_inside(each: Buffer) -> bool:
-    """At no kink and no bound."""
-    smooth = (each.value != 0) | (each.l1 == 0)
-    return smooth & (each.lower < each.value) & (each.value < each.upper) & (each.scale > 0)
-
-
-@native
-def _release(work: Work, position: int) -> None:
-    state = work.state
-    work.coordinates[work.free[position]].is_free = False
-    remove(work.factor, state.n_free, position)
-    state.n_free -= 1
-    for at in range(position, state.n_free):
-        work.free[at] = work.free[at + 1]
-
-
-@native
-def _choose_free(work: Work, room: int) -> bool:
-    """Free the coordinates that are inside, and about `room` of those that are pulled hardest."""
-    state, near = work.state, work.near[: work.state.n_near]
-    for position in range(state.n_free - 1, -1, -1):
-        each = work.coordinates[work.free[position]]
-        if state.is_stale or not (_is_inside(each) or excess(each) > 0):
-            _release(work, position)
-    if state.n_free == 0:
-        state.is_stale, state.wasted = 0, 0.0
-        for at in range(work.curvatures.shape[1]):
-            copy(work.curvatures[1, at], work.curvatures[0, at])
-        for at in range(work.vectors.shape[1]):
-            copy(work.vectors[FACTORED_ETA, at], work.vectors[ETA, at])
-    strongest, bar = 0.0, 0.0
+def _admit(work: Work, room: int) -> bool:
+    """Free about `room` of the coordinates that violate most."""
+    near, strongest, bar = work.near[: work.state.n_near], 0.0, 0.0
     for j in near:
         each = work.coordinates[j]
-        waiting = room > 0 and not (each.is_free or _is_inside(each)) and excess(each) > each.aim
-        each.slope = excess(each) / each.scale if waiting else 0.0
-        strongest = max(strongest, each.slope)
+        waiting = room > 0 and not each.is_free and each.violation > each.tolerance
+        each.descent = each.violation / each.scale if waiting else 0.0
+        strongest = max(strongest, each.descent)
     # Of correlated columns few stay, and each that is tried costs a column of the Hessian.
     for _ in range(12):
         count = 0
         for j in near:
-            count += work.coordinates[j].slope > bar
+            count += work.coordinates[j].descent > bar
         if count <= room:
             break
         bar += 0.25 * (strongest - bar)
-    for j in near:
-        each = work.coordinates[j]
-        if not each.is_free and (_is_inside(each) or each.slope > bar) and not set_free(work, j):
+    for j in near:  # noqa: SIM110, since Numba compiles no generator here
+        if work.coordinates[j].descent > bar and not set_free(work, j):
             return False
     return True
 
 
 @native
-def _descend(work: Work, pace: float) -> None:
-    """Minimise the quadratic model. Whatever meets a kink or a bound on the way stays there."""
-    state = work.state
+def _descend(work: Work, pace: float, most_solves: int) -> None:
+    """Minimise the penalty plus the loss's quadratic model. What meets a wall stays there.
+
+    For a convex penalty one solve does it. A concave one's curvature is not in the factor, which
+    then preconditions conjugate gradients; they need no product with the table.
+    """
+    state, before, solves = work.state, math.inf, 0
     for j in work.free[: state.n_free]:
         each = work.coordinates[j]
-        each.heading = math.copysign(1.0, each.value if each.value != 0 else -each.gradient)
         each.slope = each.gradient + each.l2 * each.value + each.l1 * each.heading
         if pace >= 0:  # what an old factor missed at the last lambda, it will miss again
             each.missed *= pace
             each.slope += each.missed
-    length = 0.0
-    while length < 1:
-        for at in range(state.n_free):
-            work.side[0, at] = -work.coordinates[work.free[at]].slope
-        solve(work.factor, state.n_free, work.side)
-        length = 1.0
-        for at in range(state.n_free):
-            each, move = work.coordinates[work.free[at]], work.side[0, at]
+    while solves < most_solves and not work.interrupted[0]:
+        free, now, crossed, left = work.free[: state.n_free], 0.0, 0.0, 0.0
+        for at in range(len(free)):
+            each = work.coordinates[free[at]]
+            work.side[0, at] = -each.slope
+            crossed -= 1.0 * each.slope * each.descent
+            left = max(left, abs(each.slope) / each.tolerance)
+        if solves > 0 and left < 0.3:
+            return
+        solve(work.factor, len(free), work.side)
+        for at in range(len(free)):
+            now -= 1.0 * work.coordinates[free[at]].slope * work.side[0, at]
+        momentum = max((now - crossed) / before, 0.0)
+        for at in range(len(free)):
+            each = work.coordinates[free[at]]
+            each.descent = work.side[0, at]
+            each.direction = each.descent + (momentum * each.direction if momentum > 0 else 0.0)
+            each.curved = -each.slope + (momentum * each.curved if momentum > 0 else 0.0)
+        if _slide(work):
+            before = math.inf
+        else:
+            before, solves = now, solves + 1
+
+
+@native
+def _slide(work: Work) -> bool:
+    """Along the direction, from knot to knot, until the model is least. True at a wall."""
+    state = work.state
+    for _ in range(_MOST_SOLVES):
+        slope = curvature = concave = 0.0
+        wall = knot = math.inf
+        for j in work.free[: state.n_free]:
+            each = work.coordinates[j]
+            move = 1.0 * each.direction
+            slope, curvature = slope + each.slope * move, curvature + each.curved * move
             if move != 0:
-                length = min(length, (_wall(each, move) - each.value) / move)
+                wall = min(wall, (_wall(each, move) - each.value) / move)
+            if move != 0 and state.concavity > 0 and not state.is_cautious:
+                (first, last), size = concave_range(work, each), abs(each.value)
+                rate = move * each.heading
+                low, high = (
+                    (size >= first, size >= last) if rate > 0 else (size > first, size > last)
+                )
+                concave += state.concavity * move * move * (low and not high)
+                ahead = (last if low else first) if rate > 0 else (last if high else first)
+                knot = min(knot, (ahead - size) / rate) if (ahead - size) * rate > 0 else knot
+        if not slope < 0 < curvature:
+            return False
+        least = -slope / (curvature - concave) if curvature > concave else math.inf
+        # The penalty lies under its tangent, so the step that ignores its curvature is safe.
+        length = min(wall, max(-slope / curvature, min(least, knot)))
         for at in range(state.n_free - 1, -1, -1):
-            each, move = work.coordinates[work.free[at]], work.side[0, at]
-            wall = _wall(each, move)
-            moved = each.value + length * move
-            if move != 0 and ((wall - each.value) / move <= length or (wall - moved) * move < 0):
-                each.value = wall
-                _release(work, at)
+            each = work.coordinates[work.free[at]]
+            move = 1.0 * each.direction
+            own, moved = _wall(each, move), each.value + length * move
+            if move != 0 and ((own - each.value) / move <= length or (own - moved) * move < 0):
+                each.value, wall = own, length
+                release(work, at)
             else:
-                each.value = moved
-                each.slope *= 1 - length
+                each.value, l1 = moved, l1_slope(work, each, abs(moved))
+                each.slope += length * each.curved + (l1 - each.l1) * each.heading
+                each.l1 = l1
+        if length == wall or least <= knot:
+            return length == wall
+    return False
 
 
 @native
 def _wall(each: Buffer, move: float) -> float:
-    if each.l1 > 0 and each.heading * move < 0:
+    if each.level > 0 and each.heading * move < 0:
         return 0.0
     return each.upper if move > 0 else each.lower
+
+
+@native
+def remember(work: Work) -> None:
+    for j in work.near[: work.state.n_near]:
+        each = work.coordinates[j]
+        each.last_value, each.last_gradient = each.value, each.gradient
+    for at in range(work.vectors.shape[1] if work.state.kind > GRAM_ROOT else 0):
+        copy(work.vectors[LAST_ETA, at], work.vectors[ETA, at])
 
 
 @native
@@ -120,39 +139,81 @@ def step(work: Work, room: int, pace: float) -> float:
 
     `pace` is that of the path for a lambda's first step, and negative for the later ones.
     """
-    state, near = work.state, work.near[: work.state.n_near]
-    if not _choose_free(work, room):
+    state = work.state
+    if not (free_active(work, True) and _admit(work, room)):
         return math.nan
-    for j in near:
-        each = work.coordinates[j]
-        each.last_value, each.last_gradient = each.value, each.gradient
-    for at in range(work.vectors.shape[1] if state.kind > GRAM_ROOT else 0):
-        copy(work.vectors[LAST_ETA, at], work.vectors[ETA, at])
+    remember(work)
     # Where the curvature has all but vanished, Newton's step may have no bound.
     farthest = _SHORT_ENOUGH + distance(work, work.vectors[OFFSET])
-    _descend(work, pace)
-    # The line search asks only for gradients, which keep their digits where the loss would not.
-    for _ in range(_MOST_HALVINGS):
+    bold = state.concavity > 0 and not state.is_cautious
+    _descend(work, pace, _MOST_SOLVES if bold else 1)
+    for _ in range(4 if bold else _MOST_HALVINGS):
         evaluate(work)
-        reach, promised, bent, rounding = distance(work, work.vectors[LAST_ETA]), 0.0, 0.0, 0.0
-        for j in near:
-            each = work.coordinates[j]
-            if each.value != each.last_value:
-                new, old = 1.0 * each.value, 1.0 * each.last_value
-                promised += (each.last_gradient + 0.5 * each.l2 * (new + old)) * (new - old)
-                promised += each.l1 * (abs(new) - abs(old))
-                bent += (each.gradient - each.last_gradient) * (new - old)
-                rounding += abs(new - old) * each.scale * state.noise
-        # On a short step the loss is nearly quadratic. On a long one it is only convex.
-        falls = promised + (0.55 if reach < 2 else 1.0) * bent <= 4 * rounding
-        if (falls and reach <= farthest) or (pace > 0 and reach < 1):
-            state.gain = -promised
+        reach = distance(work, work.vectors[LAST_ETA])
+        if (reach <= farthest and _has_fallen(work, reach)) or (pace > 0 and reach < 1):
+            while 1 < reach < farthest / 2 and _doubled(work):
+                reach = distance(work, work.vectors[LAST_ETA])
             for j in work.free[: state.n_free]:
                 each = work.coordinates[j]
                 each.missed += each.gradient + each.l2 * each.value + each.l1 * each.heading
+            state.is_cautious = 0
             return reach
         state.is_stale = 1
-        for j in near:
-            each = work.coordinates[j]
-            each.value = 0.5 * (each.value + each.last_value)
+        _scale_step(work, 0.5)
+    # Under a concave penalty, the straight line to the model's minimum need not descend.
+    _scale_step(work, 0.0)
+    state.is_cautious = bold
     return math.nan
+
+
+@native
+def _scale_step(work: Work, multiple: float) -> None:
+    for j in work.near[: work.state.n_near]:
+        each = work.coordinates[j]
+        each.value = each.last_value + (
+            multiple * (each.value - each.last_value) if multiple else 0
+        )
+
+
+@native
+def _has_fallen(work: Work, reach: float) -> bool:
+    """Asks the gradients first, which keep their digits where the loss would not."""
+    state, linear, penalty, curved, rounding = work.state, 0.0, 0.0, 0.0, 0.0
+    for j in work.near[: state.n_near]:
+        each = work.coordinates[j]
+        if each.value != each.last_value:
+            new, old = 1.0 * each.value, 1.0 * each.last_value
+            linear += each.last_gradient * (new - old)
+            penalty += penalty_change(work, each, old, new)
+            curved += (each.gradient - each.last_gradient) * (new - old)
+            rounding += abs(new - old) * each.scale * state.noise
+    state.gain = -linear - penalty
+    # On a short step the loss is nearly quadratic. On a long one it is only convex.
+    if (0.5 + 0.1 * reach if reach < 2 else 1.0) * curved <= state.gain + 4 * rounding:
+        return True
+    if not (reach > 0.05 and curved < math.inf):
+        return False
+    now = loss(state.kind, work.rows, work.vectors[ETA], work.curvatures[0])
+    before = loss(state.kind, work.rows, work.vectors[LAST_ETA], work.curvatures[0])
+    return abs(now) < math.inf and now - before + penalty < -0.01 * abs(state.gain)
+
+
+@native
+def _doubled(work: Work) -> bool:
+    """Near separation a step takes off only a factor e, and twice the step needs no new factor."""
+    for turn in range(2):
+        slope = 0.0
+        for j in work.near[: work.state.n_near]:
+            each = work.coordinates[j]
+            move = 1.0 * each.value - each.last_value
+            slope += each.slope * move
+            if turn == 0 and move != 0 and (_wall(each, move) - each.value) / move <= 1:
+                return False
+        if turn == 0 and slope < -0.2 * abs(work.state.gain):
+            _scale_step(work, 2.0)
+            evaluate(work)
+        elif turn == 0 or slope <= 0:
+            return turn > 0
+    _scale_step(work, 0.5)
+    evaluate(work)
+    return False

@@ -9,7 +9,7 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import jax
@@ -20,6 +20,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from lpdjax._running.arrays import index_leaves
 from lpdjax._running.executor import on_cpu, on_host, stage
+from lpdjax._running.interrupts import workers
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import local_copy, shard
 from lpdjax._running.record import Record
@@ -91,7 +92,7 @@ def has_spare_thread(shared: Any, batching: Batching) -> bool:
 @contextlib.contextmanager
 def in_background(work: Callable[[], Any]) -> Iterator[Future[Any]]:
     """Do the work in a thread of its own, while the block runs."""
-    with blas_threads_shared(cpu_count()), ThreadPoolExecutor(1) as pool:
+    with blas_threads_shared(cpu_count()), workers(1) as pool:
         yield pool.submit(with_caller_settings(work))
 
 
@@ -144,10 +145,8 @@ def in_threads(run: Callable[[Any], Any], items: Collection[Any], most: int) -> 
     if n_threads <= 1 or getattr(_worker, "busy", False):
         yield from map(run, items)
         return
-    pool = ThreadPoolExecutor(n_threads)
     running: collections.deque[Future[Any]] = collections.deque()
-    with blas_threads_shared(n_threads), contextlib.ExitStack() as leaving:
-        leaving.callback(pool.shutdown, cancel_futures=True)  # on Ctrl-C too
+    with blas_threads_shared(n_threads), workers(n_threads) as pool:
         work = with_caller_settings(run_in_worker)
         for item in items:
             running.append(pool.submit(work, item))

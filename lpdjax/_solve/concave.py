@@ -9,7 +9,7 @@ from jax import Array
 
 from lpdjax._options.checks import check_range
 from lpdjax._running.arrays import namespace
-from lpdjax._solve.penalty import Separable
+from lpdjax._solve.penalty import Separable, Shape
 
 
 class _Concave(Separable):
@@ -59,6 +59,9 @@ class SCAD(_Concave):
         xp = namespace(size)
         return xp.minimum(xp.maximum((self.a * level - size) / (self.a - 1), 0), level)
 
+    def _shape(self) -> Shape:
+        return Shape(knot=1.0, concavity=1 / (self.a - 1))
+
 
 class MCP(_Concave):
     """The minimax concave penalty.
@@ -97,3 +100,6 @@ class MCP(_Concave):
     def _slope(self, size: Array, level: Array) -> Array:
         xp = namespace(size)
         return xp.maximum(level - size / self.gamma, 0)
+
+    def _shape(self) -> Shape:
+        return Shape(concavity=1 / self.gamma)

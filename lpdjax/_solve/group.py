@@ -15,7 +15,7 @@ from lpdjax._running.arrays import by_segment, namespace
 from lpdjax._running.linalg import divide
 from lpdjax._running.record import static
 from lpdjax._running.tracing import is_traced
-from lpdjax._solve.penalty import Penalty, ScaledPenalty, own_copy
+from lpdjax._solve.penalty import Penalty, ScaledPenalty, Shape, own_copy
 
 _STIFFEST = 1e3
 
@@ -99,6 +99,9 @@ class _ScaledGroups(ScaledPenalty):
     may_be_unpenalised: bool = static()
 
     piecewise: ClassVar[bool] = False
+
+    def _shape(self) -> Shape:
+        return Shape(groups=self.groups[0])
 
     def _pooled(self, values: Array) -> Array:
         groups = self.groups[0]

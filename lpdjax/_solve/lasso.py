@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lpdjax._base.aliases import NumbersLike
 from lpdjax._options.checks import check_range
 from lpdjax._running.arrays import namespace
-from lpdjax._solve.penalty import Separable, own_copy
+from lpdjax._solve.penalty import Separable, Shape, own_copy
 
 
 class Lasso(Separable):
@@ -42,9 +42,6 @@ class Lasso(Separable):
 
     def _slope(self, size: Array, level: Array) -> Array:
         return level
-
-    def _l1_ratio(self) -> float:
-        return 1.0
 
 
 class ElasticNet(Separable):
@@ -84,8 +81,8 @@ class ElasticNet(Separable):
     def _slope(self, size: Array, level: Array) -> Array:
         return level * (self.l1_ratio + (1 - self.l1_ratio) * size)
 
-    def _l1_ratio(self) -> Array | float:
-        return self.l1_ratio
+    def _shape(self) -> Shape:
+        return Shape(self.l1_ratio)
 
     def _curvature(self, level: Array) -> Array:
         return level * (1 - self.l1_ratio)
@@ -130,4 +127,3 @@ class RelaxedLasso(Separable):
 
     _shrink = Lasso._shrink
     _slope = Lasso._slope
-    _l1_ratio = Lasso._l1_ratio

@@ -15,7 +15,7 @@ from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.linear_map import LinearMap
 from lpdjax._solve.loss import Loss
 
-_UNEXPLAINED = 1e-3  # the share of the null deviance at which a path saturates
+UNEXPLAINED = 1e-3  # the share of the null deviance at which a path saturates
 
 
 class Likelihood(Loss):
@@ -88,7 +88,7 @@ class Likelihood(Loss):
     def saturated(self, coef: Array, eta: Array | None = None) -> Array:
         if self.null_deviance is None:
             return super().saturated(coef)
-        least = _UNEXPLAINED * self.null_deviance
+        least = UNEXPLAINED * self.null_deviance
         # A convex loss lies above its tangent, which spares most short paths the rest.
         if surely(self.null_deviance + 2 * matmul(coef, self.null_gradient[0]) > 2 * least):
             return super().saturated(coef)

@@ -154,10 +154,13 @@ def _solve(
 
 def _points(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
     """The one place that picks a solver. What the host cannot certify, the arrays finish."""
-    if is_transformed() or not valid or not is_available(start.dtype):
+    if is_transformed() or not valid:
         return arrays.follow(path, start, valid, max_features)
     points, settled = host.follow(path, start, max_features)
-    if settled < len(path.lam):
+    may_widen = start.dtype == np.float32 and is_available(np.float32) and fits_in_float64(path)
+    if settled < len(path.lam) and may_widen:
+        points.status[settled:] = Status.UNCERTIFIED.value  # so the host tries again in float64
+    elif settled < len(path.lam):
         start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
         rest = arrays.follow(path._replace(lam=path.lam[settled:]), start, valid, max_features)
         for whole, part in zip(points, rest, strict=True):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -20,6 +20,15 @@ from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import is_traced
 
 _DEFAULTS = {"factors": 1.0, "lower": -np.inf, "upper": np.inf}
+
+
+class Shape(NamedTuple):
+    """Any of the penalties, in the terms of `_native/penalties.py`. The default is the lasso."""
+
+    l1_ratio: Array | float = 1.0
+    knot: float = 0.0
+    concavity: Array | float = 0.0
+    groups: Array | None = None
 
 
 class Penalty(Record, ABC):
@@ -65,9 +74,8 @@ class ScaledPenalty(Proximal):
     def _lambda_max(self, gradient: Array) -> Array:
         """The smallest lambda that keeps the penalised coefficients at 0."""
 
-    def _l1_ratio(self) -> Array | float | None:
-        """Its value as an elastic net, if it is one. The native solver takes those."""
-        return None
+    def _shape(self) -> Shape:
+        return Shape()
 
     @abstractmethod
     def _unpenalised(self) -> Array | None:
@@ -180,7 +188,8 @@ class Separable(Penalty, ScaledPenalty):
         typed = jax.tree.map(lambda leaf: xp.asarray(leaf, scale.dtype), self)
 
         def row(values: Array | None, default: float) -> Array:
-            return xp.broadcast_to(default if values is None else values, scale.shape)[None]
+            own = xp.asarray(default if values is None else values, scale.dtype)
+            return xp.broadcast_to(own, scale.shape)[None]
 
         def bound(values: Array | None, default: float) -> Array:
             values = row(values, default)
@@ -189,7 +198,7 @@ class Separable(Penalty, ScaledPenalty):
 
         if self.factors is None and self.lower is None and self.upper is None:
             return typed
-        factors = row(typed.factors, 1.0).astype(scale.dtype)
+        factors = row(typed.factors, 1.0)
         # Bounds of 0 exclude a column, with no infinity to meet a lambda of 0.
         excluded = xp.isposinf(factors)
         return typed._replace(

@@ -1,5 +1,7 @@
 """The native solver against FISTA."""
 
+import signal
+import threading
 from unittest import mock
 
 import numpy as np
@@ -8,11 +10,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import lpdjax
 from lpdjax import Status
+from lpdjax._native import loading
 from lpdjax._solve.arrays import driver as arrays
 from lpdjax._solve.host import driver
 from lpdjax._solve.host import kernel as native
 from lpdjax._solve.host import work as native_work
-from tests.family_reference import sample
+from tests.family_reference import path_gradient, sample, table
 
 FAMILIES = ["gaussian", "binomial", "multinomial", "poisson", "efron", "breslow"]
 P = 70
@@ -20,6 +23,8 @@ PENALTIES = {
     "lasso": lpdjax.Lasso(),
     "net": lpdjax.ElasticNet(0.4, factors=np.r_[0, np.inf, np.linspace(0.5, 2, P - 2)]),
     "bounds": lpdjax.Lasso(lower=np.where(np.arange(P) % 2, 0, -0.2), upper=0.3),
+    "ridge": lpdjax.ElasticNet(0.0, lower=np.where(np.arange(P) % 2, 0, -np.inf)),
+    "groups": lpdjax.GroupLasso(np.arange(P) % 20, factors=np.r_[0, np.inf, np.full(18, 2.0)]),
 }
 
 
@@ -41,7 +46,7 @@ def unaided(monkeypatch):
 
 
 def by_fista(*given, **options):
-    with mock.patch.object(native.NativeSolver, "of", return_value=None):
+    with mock.patch.object(loading, "_functions", return_value={}):
         return lpdjax.fit_path(*given, **options)
 
 
@@ -70,13 +75,15 @@ def test_a_large_table_is_solved_on_working_sets(name, x64, unaided, monkeypatch
     assert_allclose(parts.predict(z, kind="link"), whole.predict(z, kind="link"), atol=2e-4)
 
 
-def test_a_support_too_large_to_factorise_is_left_to_fista(monkeypatch):
-    X, y, options = study("gaussian")
+@pytest.mark.parametrize("name", ["gaussian", "multinomial", "efron"])
+def test_a_support_too_large_to_factorise_takes_conjugate_steps(name, monkeypatch, unaided):
+    X, y, options = study(name)
+    options |= {"lambda_min_ratio": 0.05}
     expected = lpdjax.fit_path(X, None, y, tol=1e-7, **options)
-    monkeypatch.setattr(native_work, "_MOST_FREE", 9)
+    monkeypatch.setattr(native_work, "_MOST_FREE", 15)
     found = lpdjax.fit_path(X, None, y, tol=1e-7, **options)
     assert found.converged.all() and np.count_nonzero(found.coef[-1]) > 30
-    assert_allclose(found.predict(X), expected.predict(X), atol=1e-3)
+    assert_allclose(found.predict(X, kind="link"), expected.predict(X, kind="link"), atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["gaussian", "binomial"])
@@ -103,3 +110,61 @@ def test_a_level_that_separates_takes_no_more_steps_than_another(name, unaided):
     ]
     assert all(set(np.asarray(path.status)) == {Status.CONVERGED} for path in paths)
     assert paths[1].n_iter.sum() < 2 * paths[0].n_iter.sum()
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "scad"])
+@pytest.mark.parametrize("family", ["binomial", "multinomial", "poisson", "cox"])
+def test_a_concave_penalty_ends_at_stationary_points(family, penalty, unaided):
+    X, y = table(family, n=150, p=40)
+    options = {"family": family, "penalty": penalty, "n_lambdas": 15, "lambda_min_ratio": 0.05}
+    path = lpdjax.fit_path(X, None, y, **options)
+    assert path.converged[:8].all() and np.count_nonzero(path.coef[-1]) > 5
+    for at in np.flatnonzero(path.converged):
+        lam, coef = float(path.lambdas[at]), np.asarray(path.coef[at]) * X.std(axis=0)
+        gradient = path_gradient(path, at, X, y).reshape(coef.shape) / X.std(axis=0)
+        falling = lam - abs(coef) / 3 if penalty == "mcp" else (3.7 * lam - abs(coef)) / 2.7
+        slope = np.clip(falling, 0, lam)
+        left = np.where(coef == 0, abs(gradient) - lam, abs(gradient + np.sign(coef) * slope))
+        assert left.max() < 2e-4 * path.lambdas[0]
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial", "cox"])
+def test_a_refit_on_copies_of_a_column_needs_no_arrays(family, unaided):
+    X, y = table(family)
+    options = {"family": family, "penalty": lpdjax.RelaxedLasso(0), "n_lambdas": 8}
+    copied = np.c_[X, X[:, 0]]
+    alone, twice = (lpdjax.fit_path(each, None, y, **options) for each in (X, copied))
+    assert twice.converged.all()
+    assert_allclose(twice.predict(copied, kind="link"), alone.predict(X, kind="link"), atol=2e-3)
+
+
+def test_a_narrow_margin_gets_the_intercept_that_parts_the_classes(x64):
+    x = np.r_[np.linspace(0, 1, 40), np.linspace(1.0001, 1.2, 8)][:, None]
+    y = x[:, 0] > 1.00005
+    with pytest.warns(lpdjax.DataWarning, match="separate"):
+        path = lpdjax.fit_path(x, None, y, family="binomial", lambdas=[0], tol=1e-7)
+    assert_array_equal(path.predict(x, kind="class")[:, 0], y)
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="it sends a POSIX signal")
+@pytest.mark.parametrize("call", [lpdjax.fit_path, lpdjax.cv_path])
+def test_ctrl_c_reaches_the_native_code(call, monkeypatch):
+    """Each call into it here waits for its flag, and so ends only if the flag is set."""
+    X, y = table("binomial", n=300, p=200)
+    once, solved = threading.Lock(), []
+
+    def run(work):
+        if once.acquire(blocking=False):
+            threading.Event().wait(0.2)  # until the pool has started
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        for _ in range(1000):
+            threading.Event().wait(0 if work.interrupted[0] else 0.01)
+        loading.run(work)
+        solved.append(int(work.state["n_solved"]))
+
+    monkeypatch.setattr(native, "run", run)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        call(X, None, y, family="binomial", method="mean")
+    signal.signal(signal.SIGINT, earlier)
+    assert solved and max(solved) <= 1

@@ -1,4 +1,4 @@
-"""A lasso or an elastic net, laid out as the native solver reads it."""
+"""A problem, laid out as the native solver reads it."""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +7,11 @@ import numpy as np
 from lpdjax._moments.gram import DenseGram, FactoredGram, ShrunkGram, StackedGram
 from lpdjax._native import layout
 from lpdjax._running.arrays import transposed
-from lpdjax._solve.likelihood import Likelihood
+from lpdjax._solve.likelihood import UNEXPLAINED, Likelihood
 from lpdjax._solve.problem import Problem
 
-# Past these sizes a Cholesky factor costs more than FISTA's steps. A ridge outdates it sooner.
-_MOST_FREE, _MOST_FREE_UNDER_RIDGE = 4096, 512
+# From these supports on, conjugate gradients take over. A ridge outdates a factor sooner.
+_MOST_FREE, _MOST_FREE_UNDER_RIDGE = 4096, 384
 _NEVER = -1e4  # the linear predictor of a class that does not occur
 
 
@@ -20,51 +20,59 @@ class _NativeLoss(NamedTuple):
     rows: np.ndarray
     offset: np.ndarray  # (K, n)
     coordinates: np.ndarray
-    order: np.ndarray | None  # which of a likelihood's rows these are
 
 
-def work_for(problem: Problem, max_features: int) -> tuple[layout.Work, Any] | None:
-    """With the order of a likelihood's rows; or None for what the native solver cannot take."""
-    l1_ratio, p = problem.penalty._l1_ratio(), problem.width
-    if l1_ratio is None:
-        return None
-    dtype, accuracy = problem.lam.dtype, problem.accuracy
+def work_for(problem: Problem, max_features: int) -> layout.Work | None:
+    """None for a loss that the native solver does not know."""
+    dtype, accuracy, p = problem.lam.dtype, problem.accuracy, problem.width
     state = np.zeros((), layout.STATE)
     describe = _likelihood if isinstance(problem.loss, Likelihood) else _quadratic
     if (described := describe(problem, state)) is None:
         return None
-    table, rows, offset, coordinates, order = described
-    lower, upper = problem.penalty._bounds()
-    coordinates["lower"], coordinates["upper"] = -np.inf, np.inf
-    own = coordinates[:p]
-    if lower is not None:
-        own["lower"], own["upper"] = lower, upper
-    own["factor"] = problem.penalty._level(np.ones((1, 1), dtype))  # type: ignore[arg-type]
-    own["scale"], own["limit"] = accuracy.column_scale, accuracy.limit
-    state["l1_ratio"], state["size"], state["share"] = l1_ratio, accuracy.size, accuracy.share
+    table, rows, offset, coordinates = described
+    _describe_penalty(problem, state, coordinates)
+    coordinates["scale"][:p], coordinates["limit"][:p] = accuracy.column_scale, accuracy.limit
+    state["size"], state["share"] = accuracy.size, accuracy.share
     state["strictness"], state["eps"] = _strictness(problem), np.finfo(dtype).eps
     state["n_coefficients"], state["max_features"] = p, max_features
     state["max_steps"] = (problem.max_steps - 1) // 2  # as `solve` counts them
     # A lasso frees no more columns than the Hessian's rank, but for a moment.
-    rank = p if state["kind"] == layout.GRAM or own["ridge"].any() else offset.size
-    most = min(_MOST_FREE, rank + rank // 4 + 64) if l1_ratio == 1 else _MOST_FREE_UNDER_RIDGE
+    rank = p if state["kind"] == layout.GRAM else offset.size
+    if state["l1_ratio"] == 1 and not state["is_wide"]:
+        rank = p if coordinates["ridge"].any() else rank
+        most = state["most_free"] = min(_MOST_FREE, rank + rank // 4 + 64)
+    else:  # well beyond it, a solve would cost more than the steps that it saves
+        state["most_free"] = _MOST_FREE_UNDER_RIDGE
+        most = min(_MOST_FREE, max(2 * rank, _MOST_FREE_UNDER_RIDGE))
     capacity = min(len(coordinates), most) | 1  # an odd stride spreads the rows over the cache
-    vectors = np.zeros((6, *offset.shape), dtype)
+    vectors = np.zeros((7, *offset.shape), dtype)
     vectors[layout.OFFSET] = offset
-    work = layout.Work(
+    return layout.Work(
         np.ascontiguousarray(table, dtype),
         rows,
         coordinates,
         state,
         vectors,
-        np.zeros((2, max(len(offset) + 1, 5), len(rows))),
+        np.zeros((2, max(len(offset) + 1, 7), len(rows))),
         np.empty((capacity, capacity), dtype),
         np.zeros((1, len(coordinates) + 4), dtype),
         np.empty(capacity, np.int32),
-        np.empty(len(coordinates), np.int32),
-        *[np.empty((0, p), dtype)] * 6,
+        *np.empty((2, len(coordinates)), np.int32),
+        *[np.empty((0, p), dtype)] * 7,  # what each call brings
     )
-    return work, order
+
+
+def _describe_penalty(problem: Problem, state: Any, coordinates: Any) -> None:
+    penalty, own = problem.penalty, coordinates[: problem.width]
+    state["l1_ratio"], state["knot"], state["concavity"], groups = penalty._shape()
+    own["factor"] = penalty._level(np.ones((1, 1), problem.lam.dtype))  # type: ignore[arg-type]
+    coordinates["lower"], coordinates["upper"] = -np.inf, np.inf
+    if (bounds := penalty._bounds())[0] is not None:
+        own["lower"], own["upper"] = bounds
+    coordinates["group"], coordinates["members"] = np.arange(len(coordinates)), 1
+    if groups is not None:
+        own["group"], own["members"] = groups, np.bincount(groups)[groups]
+    state["is_wide"] = own["members"].max() > 1 or state["l1_ratio"] == 0
 
 
 def _strictness(problem: Problem) -> float:
@@ -92,9 +100,7 @@ def _quadratic(problem: Problem, state: Any) -> _NativeLoss | None:
     coordinates = np.zeros(problem.width, layout.coordinate(problem.lam.dtype))
     coordinates["column"], coordinates["ridge"] = np.arange(problem.width), ridge
     coordinates["rho"], state["alpha"] = loss.rho[0], alpha
-    return _NativeLoss(
-        table, np.zeros(0, layout.ROW), np.zeros((1, table.shape[1])), coordinates, None
-    )
+    return _NativeLoss(table, np.zeros(0, layout.ROW), np.zeros((1, table.shape[1])), coordinates)
 
 
 def _likelihood(problem: Problem, state: Any) -> _NativeLoss | None:
@@ -102,6 +108,9 @@ def _likelihood(problem: Problem, state: Any) -> _NativeLoss | None:
     if loss.family._native_kind is None:
         return None
     state["kind"], state["alpha"] = loss.family._native_kind, 1
+    if loss.null_deviance is not None and loss.null_deviance > 0:
+        state["most_gain"] = (1 - UNEXPLAINED) * loss.null_deviance / 2
+        state["small_residuals"] = 0.2 * np.abs(loss.null[1]).sum()
     order, fields = loss.family._native_rows(loss.outcome)
     rows = np.zeros(len(order), layout.ROW)
     for name, values in fields.items():
@@ -123,4 +132,4 @@ def _likelihood(problem: Problem, state: Any) -> _NativeLoss | None:
         )
     if n_outputs > 1:
         offset[curvatures == 0] = _NEVER
-    return _NativeLoss(table, rows, offset, coordinates, order)
+    return _NativeLoss(table, rows, offset, coordinates)
