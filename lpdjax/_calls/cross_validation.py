@@ -80,8 +80,9 @@ def validate(
         return CrossValidation(_result(choice, names, rows, terms, options, plan), rows)
 
     batching = _batching(arguments, options, data)
-    full = solve_rows(rows, options, batching)
-    if may_choose and arguments.method is None and scoring != "corrected" and is_eager(full):
+    may_switch = may_choose and arguments.method is None and scoring != "corrected"
+    full = solve_rows(rows, options, batching) if may_switch and options.quadratic else None
+    if full is not None and is_eager(full):
         shrinkage = fetch(full.shrinkage)
         if (heavy := is_heavy(shrinkage)).any():
             auto, lpd = setting("method", "auto"), setting("method", "lpd")
@@ -252,7 +253,8 @@ def _warn_of_contaminants(path: Path, curve: Curve) -> None:
 
 
 def _warn_of_curve(path: Path, curve: Curve, in_folds: Any, scoring: str) -> None:
-    warn_of_status(standing_status(path.status), "lambda")
+    intended = path.status == Status.PAST_BEST
+    warn_of_status(np.where(intended, 0, standing_status(path.status)), "lambda")
     # That a path saturates matters only if the best lambda is the last one before it does.
     following = at_lambda(path.status, np.minimum(curve.index_min + 1, path.status.shape[1] - 1))
     if np.any(following == Status.SATURATED):
@@ -261,7 +263,7 @@ def _warn_of_curve(path: Path, curve: Curve, in_folds: Any, scoring: str) -> Non
             "path ends. Check that no column gives the response away.",
             DataWarning,
         )
-    failed_in_folds_alone = np.where(path.converged, in_folds, Status.CONVERGED.value)
+    failed_in_folds_alone = np.where(path.converged & (in_folds != Status.PAST_BEST), in_folds, 0)
     warn_of_status(
         failed_in_folds_alone, "lambda", " That was in a fold, and such a lambda is not chosen."
     )

@@ -65,8 +65,9 @@ def cv_path(
     Each fold is centred, scaled and repaired from its training rows alone. A method that fills
     learns its fill once, from all of X and none of y, unless it has `refill=True`. Where the last
     lambda of a default grid is the best, the grid is lowered; for a family other than the
-    Gaussian it starts by ending at 0.01, unless there are 20 rows to a column. The options that are
-    not listed here are those of `fit_path`.
+    Gaussian it starts by ending at 0.01, unless there are 20 rows to a column, and on a large table
+    it stops once the curve has clearly turned (`Status.PAST_BEST`). The options that are not
+    listed here are those of `fit_path`.
 
     Examples:
         >>> import numpy as np, lpdjax

@@ -48,6 +48,9 @@ class FitOptions(Record):
     def of_responses(self, index: Any) -> "FitOptions":
         return self._replace(grid=self.grid.of_responses(index))
 
+    def with_max_features(self, most: int | None) -> "FitOptions":
+        return self._replace(stopping=self.stopping._replace(max_features=most))
+
     def on_lambdas(self, lambdas: Any) -> "FitOptions":
         return self._replace(
             grid=self.grid._replace(length=lambdas.shape[-1], min_ratio=None, lambdas=lambdas)

@@ -48,7 +48,7 @@ def conjugate_steps(work: Work, point: Buffer, along_path: bool) -> float:
         if along_path and turn == 0:
             slope, wall = _choose_direction(work, 0.0, 1.0, trial)
         else:
-            now, crossed = _precondition(work, max(active, 1.0), flatness)
+            now, crossed = _precondition(work, max(0.3 * active, 1.0), flatness)
             slope, wall = _choose_direction(work, 1.0, max((now - crossed) / before, 0.0), trial)
             before = now
             for _ in range(8):  # bent at the walls, it may no longer descend
@@ -90,7 +90,7 @@ def _flatness(work: Work) -> float:
 def _precondition(work: Work, bar: float, flatness: float) -> tuple[float, float]:
     """Give each its `descent`. Gives the slopes' product with those, and with the last ones.
 
-    A coordinate at a wall waits until it violates by `bar` tolerances, as the active ones do.
+    A coordinate at a wall waits until it violates by `bar` tolerances, nearly as active ones do.
     """
     state, at, now, crossed = work.state, 0, 0.0, 0.0
     while at < state.n_near:

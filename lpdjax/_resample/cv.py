@@ -10,6 +10,7 @@ from lpdjax._fit.options import FitOptions
 from lpdjax._fit.responses import one_response, solve_rows, weights_for, where_responses
 from lpdjax._fit.units import ScaledPath, UnscaledPath, to_user_units
 from lpdjax._moments.rows import Rows
+from lpdjax._resample.early_stop import is_undecided, marked, support_caps
 from lpdjax._resample.folds import FoldErrors, FoldPlan, Folds, FoldScore, error_unit, score_folds
 from lpdjax._resample.scores import HIGHER_IS_BETTER
 from lpdjax._running.arrays import index_leaves, namespace
@@ -57,7 +58,7 @@ def cross_validate(
     batching: Batching,
     full: ScaledPath | None = None,
 ) -> Validated:
-    """A default grid whose last lambda is the best is lowered until the curve turns.
+    """A default grid is lowered if its last lambda is the best, and a costly one may stop early.
 
     `full` is the fit on all the rows, if the caller has it.
     """
@@ -84,8 +85,16 @@ def cross_validate(
             (full, scores),
         )
 
-    validated, grid = on_grid(rows, options, full), options.grid
-    if grid.lambdas is not None or grid.min_ratio is not None or not is_eager(validated):
+    grid = options.grid
+    if grid.lambdas is not None or grid.min_ratio is not None:
+        return on_grid(rows, options, full)
+    if full is None and (caps := support_caps(rows, options)):
+        first, *later = (options.with_max_features(cap) for cap in (*caps, None))
+        validated = on_grid(rows, first)
+        for wider in later:
+            validated = where_responses(is_undecided(validated), on_grid, rows, wider, validated)
+        validated = marked(validated)
+    elif not is_eager(validated := on_grid(rows, options, full)):
         return validated
     for _ in range(MOST_EXTENSIONS):
         factors, lambdas = extensions(validated.curve), validated.unscaled.lambdas

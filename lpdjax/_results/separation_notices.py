@@ -25,7 +25,7 @@ from lpdjax._running.arrays import cast_floats, index_leaves
 from lpdjax._running.tracing import fetch, is_traced
 from lpdjax._solve.families.family import Family, Outcome
 from lpdjax._solve.penalty import Penalty
-from lpdjax._solve.status import Status
+from lpdjax._solve.status import ENDED
 
 # The search is cubic in the coefficients. Of more, it takes the largest, as an infinite one is.
 _MOST_COEFFICIENTS = 200
@@ -188,7 +188,7 @@ def _unshrunk(path: UnscaledPath, penalty: Penalty, gamma: Array | None) -> np.n
         flat = scaled._slope(np.abs(coef) * scale, scaled._level(lambdas[:, None])[:, None]) == 0
     elif hasattr(penalty, "gamma") and np.any((penalty.gamma if gamma is None else gamma) < 1):
         flat = np.ones(coef.shape, bool)
-    repeated = np.isin(path.solution.status, (Status.SATURATED, Status.MAX_FEATURES))
+    repeated = np.isin(path.solution.status, ENDED)
     return flat & (np.abs(coef) > 0) & ~repeated[:, None, None]
 
 

@@ -157,10 +157,11 @@ def _points(path: Problem, start: Array, valid: Array, max_features: int | None)
     if is_transformed() or not valid:
         return arrays.follow(path, start, valid, max_features)
     points, settled = host.follow(path, start, max_features)
-    may_widen = start.dtype == np.float32 and is_available(np.float32) and fits_in_float64(path)
-    if settled < len(path.lam) and may_widen:
+    if settled == len(path.lam):
+        return points
+    if start.dtype == np.float32 and is_available(np.float32) and fits_in_float64(path):
         points.status[settled:] = Status.UNCERTIFIED.value  # so the host tries again in float64
-    elif settled < len(path.lam):
+    else:
         start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
         rest = arrays.follow(path._replace(lam=path.lam[settled:]), start, valid, max_features)
         for whole, part in zip(points, rest, strict=True):

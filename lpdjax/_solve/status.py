@@ -19,11 +19,15 @@ class Status(enum.IntEnum):
     REPAIR_FAILED = 5
     UNCERTIFIED = 6
     SATURATED = 7
+    PAST_BEST = 8
 
     @property
     def message(self) -> str:
         """The cause, and the remedy."""
         return explained(self, eager=False)
+
+
+ENDED = Status.MAX_FEATURES, Status.SATURATED, Status.PAST_BEST  # such a point repeats the last
 
 
 def unless_repaired(status: Array, repaired: Array) -> Array:
@@ -81,6 +85,12 @@ _MESSAGES = {
         "pass lambdas to solve them",
         "",
     ),
+    Status.PAST_BEST: (
+        "cross-validation had clearly passed its best lambda, so these costly points repeat the "
+        "last one",
+        "pass lambda_min_ratio to solve them",
+        "",
+    ),
     Status.REPAIR_FAILED: (
         "the repair of the Gram matrix, or the filling of the gaps, did not converge",
         "raise the method's own iteration limit if it has one, or use float64 (jax_enable_x64)",
@@ -92,6 +102,7 @@ _FOR_ESTIMATORS = {
     Status.DIVERGED: 'use method="calibrated"',
     Status.MAX_FEATURES: "raise alpha",
     Status.SATURATED: "pass alphas to solve them",
+    Status.PAST_BEST: "pass alpha_min_ratio to solve them",
 }
 _IF_TRACED = {
     Status.INVALID_INPUT: "under jit or vmap, a plain call gives an error that names the cause",

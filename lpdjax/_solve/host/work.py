@@ -10,8 +10,9 @@ from lpdjax._running.arrays import transposed
 from lpdjax._solve.likelihood import UNEXPLAINED, Likelihood
 from lpdjax._solve.problem import Problem
 
-# From these supports on, conjugate gradients take over. A ridge outdates a factor sooner.
-_MOST_FREE, _MOST_FREE_UNDER_RIDGE = 4096, 384
+# From these supports on, conjugate gradients take over. A ridge outdates a factor sooner, and
+# that of many classes costs more to make.
+_MOST_FREE, _FEW_FREE = 4096, 384
 _NEVER = -1e4  # the linear predictor of a class that does not occur
 
 
@@ -40,10 +41,11 @@ def work_for(problem: Problem, max_features: int) -> layout.Work | None:
     rank = p if state["kind"] == layout.GRAM else offset.size
     if state["l1_ratio"] == 1 and not state["is_wide"]:
         rank = p if coordinates["ridge"].any() else rank
-        most = state["most_free"] = min(_MOST_FREE, rank + rank // 4 + 64)
+        most = min(_MOST_FREE, rank + rank // 4 + 64)
+        state["most_free"] = min(most, _FEW_FREE) if len(offset) > 1 else most
     else:  # well beyond it, a solve would cost more than the steps that it saves
-        state["most_free"] = _MOST_FREE_UNDER_RIDGE
-        most = min(_MOST_FREE, max(2 * rank, _MOST_FREE_UNDER_RIDGE))
+        state["most_free"] = _FEW_FREE
+        most = min(_MOST_FREE, max(2 * rank, _FEW_FREE))
     capacity = min(len(coordinates), most) | 1  # an odd stride spreads the rows over the cache
     vectors = np.zeros((7, *offset.shape), dtype)
     vectors[layout.OFFSET] = offset
