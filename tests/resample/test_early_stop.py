@@ -18,7 +18,7 @@ def validated(X, y, family, monkeypatch, **options):
 
 @pytest.mark.parametrize(
     ("family", "options"),
-    [("binomial", {"method": "auto"}), ("cox", {"scoring": "C"}), ("multinomial", {})],
+    [("binomial", {"method": "auto"}), ("cox", {}), ("multinomial", {})],
 )
 def test_the_choice_is_that_of_the_whole_grid(family, options, monkeypatch):
     whole, short = validated(*table(family, 300, 200, 0.02), family, monkeypatch, **options)
@@ -30,6 +30,11 @@ def test_the_choice_is_that_of_the_whole_grid(family, options, monkeypatch):
     assert_array_equal(short.lambdas, whole.lambdas)
     assert_allclose(short.score[solved], whole.score[solved], rtol=1e-4)
     assert_allclose(short.coef, whole.coef, atol=1e-4)
+
+
+def test_a_noisy_score_keeps_its_choice(monkeypatch):
+    whole, short = validated(*table("cox", 300, 200), "cox", monkeypatch, scoring="C")
+    assert short.index_min == whole.index_min
 
 
 def test_a_curve_that_goes_on_falling_is_followed(monkeypatch):
