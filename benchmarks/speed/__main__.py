@@ -6,6 +6,7 @@ import warnings
 import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
+    cohort,
     command,
     compiling,
     everyday,
@@ -30,6 +31,7 @@ _SECTIONS = {
     "scaling": ("Scaling", processes.scaling),
     "compiling": ("Compiling", compiling.report),
     "everyday": ("Beside adelie", everyday.report),
+    "cohort": ("A cohort", cohort.report),
     "fits": ("One fit", fits.report),
     "families": ("Other families", families.report),
     "stages": ("Where the time goes", stages.report),

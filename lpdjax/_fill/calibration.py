@@ -48,8 +48,13 @@ class Calibration(Record):
 
 @stage()
 def _lowered_rows(filler: Filler, x: Array, filled: Array, index: Array | None) -> Array:
-    filled = filled if index is None else filled[index]
-    return filled if surely(filler.lowering == 0) else filler.lower(namespace(x).isnan(x), filled)
+    if index is not None and not surely(
+        len(x) == len(filled) and index == np.arange(len(x), dtype=np.int32)
+    ):
+        filled = filled[index]
+    if surely(filler.lowering == 0):
+        return filled
+    return stacked(lambda x, filled: filler.lower(namespace(x).isnan(x), filled), x, filled)
 
 
 class _FillRound(NamedTuple):
@@ -90,7 +95,7 @@ def calibrate(x: Array, weights: Array) -> Calibration:
     scaling, used = filler.scaling, weights > 0
     gaps = xp.isnan(x) & scaling.live[None] & used[:, None]
     observed = ~gaps & scaling.live[None] & used[:, None]
-    z = stacked(scaling.apply, x, used)
+    z = scaling.apply(x, used)
     copy, shares = merge_copies(z, observed, weights)
     n = xp.sum(shares > 0, dtype=z.dtype)
     seen = summed(lambda flags, shares: matmul(shares, flags.astype(z.dtype)), observed, shares)

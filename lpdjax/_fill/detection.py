@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fill.assays import MOST_ASSAYS, find_assays, not_run
+from lpdjax._moments.blocks import summed
 from lpdjax._running.arrays import column_range, namespace
 from lpdjax._running.executor import stage
 from lpdjax._running.record import Record
@@ -52,10 +53,11 @@ def assays_of(x: np.ndarray, used: np.ndarray) -> np.ndarray:
 @stage()
 def _limits(x: Array, weights: Array, covariates: Array | None, assays: Array) -> DetectionLimits:
     xp, used = namespace(x, weights), weights > 0
-    gaps = xp.isnan(x) & used[:, None]
-    columns = ~has_levels(x, used, ~gaps & used[:, None])
+    columns = ~has_levels(x, used, ~xp.isnan(x) & used[:, None])
     columns = columns if covariates is None else columns & ~covariates
-    return DetectionLimits(DetectionLimits(columns, assays).below(gaps).any(axis=0), assays)
+    below = DetectionLimits(columns, assays).below
+    is_low = summed(lambda x, used: below(xp.isnan(x) & used[:, None]).any(axis=0), x, used)
+    return DetectionLimits(is_low, assays)
 
 
 def has_levels(x: Array, used: Array, observed: Array) -> Array:
