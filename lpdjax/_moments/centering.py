@@ -1,4 +1,4 @@
-"""The paper's two centrings by the inverse-probability-weighted mean."""
+"""The paper's two centrings by the inverse-probability-weighted mean: IPW,2 and IPW,3."""
 
 from jax import Array
 

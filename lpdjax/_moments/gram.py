@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from jax import Array
 
+from lpdjax._native.layout import SymmetricProduct
+from lpdjax._native.loading import is_available, run
 from lpdjax._running.arrays import add_at, namespace, take
 from lpdjax._running.linalg import (
     matmul,
@@ -30,6 +33,10 @@ class Gram(Record, ABC):
     def for_loop(self) -> Product:
         """`apply`, with what preparation a loop of many products repays."""
         return self.apply
+
+    def apply_to_few(self, vectors: Array) -> Array:
+        """`apply`, for an eigensolver's one to four vectors."""
+        return self.apply(vectors)
 
     def diagonal(self) -> Array:
         raise NotImplementedError
@@ -72,6 +79,15 @@ class DenseGram(Gram):
 
     def for_loop(self) -> Product:
         return repeated_product(self.matrix)
+
+    def apply_to_few(self, vectors: Any) -> Array:
+        matrix: Any = self.matrix
+        if namespace(matrix, vectors) is not np or not is_available(matrix.dtype, SymmetricProduct):
+            return self.apply(vectors)
+        products: Any = np.zeros(vectors.shape, vectors.dtype)
+        rows = matrix.T if matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
+        run(SymmetricProduct(rows, np.ascontiguousarray(vectors), products))
+        return products
 
     def diagonal(self) -> Array:
         index = namespace(self.matrix).arange(len(self.matrix))

@@ -1,4 +1,4 @@
-"""The dense Gram matrix: products of columns, each divided by its pair's count."""
+"""Symmetric p x p matrices of products and counts, made a square tile at a time."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from jax import Array
 from lpdjax._native.layout import PairCounts
 from lpdjax._native.loading import is_available, run
 from lpdjax._running.arrays import namespace, window, write_window
+from lpdjax._running.jobs import in_threads
 from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import scan
 
@@ -83,18 +84,6 @@ def independent_tiles(shares: Array, total: Array) -> Tiles:
     return tile
 
 
-def quotient(products: Tiles, counts: Tiles, floor: Array, p: int) -> Array:
-    """The symmetric matrix `products / max(counts, floor)`."""
-    xp = namespace(floor)
-    least = xp.maximum(floor, np.finfo(floor.dtype).tiny)
-
-    def tile(j: Array | int, k: Array | int, size: int) -> Array:
-        # A pair that is never seen has a product of 0, which any divisor but 0 leaves so.
-        return products(j, k, size) / xp.maximum(counts(j, k, size), least)
-
-    return symmetric(tile, p, floor)
-
-
 def symmetric(tile: Tiles, p: int, like: Array) -> Array:
     """A symmetric matrix of the type of `like`, from one triangle of its tiles."""
     xp = namespace(like)
@@ -106,9 +95,17 @@ def symmetric(tile: Tiles, p: int, like: Array) -> Array:
     starts = np.minimum(np.arange(n_tiles) * size, p - size).astype(np.int32)
     corners = starts[np.transpose(np.triu_indices(n_tiles))]
 
-    def write(gram: Array, corner: Array) -> tuple[Array, None]:
-        j, k = corner
-        values = tile(j, k, size)
-        return write_window(write_window(gram, values, j, k), values.T, k, j), None
+    def written(matrix: Array, values: Array, j: Array, k: Array) -> Array:
+        return write_window(write_window(matrix, values, j, k), values.T, k, j)
 
-    return scan(write, xp.zeros((p, p), like.dtype), xp.asarray(corners))[0]
+    def step(matrix: Array, corner: Array) -> tuple[Array, None]:
+        return written(matrix, tile(corner[0], corner[1], size), *corner), None
+
+    matrix = xp.zeros((p, p), like.dtype)
+    if xp is not np:
+        return scan(step, matrix, xp.asarray(corners))[0]
+    # BLAS's own threads would share out the products, but leave the counting to one core.
+    tiles = in_threads(lambda corner: tile(corner[0], corner[1], size), corners, len(corners))
+    for corner, values in zip(corners, tiles, strict=True):
+        written(matrix, values, *corner)
+    return matrix

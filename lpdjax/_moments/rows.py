@@ -45,6 +45,7 @@ class Rows(Observations):
     def response(
         self, averaging: Averaging, scaling: Scaling, center: Array | None = None
     ) -> Response:
+        """The other half of equation (5): rho_j = (Z'y)_j / (n pi_j), on the rows that have y."""
         xp = namespace(self.x)
 
         def mean_products(weights: Array, deviations: Array) -> Array:
@@ -118,7 +119,8 @@ def _covariance(
     if scaling is None:
         scaling = scaling_for(describe(x, weights), averaging.center, averaging.standardize)
     count = matmul(weights, observed.astype(x.dtype))
-    z = scaling.apply(x, used) * square_root(xp.where(used, weights, 0))[:, None]
+    z = scaling.apply(x, used)
+    z *= square_root(xp.where(used, weights, 0))[:, None]
     gram: Gram
     shares = averaging.column_counts(count, total) / total
     inflation = divide(1 / xp.sqrt(total), shares)[None]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._native.layout import ColumnSums
+from lpdjax._native.layout import ColumnSums, Standardisation
 from lpdjax._native.loading import is_available, run
 from lpdjax._running.arrays import (
     cast_floats,
@@ -17,6 +17,8 @@ from lpdjax._running.arrays import (
 from lpdjax._running.linalg import divide, matmul, square_root
 from lpdjax._running.record import Record
 from lpdjax._running.tracing import surely
+
+_FEW_CELLS = 50_000  # on so few, a native call costs more than it saves
 
 
 class Columns(Record):
@@ -47,6 +49,8 @@ class Scaling(Record):
 
     def apply(self, x: Array, used: Array | None = None) -> Array:
         """Standardise rows whose gaps are NaN, leaving zeros there and in rows not `used`."""
+        if namespace(self, x, used) is np and (z := _applied_natively(self, x, used)) is not None:
+            return z
         read = x == x
         read = read if surely(self.live) else read & self.live[None]
         read = read if used is None or surely(used) else read & used[:, None]
@@ -54,6 +58,25 @@ class Scaling(Record):
         deviations = zeroed_unless(read, x - self.center[None])
         deviations *= (1 / self.scale)[None]
         return deviations
+
+
+def _applied_natively(scaling: Scaling, x: Any, used: Any) -> Any:
+    """In one pass for NumPy's five; or None."""
+    center = scaling.center
+    alike = x.dtype == center.dtype == scaling.scale.dtype and x.shape[1:] == center.shape
+    # A centre that is not finite must reach the status, and would read as a gap.
+    if not (
+        alike
+        and x.size > _FEW_CELLS
+        and np.isfinite(center).all()
+        and is_available(x.dtype, Standardisation)
+    ):
+        return None
+    used = np.ones(len(x), bool) if used is None else np.broadcast_to(used, len(x)).copy()
+    center, z = np.where(scaling.live, center, np.nan), np.empty(x.shape, x.dtype)
+    factor = np.broadcast_to(1 / scaling.scale, center.shape).copy()
+    run(Standardisation(np.ascontiguousarray(x), used, center, factor, z))
+    return z
 
 
 def describe(x: Array, weights: Array) -> Columns:

@@ -15,7 +15,8 @@ from jax.sharding import Mesh, PartitionSpec
 
 from lpdjax._moments.gram import DenseGram
 from lpdjax._moments.observations import Averaging, Covariance, Observations, Response
-from lpdjax._moments.products import matrix_tiles, quotient
+from lpdjax._moments.pairs import ipw_gram
+from lpdjax._moments.products import matrix_tiles
 from lpdjax._moments.rows import Rows
 from lpdjax._moments.scaling import Columns, Scaling, describe, scaling_for
 from lpdjax._running.arrays import namespace
@@ -84,7 +85,7 @@ class RunningSums(Observations):
         products = (products + products.T) / 2 * factor[:, None] * factor[None]
         products = xp.where(counts > 0, products, 0)  # the shift leaves rounding behind
         divisors = averaging.expected_counts(xp.diagonal(counts), total) or matrix_tiles(counts)
-        gram = DenseGram(quotient(matrix_tiles(products), divisors, averaging.floor(total), p))
+        gram = DenseGram(ipw_gram(matrix_tiles(products), divisors, averaging.floor(total), p))
         has_gaps = xp.any((xp.diagonal(counts) < total) & scaling.live)
         return Covariance(gram, scaling, ~has_gaps & (averaging.probabilities is None))
 

@@ -93,6 +93,20 @@ class ColumnSums(NamedTuple):
     sums: Annotated[Buffer, float, 2]  # (3, p) zeros: of the powers 0, 1 and 2, about the least
 
 
+class Standardisation(NamedTuple):
+    x: Matrix  # (n, p), with NaN in its gaps
+    used: Annotated[Buffer, bool, 1]  # (n,)
+    center: Vector  # NaN for a column that maps to 0
+    factor: Vector
+    z: Matrix  # (n, p): receives the result
+
+
+class SymmetricProduct(NamedTuple):
+    matrix: Matrix  # (p, p)
+    vectors: Matrix  # (k, p)
+    products: Matrix  # (k, p), zeros
+
+
 class PairCounts(NamedTuple):
     counts: Matrix  # (a, b), zeros
     left: Annotated[Buffer, np.uint64, 2]  # (words, a): a bit for each row that is observed
@@ -144,6 +158,8 @@ class SelfTest(NamedTuple):
 FUNCTIONS: dict[Any, tuple[str, str]] = {
     Work: ("points", "solve_points"),
     ColumnSums: ("tables", "sum_columns"),
+    Standardisation: ("tables", "standardise"),
+    SymmetricProduct: ("tables", "multiply"),
     PairCounts: ("tables", "count_pairs"),
     LanczosSteps: ("tables", "extend_basis"),
     Expectation: ("normal_table", "expect"),

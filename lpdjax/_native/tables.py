@@ -3,11 +3,18 @@
 import math
 from typing import Any
 
-from numba import types
+from numba import types, uintp
 from numba.extending import intrinsic
 
 from lpdjax._native.algebra import add_multiple, dots, native
-from lpdjax._native.layout import Buffer, ColumnSums, LanczosSteps, PairCounts
+from lpdjax._native.layout import (
+    Buffer,
+    ColumnSums,
+    LanczosSteps,
+    PairCounts,
+    Standardisation,
+    SymmetricProduct,
+)
 
 
 @native
@@ -33,6 +40,42 @@ def sum_columns(work: ColumnSums) -> None:
             count[j] += weight * seen
             first[j] += weight * deviation
             second[j] += weight * deviation * deviation
+
+
+@native
+def standardise(work: Standardisation) -> None:
+    center, factor, zero = work.center, work.factor, work.x.dtype.type(0)
+    for i in range(len(work.used)):
+        row, z, used = work.x[i], work.z[i], work.used[i]
+        for j in range(len(row)):
+            deviation = row[j] - center[j]
+            z[j] = (deviation if used & (deviation == deviation) else zero) * factor[j]
+
+
+@native
+def multiply(work: SymmetricProduct) -> None:
+    """Reading the matrix is the cost, so each entry below the diagonal serves its mirror too."""
+    matrix, p = work.matrix, len(work.matrix)
+    for i in range(0, p, 4):
+        end = min(i + 4, p)
+        j, k, m = min(i + 1, p - 1), min(i + 2, p - 1), min(i + 3, p - 1)
+        for row in range(len(work.vectors)):
+            v, product = work.vectors[row], work.products[row]
+            a = b = c = d = zero = matrix.dtype.type(0)
+            vi, vj, vk, vm = (
+                v[i],
+                v[j] if j > i else zero,
+                v[k] if k > j else zero,
+                v[m] if m > k else zero,
+            )
+            for at in range(uintp(i)):
+                e, f, g, h, own = matrix[i, at], matrix[j, at], matrix[k, at], matrix[m, at], v[at]
+                a, b, c, d = a + e * own, b + f * own, c + g * own, d + h * own
+                product[at] += e * vi + f * vj + g * vk + h * vm
+            product[m], product[k], product[j], product[i] = d, c, b, a
+            for at in range(i, end):
+                for other in range(i, end):
+                    product[at] += matrix[at, other] * v[other]
 
 
 @intrinsic

@@ -46,7 +46,7 @@ def davidson(
         new = now.residuals + now.extremes.norm * window(jitter, now.row, p, 1)
         new = xp.stack([precondition(new[0]), new[1]])
         basis = fori_loop(0, 2, lambda i, basis: _extended(basis, new[i], now.row + i), now.basis)
-        product = gram.apply(window(basis, now.row, 2)) / unit
+        product = gram.apply_to_few(window(basis, now.row, 2)) / unit
         products = write_window(now.products, product, now.row)
         overlaps = matmul(basis, product.T).T
         projection = write_window(now.projection, overlaps, now.row)

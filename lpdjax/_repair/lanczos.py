@@ -33,7 +33,8 @@ class _Krylov(NamedTuple):
 
 def lanczos(gram: Gram, p: int, unit: Array, tolerance: Array, sign_matters: Array) -> Extremes:
     """Block Lanczos with full reorthogonalisation and thick restarts (Wu and Simon 2000)."""
-    xp, times_gram = namespace(unit), gram.for_loop()
+    xp = namespace(unit)
+    times_gram = gram.apply_to_few if xp is np else gram.for_loop()
     block, size, keep_low, keep_high = _CACHED if p <= MAX_CACHED else _UNCACHED
     kept = keep_low + keep_high
     jitter = rounding_noise(block, p, size, unit)

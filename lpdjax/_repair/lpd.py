@@ -1,4 +1,13 @@
-"""The linear shrink to a positive definite matrix."""
+"""The linear shrink of a Gram matrix A to a positive definite one: section 2.2 of Park et al.
+
+    (8)   A_lpd = alpha A + (1 - alpha) mu I, with no eigenvalue below eps
+    (9)   mu and alpha minimise the distance from A, in some norm
+    (10)  alpha = (mu - eps) / (mu - min_eigenvalue), whatever the norm
+
+Their Proposition 2 gives mu for each norm. docs/departures.md says where ours differs, and why.
+"""
+
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -56,8 +65,8 @@ def shrink(
     semidefinite: Array | bool,
     *,
     norm: str,
-    eps: Array | float | None,
-    mu: Array | float | None,
+    eps: Any,
+    mu: Any,
     mu_factor: Array | float,
     slack: float = 1.0,
 ) -> Shrinkage:
@@ -66,66 +75,81 @@ def shrink(
     `slack` loosens the eigenvalue's tolerance, for a matrix that is scored and never solved.
     """
     xp = namespace(live)
-    diagonal = gram.diagonal()
+    diagonal, known = gram.diagonal(), xp.asarray(semidefinite)
     dtype = diagonal.dtype
-    # Everything below is in units of the mean diagonal.
-    n_live = xp.sum(live, dtype=dtype)
-    unit = xp.sum(xp.abs(diagonal)) / xp.maximum(n_live, 1)
-    unit = xp.where(unit == 0, 1, unit)
-    target = xp.asarray(_DEFAULT_EPS if eps is None else xp.asarray(eps, dtype) / unit, dtype)
-    # Those who choose float64 want more digits than the shrink needs.
-    tolerance = xp.minimum(target, _DEFAULT_EPS) * (0.1 if dtype == np.float32 else 1e-4)
-    known = xp.asarray(semidefinite)
-    tolerance = xp.where(known, 0.1 * _DEFAULT_EPS, tolerance * xp.asarray(slack, dtype))
-    extremes = extreme_eigenvalues(gram, unit, tolerance, ~known)
-    low = xp.where(known, xp.maximum(extremes.low, 0), extremes.low)
-    needed = low < -2 * round_off(extremes.high)
-    if eps is None:
-        target = xp.clip(-low, 0, target)  # so that the shrink vanishes continuously
-    if mu is None:
-        best = _best_mu(norm, gram, unit, live, extremes._replace(low=low))
-        toward = best * xp.asarray(mu_factor, dtype)
-    else:
-        toward = xp.asarray(mu, dtype) / unit
-    toward = xp.maximum(toward, 2 * target)
-    moved = xp.where(needed, (target - low) / xp.where(needed, toward - low, 1), 0)
     # Under jit nothing can be raised: NaN takes an option out of range to the status.
-    positive = [xp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
-    moved = xp.where(xp.all(xp.stack(positive)) & xp.isfinite(low), moved, np.nan)
-    lift, converged = xp.where(needed, target - low, 0), extremes.converged | known
-    moved, toward, low, lift = derivative_only_if(converged, (moved, toward, low, lift))
+    given = [xp.asarray(option) > 0 for option in (eps, mu, mu_factor) if option is not None]
+    # Everything below is in units of the mean diagonal.
+    unit = xp.sum(xp.abs(diagonal)) / xp.maximum(xp.sum(live, dtype=dtype), 1)
+    unit = xp.where(unit == 0, 1, unit)
+    has_default_eps = eps is None
+    eps = xp.asarray(_DEFAULT_EPS if eps is None else xp.asarray(eps, dtype) / unit, dtype)
+
+    # 1. The extreme eigenvalues. A matrix that is semidefinite stays as it is.
+    extremes = extreme_eigenvalues(gram, unit, _tolerance(eps, known, slack), ~known)
+    min_eigenvalue = xp.where(known, xp.maximum(extremes.low, 0), extremes.low)
+    is_indefinite = min_eigenvalue < -2 * round_off(extremes.high)
+    if has_default_eps:
+        eps = xp.clip(-min_eigenvalue, 0, eps)  # so that the shrink vanishes continuously
+
+    # 2. mu, by Proposition 2.
+    if mu is None:
+        best = _best_mu(norm, gram, unit, live, extremes._replace(low=min_eigenvalue))
+        mu = best * xp.asarray(mu_factor, dtype)
+    else:
+        mu = xp.asarray(mu, dtype) / unit
+    mu = xp.maximum(mu, 2 * eps)
+
+    # 3. Equation (10), as 1 - alpha = (eps - min_eigenvalue) / (mu - min_eigenvalue), which keeps
+    #    its digits when the shrink is slight.
+    lift = xp.where(is_indefinite, eps - min_eigenvalue, 0)
+    intensity = lift / xp.where(is_indefinite, mu - min_eigenvalue, 1)
+
+    intensity = xp.where(xp.all(xp.stack(given)) & xp.isfinite(min_eigenvalue), intensity, np.nan)
+    converged, found = extremes.converged | known, (intensity, mu, min_eigenvalue, lift)
+    intensity, mu, min_eigenvalue, lift = derivative_only_if(converged, found)
     return Shrinkage(
-        alpha=1 - moved,
-        mu=toward * unit,
-        ridge=moved * toward * unit,
-        min_eigenvalue=low * unit,
+        alpha=1 - intensity,
+        mu=mu * unit,
+        ridge=intensity * mu * unit,
+        min_eigenvalue=min_eigenvalue * unit,
         eigenvector=extremes.vectors[0],
         lift=lift,
         converged=converged,
     )
 
 
+def _tolerance(eps: Array, semidefinite: Array, slack: float) -> Array:
+    """Of the eigenvalues. Those who choose float64 want more digits than the shrink needs."""
+    xp = namespace(eps, semidefinite)
+    tolerance = xp.minimum(eps, _DEFAULT_EPS) * (0.1 if eps.dtype == np.float32 else 1e-4)
+    return xp.where(semidefinite, 0.1 * _DEFAULT_EPS, tolerance * xp.asarray(slack, eps.dtype))
+
+
 def _best_mu(norm: str, gram: Gram, unit: Array, live: Array, extremes: Extremes) -> Array:
-    """The mu that keeps the result nearest to the matrix. docs/mathematics.md derives each."""
+    """Proposition 2: the mu that solves (9). docs/mathematics.md derives each."""
     xp = namespace(unit)
-    low, diagonal = extremes.low, gram.diagonal() / unit
+    min_eigenvalue, diagonal = extremes.low, gram.diagonal() / unit
     if norm in ("spectral", "frobenius"):
+        # Case 2: mu = (sum of a_jk^2 - min_eigenvalue tr A) / (tr A - p min_eigenvalue).
         trace = xp.sum(diagonal)
-        spread = trace - xp.sum(live, dtype=trace.dtype) * low
-        flat = spread <= 1e-3 * xp.abs(trace)  # a multiple of the identity gives 0 / 0
-        moment = gram.sum_of_squares(unit) - low * trace
-        frobenius = xp.where(flat, low, moment / xp.where(flat, 1, spread))
-        middle = (low + extremes.high) / 2
+        numerator = gram.sum_of_squares(unit) - min_eigenvalue * trace
+        denominator = trace - xp.sum(live, dtype=trace.dtype) * min_eigenvalue
+        flat = denominator <= 1e-3 * xp.abs(trace)  # a multiple of the identity gives 0 / 0
+        frobenius = xp.where(flat, min_eigenvalue, numerator / xp.where(flat, 1, denominator))
+        # Case 1: any mu from the middle of the spectrum up.
+        middle = (min_eigenvalue + extremes.high) / 2
         return frobenius if norm == "frobenius" else xp.maximum(middle, frobenius)
 
     def largest(values: Array) -> Array:
         return xp.where(xp.any(live), xp.max(values, where=live, initial=-np.inf), 0)
 
-    sums, maxima = (size / unit for size in _off_diagonal_sizes(gram))
-    if norm == "inf":
-        return (largest(sums + diagonal) + largest(sums - diagonal)) / 2
-    top, bottom = largest(diagonal), -largest(-diagonal)
-    return bottom + xp.maximum((top - bottom) / 2, largest(maxima))
+    off_sums, off_maxima = (size / unit for size in _off_diagonal_sizes(gram))
+    if norm == "inf":  # case 3
+        m1, m2 = largest(off_sums + diagonal), largest(off_sums - diagonal)
+        return (m1 + m2) / 2
+    diagonal_max, diagonal_min = largest(diagonal), -largest(-diagonal)  # case 4
+    return diagonal_min + xp.maximum((diagonal_max - diagonal_min) / 2, largest(off_maxima))
 
 
 def _off_diagonal_sizes(gram: Gram) -> tuple[Array, Array]:

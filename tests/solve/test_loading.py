@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import lpdjax
 from lpdjax._moments import products, scaling
+from lpdjax._moments.gram import DenseGram
 from lpdjax._native import layout, loading
 from lpdjax._running import threads
 from tests.samples import gappy
@@ -41,6 +42,25 @@ def test_pairs_are_counted_by_bits_as_by_a_product():
         counts = products.pair_count_tiles(observed, weights, False)(20, 50, 100)
     assert run.called
     assert_array_equal(counts, ((observed.T * weights) @ observed)[20:120, 50:150])
+
+
+def test_the_native_standardisation_has_the_bits_of_the_arrays():
+    X = np.float32(gappy(300, 200)[0])
+    X[:, 0], X[:, 1], X[0, 2], X[1, 2] = np.nan, 7, np.inf, np.inf
+    used = np.arange(300) % 3 > 0
+    units = scaling.scaling_for(scaling.describe(X[2:], np.float32(used[2:])), True, True)
+    with mock.patch.object(scaling, "run", wraps=scaling.run) as run:
+        found = units.apply(X, used)
+        expected = np.vstack([units.apply(X[i : i + 1], used[i : i + 1]) for i in range(300)])
+    assert run.call_count == 1
+    assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("p", [1, 40, 41, 42, 43])
+def test_the_product_with_one_triangle_is_that_with_the_matrix(p):
+    half, vectors = np.split(np.random.default_rng(0).standard_normal((p + 3, p), "f"), [p])
+    matrix = half + half.T
+    assert_allclose(DenseGram(matrix).apply_to_few(vectors), vectors @ matrix, atol=1e-4)
 
 
 def test_an_array_of_the_wrong_type_never_reaches_the_machine_code():
