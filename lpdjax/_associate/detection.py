@@ -31,12 +31,14 @@ def with_depth(indicator: Centred, fit: ColumnFits, terms: Terms) -> Terms:
     Columns that change with the response would make depth a copy of it, so only the half that
     change most typically are counted.
     """
-    if len(indicator.centred) < _FEWEST_FOR_DEPTH:
+    if len(indicator.table) < _FEWEST_FOR_DEPTH:
         return terms
     z = _scores(fit)
     distance = np.sum((z - np.median(z, axis=0)) ** 2, axis=1)
     typical = distance <= np.median(distance) + 1e-9
-    depth = ratio(typical @ indicator.centred, np.count_nonzero(indicator.flags[typical], axis=0))
+    some = indicator.take(typical)
+    expected = np.einsum("p,pn->n", some.means, some.flags)
+    depth = ratio(some.table.sum(axis=0) - expected, np.count_nonzero(some.flags, axis=0))
     return terms._replace(covariates=np.r_[terms.covariates, depth[None]])
 
 

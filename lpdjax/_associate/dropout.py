@@ -67,7 +67,7 @@ def learn_rho(
     some, has_gaps = cells.take(used), np.isin(used, gappy)
     z = ratio(some.centred, np.sqrt(np.sum(some.centred**2, axis=1) / some.count)[:, None])
     detections = np.zeros_like(z)
-    detections[has_gaps] = indicator.centred[np.searchsorted(gappy, used[has_gaps])]
+    detections[has_gaps] = indicator.take(np.searchsorted(gappy, used[has_gaps])).centred
     response = np.linalg.qr(response.T - response.mean(axis=1))[0].T
     within = _within_columns(z, some.flags, detections, share[used], response)
     return max(across, within, _from_skewness(z, some.count, share[used]))

@@ -49,7 +49,7 @@ def evidence_of(
 
     Only for a `skewed` response is the level's tail corrected, and are the columns filled.
     """
-    (p, n), fit = cells.centred.shape, regress(cells, terms, residuals=skewed, skew=skewed)
+    (p, n), fit = cells.table.shape, regress(cells, terms, residuals=skewed, skew=skewed)
     gappy = np.flatnonzero(measured & (cells.count < n))
     measured = measured & ((fit.null_variance > 0) | (cells.count < n))  # no copy of a covariate
     variance = moderated(fit.variance, fit.df, cells.means, measured)[0]

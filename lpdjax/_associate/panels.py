@@ -22,7 +22,7 @@ _FEW, _FEW_SHARE = 20, 0.1  # of the columns: as many may be absent from a class
 def cells_run(seen: np.ndarray, detected: ColumnFits, terms: Terms, p: int) -> np.ndarray:
     """False in a panel that the row lacks. `seen` holds the columns with gaps, of a table of p."""
     gaps: Any = ~seen.T
-    cells = np.zeros_like(gaps)
+    cells = np.zeros(seen.shape, bool).T
     for columns in _blocks(gaps, is_aligned(detected)):
         rows: Any = not_run(gaps, columns[None]).any(axis=1)
         fit = regress(cells_of(rows[None], np.ones((1, len(rows)), bool)), terms)

@@ -36,7 +36,7 @@ class ColumnFits(NamedTuple):
 def regress(
     cells: Centred, terms: Terms, residuals: bool = False, skew: bool = False
 ) -> ColumnFits:
-    (p, n), design = cells.centred.shape, np.r_[terms.covariates, terms.response]
+    (p, n), design = cells.table.shape, np.r_[terms.covariates, terms.response]
     n_blocks = 1 if terms.blocks is None else terms.blocks[-1] + 1
     size = max(1, _CELLS // (n + (len(design) + n_blocks) * len(design)))
 

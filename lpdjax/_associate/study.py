@@ -11,7 +11,7 @@ from lpdjax._associate.ratios import NullModel, null_model
 from lpdjax._associate.regression import Terms
 from lpdjax._associate.testing import Effects, added, f_test, q_values, shift_of, t_tests
 from lpdjax._fill.detection import has_levels
-from lpdjax._running.arrays import index_leaves, stack_leaves, zeroed_unless
+from lpdjax._running.arrays import index_leaves, stack_leaves, transposed, zeroed_unless
 from lpdjax._running.record import Record
 from lpdjax._solve.families.family import Family, Outcome
 
@@ -48,12 +48,13 @@ def findings_of(study: Screen, outcome: Outcome) -> Tested:
     outcome = outcome._replace(weights=outcome.weights / outcome.weights.mean())
     x = study.x if np.array_equal(rows, np.arange(len(study.x))) else study.x[rows]
     varies = np.fmax.reduce(x) > np.fmin.reduce(x)
-    values = np.array(x.T, order="C")
+    values = transposed(x, None, np.empty(x.T.shape, x.dtype))
     seen = ~np.isnan(values)
+    covariates = values[study.always]
     cells = cells_of(zeroed_unless(seen, values), seen)  # type: ignore[arg-type]
     count, measured = cells.count, ~(study.clinical | _has_levels(x, seen))
-    terms, model = _terms(study, outcome, values[study.always], strata, groups is not None)
-    cells.centred[study.always | ~varies] = 0
+    terms, model = _terms(study, outcome, covariates, strata, groups is not None)
+    cells.table[study.always | ~varies] = 0
     evidence = evidence_of(cells, measured, terms, groups, skewed=model is not None)
 
     parts, k = evidence.levels + evidence.detections, len(terms.response)

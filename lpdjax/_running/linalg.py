@@ -17,6 +17,7 @@ _FEW_VECTORS, _LEAST_STRIP = 16, 16
 _STREAMED = 640  # from this size, a matrix is read from beyond the fast caches
 _ALIGNED = 16  # float32 numbers to a cache line
 _SMALL_TRIANGLE = 48
+_LARGE_FACTOR = 1024  # from this size, a Cholesky factor repays starting a second BLAS
 _MOST_PRODUCTS = 5000
 MOST_BATCHED = 512  # columns; wider systems are solved in turn, which bounds their memory
 
@@ -149,6 +150,11 @@ def inverse_cholesky(matrix: Array) -> Array:
 
     if (xp := namespace(matrix)) is jnp:
         return _unbatched_on_cpu(invert, matrix)
+    if len(matrix) > _LARGE_FACTOR and matrix.dtype == np.float32:  # NumPy would work in float64
+        from scipy.linalg import lapack
+
+        upper, failed = lapack.spotrf(matrix.T)
+        return xp.full_like(matrix, np.nan) if failed else lapack.strtri(upper, overwrite_c=1)[0].T
     try:
         return _inverse_triangle(xp.linalg.cholesky(matrix))
     except np.linalg.LinAlgError:

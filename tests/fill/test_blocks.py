@@ -10,6 +10,7 @@ from lpdjax._fill import patterns, tall
 from lpdjax._fill.calibration import calibrate
 from lpdjax._fill.table import GappedTable
 from lpdjax._moments import blocks
+from lpdjax._running import linalg
 
 
 def cohort(n, p, scattered=0.0):
@@ -74,3 +75,12 @@ def test_a_tall_fill_needs_under_four_times_its_table(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * X.nbytes
+
+
+def test_a_large_inverse_factor_is_the_small_ones(monkeypatch):
+    X = cohort(100, 20)[0].astype(np.float32)
+    matrix = X.T @ X / 100
+    expected = np.linalg.inv(np.linalg.cholesky(matrix.astype(float)))
+    monkeypatch.setattr(linalg, "_LARGE_FACTOR", 1)
+    assert_allclose(linalg.inverse_cholesky(np.tril(matrix)), expected, atol=1e-5)
+    assert np.isnan(linalg.inverse_cholesky(-matrix)).all()
