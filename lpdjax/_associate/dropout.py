@@ -70,7 +70,10 @@ def learn_rho(
     detections[has_gaps] = indicator.take(np.searchsorted(gappy, used[has_gaps])).centred
     response = np.linalg.qr(response.T - response.mean(axis=1))[0].T
     within = _within_columns(z, some.flags, detections, share[used], response)
-    return max(across, within, _from_skewness(z, some.count, share[used]))
+    # A limit's lowest rows can pass for a panel not run, which would overstate its columns' shares.
+    sure = np.isclose(share[used], some.count / z.shape[1])
+    sure |= sure.mean() < 0.5
+    return max(across, within, _from_skewness(z[sure], some.count[sure], share[used][sure]))
 
 
 def _across_columns(share: np.ndarray, means: np.ndarray, sd: np.ndarray) -> float:

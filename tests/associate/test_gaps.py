@@ -41,8 +41,9 @@ def test_rho_is_learned(noise, rho):
     assert found.rho == pytest.approx(rho, abs=0.12)
 
 
-def test_a_limit_of_each_columns_own_is_recognised():
-    rng, x, y = study(20, p=200)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_of_each_columns_own_is_recognised(seed):
+    rng, x, y = study(20, p=200, seed=seed)
     x += rng.normal(size=(40, 1)) * rng.normal(size=200)
     assert two_classes(x, x > np.quantile(x, 0.3, axis=0), y).rho > 0.7
 
