@@ -10,7 +10,7 @@ from lpdjax._base.warning import DataWarning, warn
 from lpdjax._base.wording import listing
 from lpdjax._input.cohort import CohortOutcomes
 from lpdjax._measures.catalogue import measure_of
-from lpdjax._measures.jackknife import estimate, gain, replicates
+from lpdjax._measures.jackknife import estimate, gain, parts_of, replicates
 from lpdjax._measures.predictions import Predictions
 from lpdjax._results.evaluation import Evaluation, Kind, in_words
 from lpdjax._results.path import Path
@@ -101,7 +101,9 @@ def judged(
             "The measures at given times are left out: some rows are from a stratum in which the "
             "model was not fitted, so it has no survival curve for them."
         )
-    own, theirs = replicates(held, times), {} if baseline is None else replicates(baseline, times)
+    part = parts_of(held, baseline)
+    own = replicates(held, part, times)
+    theirs = {} if baseline is None else replicates(baseline, part, times)
     measures, gains, lacking = {}, {}, dict[str, list[str]]()
     for name, values in own.items():
         if not np.isfinite(values).all():

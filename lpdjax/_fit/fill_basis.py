@@ -80,14 +80,18 @@ class LearnedBasis(FillBasis):
         return self.learned.covariance is None
 
 
-def remembered_rows(weights: Array, p: int) -> slice | np.ndarray:
-    """Enough rows to learn the covariance from, evenly spread over those in use."""
+def remembered_rows(weights: Array, p: int, y: Array | None = None) -> slice | np.ndarray:
+    """Enough rows to learn the covariance from, evenly spread over those in use.
+
+    They are spread over the ranks of `y`, (n, q), so that only its ties go by the rows' order.
+    """
     n, enough = len(weights), max(2048, 4 * p)
     if n <= enough:
         return slice(0, n)
     if is_traced(weights):
         return np.arange(enough) * n // enough
-    order = np.argsort(weights == 0, kind="stable")
+    ranking = () if y is None or is_traced(y) else (np.nansum(y, axis=1),)
+    order = np.lexsort((*ranking, weights == 0))
     return order[np.arange(enough) * max(enough, int(np.count_nonzero(weights))) // enough]
 
 

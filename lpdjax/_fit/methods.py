@@ -162,7 +162,7 @@ class FillsByRegression(Method):
     def _basis(self, rows: Rows, weights: Array) -> FillBasis:
         if rows.calibration is not None and rows.calibration.filler.covariance is not None:
             return LearnedBasis(index_leaves(rows.calibration.filler, None))
-        kept = (None, remembered_rows(rows.weights, rows.x.shape[1]))
+        kept = (None, remembered_rows(rows.weights, rows.x.shape[1], rows.y))
         return RowBasis(*index_leaves((rows.x, rows.weights), kept))
 
 

@@ -33,12 +33,25 @@ class Estimate(NamedTuple):
     upper: float
 
 
-def replicates(held: Predictions, times: Sequence[float]) -> dict[str, np.ndarray]:
+def parts_of(held: Predictions, baseline: Predictions | None) -> np.ndarray:
+    """For each row, the replicate that leaves it out.
+
+    Groups are dealt out by what they hold, so that neither their names nor their order matter.
+    """
+    group = np.unique(held.group, return_inverse=True)[1]
+    events = () if held.event is None else (held.event,)
+    contents = held.weights, *events, (baseline or held).link[:, 0], held.link[:, 0], held.y
+    ranks = np.argsort(np.lexsort([np.bincount(group, each) for each in contents]))
+    count = min(len(ranks), max(_CELLS // len(group), _FEWEST_REPLICATES))
+    return np.random.default_rng(0).permutation(len(ranks))[ranks[group]] % count
+
+
+def replicates(
+    held: Predictions, part: np.ndarray, times: Sequence[float]
+) -> dict[str, np.ndarray]:
     """For each measure, its value and then its value in each replicate."""
-    groups, group = np.unique(held.group, return_inverse=True)
-    count = min(len(groups), max(_CELLS // len(group), _FEWEST_REPLICATES))
-    part = np.random.default_rng(0).permutation(len(groups))[group] % count
-    left_out, step = np.arange(-1, count), max(_CELLS_AT_ONCE // len(group), _FEWEST_AT_ONCE)
+    count = part.max() + 1
+    left_out, step = np.arange(-1, count), max(_CELLS_AT_ONCE // len(part), _FEWEST_AT_ONCE)
     with np.errstate(all="ignore"):
         statistics = statistics_of(held, times)
         found = {name: np.empty(count + 1) for name in statistics}

@@ -160,7 +160,8 @@ def standard_error(replicates):
 def test_the_standard_errors_are_delongs_and_the_sandwich():
     X, y, _ = study("binomial", 1, 300)
     held = lpdjax.evaluate(fitted("binomial"), X, None, y).predictions
-    link, case, found = held.link[:, 0], held.y == 1, jackknife.replicates(held, ())
+    link, case = held.link[:, 0], held.y == 1
+    found = jackknife.replicates(held, np.arange(len(link)), ())
     wins = np.sign(link[case, None] - link[None, ~case]) / 2
     delong = sum(wins.mean(axis).var(ddof=1) / wins.shape[1 - axis] for axis in (0, 1))
     assert standard_error(found["auc"]) == pytest.approx(np.sqrt(delong), rel=0.01)
@@ -171,12 +172,12 @@ def test_the_standard_errors_are_delongs_and_the_sandwich():
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "multinomial", "cox"])
 def test_a_replicate_is_the_measure_without_its_row(family):
     model, (X, y, w) = fitted(family), study(family, 2)
-    options = {}
-    if family == "cox":
-        y, options = (y[0] + np.linspace(0, 0.5, N), y[1]), {"times": [3]}
+    options = {"times": [3]} if family == "cox" else {}
     whole = lpdjax.evaluate(model, X, None, y, weights=w, **options)
-    found = jackknife.replicates(whole.predictions, whole.times)
-    row = np.argmin(np.random.default_rng(0).permutation(N))
+    found = jackknife.replicates(
+        whole.predictions, np.arange(len(whole.predictions.row)), whole.times
+    )
+    row = whole.predictions.row[0]
     rest = lpdjax.evaluate(model, X, None, y, weights=w * (np.arange(N) != row), **options)
     for name, value in values(rest).items():
         # Calibration takes one Newton step towards it.
