@@ -5,8 +5,8 @@ from importlib import metadata
 from pathlib import Path
 
 import jax
-import psutil
 
+from lpdjax._running.memory import device_bytes
 from lpdjax._running.threads import cpu_count
 
 
@@ -20,6 +20,6 @@ def _processor() -> str:
 def describe(*packages: str) -> str:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "numpy", *packages))
     return (
-        f"{cpu_count()} cores of {_processor()}, {psutil.virtual_memory().total / 2**30:.0f} GiB; "
+        f"{cpu_count()} cores of {_processor()}, {(device_bytes(host=True) or 0) / 2**30:.0f} GiB; "
         f"JAX on {jax.devices()[0].device_kind}; Python {platform.python_version()}, {versions}"
     )

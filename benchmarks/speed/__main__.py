@@ -6,6 +6,7 @@ import warnings
 import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
+    accelerator,
     cohort,
     command,
     compiling,
@@ -30,6 +31,7 @@ _SECTIONS = {
     "command": ("The command on a real study", command.report),
     "scaling": ("Scaling", processes.scaling),
     "compiling": ("Compiling", compiling.report),
+    "accelerator": ("A GPU's branches", accelerator.report),
     "everyday": ("Beside adelie", everyday.report),
     "cohort": ("A cohort", cohort.report),
     "fits": ("One fit", fits.report),

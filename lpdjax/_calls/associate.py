@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from jax.sharding import Mesh
 
 from lpdjax._associate.flags import REASONS, Untested
 from lpdjax._associate.study import Screen, Tested, findings_of
@@ -35,7 +36,8 @@ from lpdjax._results.associations import Associations
 from lpdjax._results.intervals import RATIO_NAMES
 from lpdjax._running.arrays import stack_leaves
 from lpdjax._running.delivery import deliver
-from lpdjax._running.executor import executing
+from lpdjax._running.executor import executing, wants_xla
+from lpdjax._running.mesh import gathered, own_share, read_mesh
 from lpdjax._running.record import fields_of
 from lpdjax._running.tracing import fetch, is_eager
 from lpdjax._solve.families.family import Family
@@ -55,6 +57,8 @@ def associate(
     offset: NumbersLike | None = None,
     level: float = 0.95,
     progress: bool = True,
+    compile: bool | None = None,
+    mesh: Mesh | None = None,
 ) -> Associations:
     """Test each column against the response, from its values and from its missing values.
 
@@ -86,6 +90,8 @@ def associate(
         offset: As in `fit_path`. For classes it is one more covariate.
         level: The chance that an interval covers its effect.
         progress: As in `fit_path`.
+        compile: The tests always run on the host, so True is an error.
+        mesh: The responses are spread over the processes that own its devices.
 
     Returns:
         An `Associations`.
@@ -102,6 +108,8 @@ def associate(
             "associate chooses its steps from the data, so call it outside jit, vmap and grad. "
             "For many responses, give y a column for each."
         )
+    if wants_xla(compile, 0):
+        raise ValueError("associate chooses its steps from the data, so it cannot be compiled.")
     check_level(level)
     data = read_data(X, mask, y, weights, family, offset)._replace(dtype=np.dtype(np.float64))
     covariates, (_, p) = read_always(always, data), data.x.values.shape
@@ -119,13 +127,13 @@ def associate(
             n_classes=len(data.outcome.classes or ()),
             level=float(level),
         )
-        each = []
-        with progress_bar(rows.y.shape[1], "response", progress) as advance:
-            for response in rows.y.T:
+        each, own = [], own_share(rows.y.shape[1], mesh := read_mesh(mesh))
+        with progress_bar(len(own), "response", progress) as advance:
+            for response in rows.y.T[own]:
                 outcome = outcome_of(response[:, None], np.asarray(data.weights), rows.annotations)  # type: ignore[arg-type]
                 each.append(findings_of(study, outcome))
                 advance(1)
-    result = _result(stack_leaves(each), study, data, rows)
+    result = _result(gathered(stack_leaves(each), rows.y.shape[1], mesh), study, data, rows)
     _warn_of(result, data)
     return deliver(result, data.x.dtype, data.single)
 

@@ -39,6 +39,7 @@ from lpdjax._running.jobs import Batching
 from lpdjax._running.memory import device_bytes
 from lpdjax._running.mesh import read_mesh
 from lpdjax._running.tracing import is_eager, is_traced
+from lpdjax._solve.arrays.working_set import workspace
 from lpdjax._solve.concave import MCP, SCAD
 from lpdjax._solve.families.family import Family
 from lpdjax._solve.families.gaussian import Gaussian
@@ -188,6 +189,8 @@ class Arguments:
         # Beside its matrices, a job holds a few copies of the data and of the path.
         path = options.grid.length * options.family._n_outputs
         rest = np.dtype(data.dtype).itemsize * p * (4 * n + 4 * path + 1024)
+        if not on_cpu() and self._compiles((n, p), data.y.values.shape[1]):
+            rest += np.dtype(data.dtype).itemsize * workspace(p * options.family._n_outputs)
         return Batching(
             job_bytes=_gram_bytes(options, n, p, data.dtype) + rest,
             chunk_size=self.chunk_size,

@@ -47,6 +47,29 @@ def local_copy(tree: Any) -> Any:
     )
 
 
+def _spans_processes(mesh: Mesh | None) -> bool:
+    owners = set() if mesh is None else {device.process_index for device in mesh.devices.flat}
+    return len(owners) == jax.process_count() > 1
+
+
+def own_share(count: int, mesh: Mesh | None) -> np.ndarray:
+    """Which of so many jobs for the host are this process's. The shares are of one length."""
+    if not _spans_processes(mesh):
+        return np.arange(count)
+    size = -(-count // jax.process_count())
+    return np.minimum(jax.process_index() * size + np.arange(size), count - 1)
+
+
+def gathered(share: Any, count: int, mesh: Mesh | None) -> Any:
+    """The results of all the jobs, from each process's `own_share`."""
+    if not _spans_processes(mesh):
+        return share
+    from jax.experimental.multihost_utils import process_allgather
+
+    with jax.enable_x64(True):
+        return jax.tree.map(lambda leaf: leaf[:count], process_allgather(share, tiled=True))
+
+
 def without_ambient_mesh() -> contextlib.AbstractContextManager[Any]:
     """Set aside the caller's `jax.set_mesh`, which worker threads would not share."""
     if is_transformed() or jax.sharding.get_abstract_mesh().empty:

@@ -7,10 +7,9 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
-from threadpoolctl import ThreadpoolController
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -38,13 +37,17 @@ def with_caller_settings(function: Callable[P, R]) -> Callable[P, R]:
     return call
 
 
-def _blas() -> ThreadpoolController:
+def _blas() -> Any:
     return _loaded_blas("scipy.linalg" in sys.modules)
 
 
 @functools.cache
-def _loaded_blas(_with_scipy: bool) -> ThreadpoolController:
+def _loaded_blas(_with_scipy: bool) -> Any:
     """XLA's LAPACK is SciPy's, which brings a BLAS of its own when it is first used."""
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:  # a bare checkout still runs, with more threads than cores
+        return None
     return ThreadpoolController().select(user_api="blas")
 
 
@@ -55,6 +58,9 @@ def blas_threads_shared(n_workers: int) -> Iterator[None]:
     The limit is the whole process's. A second thread would take the first one's for the original,
     and restore it last, so it sets none.
     """
+    if _blas() is None:
+        yield
+        return
     allowed = min((pool["num_threads"] for pool in _blas().info()), default=1)
     share = max(1, min(allowed, cpu_count() // n_workers))
     with contextlib.ExitStack() as leaving:

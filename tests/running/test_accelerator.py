@@ -1,11 +1,15 @@
 """With a GPU's branches taken on the CPU: where a call runs, and that it agrees with the host."""
 
+import inspect
+
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import lpdjax
+from benchmarks.gpu.branches import as_if_on_a_gpu
+from benchmarks.gpu.checks import CHECKS, compare
 from lpdjax._input.frames import TooLargeError
 from lpdjax._running import executor, memory
 from lpdjax._running.jobs import Batching
@@ -13,10 +17,23 @@ from tests.samples import SIGNALS, N, P, complete, gappy
 
 
 @pytest.fixture
-def gpu(monkeypatch):
-    """The tables count as large enough to be left on the device between stages."""
-    monkeypatch.setattr(executor, "_default_platform", lambda: "gpu")
-    monkeypatch.setattr(executor, "_LEFT_ON_DEVICE", P * P)
+def gpu():
+    with as_if_on_a_gpu():
+        yield
+
+
+@pytest.mark.filterwarnings("error:Explicitly requested dtype")
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_public_call_agrees_with_the_host(gpu, name):
+    error, limit = compare(name, "float32")
+    assert error <= limit
+
+
+def test_every_call_that_can_be_compiled_is_checked():
+    named = {name for names in CHECKS for name in names.split(", ")}
+    for name in lpdjax.__all__:
+        if inspect.isfunction(call := getattr(lpdjax, name)):
+            assert name in named or "compile" not in inspect.signature(call).parameters
 
 
 def test_a_small_call_stays_on_the_host_and_in_float64(request, compiling):

@@ -41,19 +41,46 @@ def test_responses_folds_and_replicates_are_sharded_for_the_fits(mesh):
         assert_allclose(run(mesh=mesh), run(), rtol=1e-3, atol=1e-3)
 
 
+def test_the_responses_of_credible_sets_are_sharded(mesh):
+    X, y = gappy()
+    found, expected = (
+        lpdjax.credible_sets(X, None, np.c_[y, X[:, 2]], **on) for on in ({"mesh": mesh}, {})
+    )
+    assert_allclose(found.probability, expected.probability, atol=0.1)
+
+
+def test_associations_cannot_be_compiled():
+    X, y = gappy()
+    with pytest.raises(ValueError, match="cannot be compiled"):
+        lpdjax.associate(X, None, y, compile=True)
+
+
+def spread(**on):
+    """What two processes must agree on. The workers import it."""
+    X, y = gappy()
+    Y, short = np.c_[y, y[::-1], -y], {"n_lambdas": 6, "lambda_min_ratio": 0.2, "tol": 1e-5}
+    return {
+        "path": lpdjax.fit_path(X, None, y, **short, **on).coef,
+        "cv": lpdjax.cv_path(X, None, y, **short, **on).score,
+        "bolasso": lpdjax.bolasso(X, None, y, n_boot=5, lam=0.3, **short, **on).coefs,
+        "stability": lpdjax.stability_selection(
+            X, None, y, q=3, cutoff=0.6, n_pairs=5, **on
+        ).frequency,
+        "associations": np.log(lpdjax.associate(X, None, Y, **on).p_value),
+    }
+
+
 WORKER = """
 import sys
-import jax, numpy as np, lpdjax
-from tests.samples import gappy
+import jax, numpy as np
+from tests.running.test_mesh import spread
 address, rank, output = sys.argv[1:]
+jax.config.update("jax_disable_most_optimizations", True)
 jax.distributed.initialize(
     address, 2, int(rank), coordinator_bind_address=address, cluster_detection_method="deactivate"
 )
 mesh = jax.make_mesh((jax.device_count(),), ("devices",))
-X, y = gappy()
-path = lpdjax.fit_path(X, None, y, mesh=mesh)
-replicates = lpdjax.bolasso(X, None, y, n_boot=5, lam=0.3, mesh=mesh)
-np.savez(output, coef=path.coef, coefs=replicates.coefs, devices=mesh.size)
+np.savez(output, **spread(mesh=mesh), devices=mesh.size)
 jax.distributed.shutdown()
 """
 
@@ -76,11 +103,9 @@ def test_two_processes_give_the_single_device_result(tmp_path):
         for worker in workers:
             worker.kill()
             worker.wait()
-    X, y = gappy()
+    expected = spread()
     for rank in range(2):
         found = np.load(tmp_path / f"{rank}.npz")
         assert found["devices"] == 2
-        assert_allclose(found["coef"][:25], lpdjax.fit_path(X, None, y).coef[:25], atol=1e-3)
-        assert_allclose(
-            found["coefs"], lpdjax.bolasso(X, None, y, n_boot=5, lam=0.3).coefs, atol=1e-3
-        )
+        for name, alone in expected.items():
+            assert_allclose(found[name], alone, atol=1e-3, err_msg=name)

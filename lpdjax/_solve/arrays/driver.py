@@ -18,7 +18,7 @@ from jax import Array
 from lpdjax._running.arrays import along_rows, namespace, take
 from lpdjax._running.loops import scan, while_loop
 from lpdjax._solve.arrays import newton
-from lpdjax._solve.arrays.newton import Iterate
+from lpdjax._solve.arrays.newton import Point
 from lpdjax._solve.arrays.polish import CONVERGED, OPEN, UNCERTIFIED
 from lpdjax._solve.arrays.working_set import Proposal, Task, capacities, improve, patience
 from lpdjax._solve.loss import Quadratic
@@ -31,7 +31,7 @@ _SLOW, _HOPELESS = 4, 16  # rounds in which a row's violation has not fallen by 
 
 class _Rounds(NamedTuple):
     proposal: Proposal
-    last: Iterate | None  # what a likelihood falls back to
+    last: Point | None  # what a likelihood falls back to
     violation: Array  # (k, 1), as are the next four
     status: Array
     n_iter: Array
@@ -93,7 +93,7 @@ def _solve_block(
     def round_(now: _Rounds) -> _Rounds:
         (coef, verdict, working), first = now.proposal[:3], now.count == 0
         if now.last is None:
-            at = Iterate(coef, loss.gradient(coef))
+            at = Point(coef, loss.gradient(coef))
         else:
             at, taken = newton.tested(loss, now.last, coef, now.proposal.expected)
             coef, verdict = at.coef, xp.where(taken, verdict, OPEN)

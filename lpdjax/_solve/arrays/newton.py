@@ -21,7 +21,7 @@ from lpdjax._solve.problem import Problem
 _TOO_CURVED = 1.6  # the loss along a step, over the model. At 2 the objective would stop falling
 
 
-class Iterate(NamedTuple):
+class Point(NamedTuple):
     """One row to a lambda. Least squares needs only the first two."""
 
     coef: Array
@@ -30,14 +30,14 @@ class Iterate(NamedTuple):
     stiffness: Any = None  # (k, 1)
 
 
-def origin(loss: Any, like: Array) -> Iterate:
+def origin(loss: Any, like: Array) -> Point:
     """Where a row falls back to, if its start overflows."""
     xp, eta = namespace(like), loss.null[0]
     zeros, eta = xp.zeros_like(like), xp.broadcast_to(eta, (len(like), *eta.shape[1:]))
-    return Iterate(zeros, zeros + loss.gradient_at_zero(), eta, zeros[:, :1] + 1)
+    return Point(zeros, zeros + loss.gradient_at_zero(), eta, zeros[:, :1] + 1)
 
 
-def tested(loss: Any, last: Iterate, coef: Array, expected: Array) -> tuple[Iterate, Array]:
+def tested(loss: Any, last: Point, coef: Array, expected: Array) -> tuple[Point, Array]:
     """The next iterate, and where that is `coef`. The model `expected` so much curvature, or 0."""
     xp, eta = namespace(coef), loss.predictor(coef)
     gradient = loss.gradient_at(eta)
@@ -48,10 +48,10 @@ def tested(loss: Any, last: Iterate, coef: Array, expected: Array) -> tuple[Iter
     taken = ratio <= _TOO_CURVED
     coef, gradient = xp.where(taken, coef, last.coef), xp.where(taken, gradient, last.gradient)
     eta = xp.where(taken[:, :, None], eta, last.eta)
-    return Iterate(coef, gradient, eta, last.stiffness * xp.clip(ratio, 0.5, 8)), taken
+    return Point(coef, gradient, eta, last.stiffness * xp.clip(ratio, 0.5, 8)), taken
 
 
-def shared_model(block: Problem, at: Iterate, row: Array) -> Quadratic:
+def shared_model(block: Problem, at: Point, row: Array) -> Quadratic:
     """For FISTA: every lambda's quadratic, with the Hessian of one."""
     loss: Any = block.loss
     hessian = loss.hessian_at(take(at.eta, row[None]))
@@ -60,7 +60,7 @@ def shared_model(block: Problem, at: Iterate, row: Array) -> Quadratic:
     return Quadratic(gram, gram.apply(at.coef) - at.gradient)
 
 
-def exact_model(block: Problem, at: Iterate, row: Array) -> Model:
+def exact_model(block: Problem, at: Point, row: Array) -> Model:
     """For the polish: the same, formed, and in the scale of that Hessian."""
     xp, null, lam = namespace(at.coef), block.accuracy, take(block.lam, row[None])
     loss: Any = block.loss
@@ -79,7 +79,7 @@ def exact_model(block: Problem, at: Iterate, row: Array) -> Model:
 
 
 def exact_step(
-    block: Problem, model: Model, at: Iterate, best: Array, status: Array, idle: Array
+    block: Problem, model: Model, at: Point, best: Array, status: Array, idle: Array
 ) -> tuple[Array, Array, Array]:
     """Toward the model's `best` point. Gives the new point, its status and the curvature."""
     xp, null, local, move = namespace(best), block.accuracy, model.accuracy, best - at.coef

@@ -8,16 +8,17 @@ import numpy as np
 from jax import Array
 
 from lpdjax._running.arrays import along_rows, largest_positions, namespace, put
+from lpdjax._running.linalg import MOST_BATCHED
 from lpdjax._running.loops import only_if
 from lpdjax._solve.arrays import newton
 from lpdjax._solve.arrays.fista import fista
-from lpdjax._solve.arrays.newton import Iterate
+from lpdjax._solve.arrays.newton import Point
 from lpdjax._solve.arrays.polish import CONVERGED, Model, is_well_conditioned, polish
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.penalty import take_columns
 from lpdjax._solve.problem import Problem
 
-ALWAYS_FORMED = 4096  # columns; a wider Gram block is factorised only if it is held in full
+_ALWAYS_FORMED = 4096  # columns; a wider Gram block is factorised only if it is held in full
 _SMALL_HESSIAN = 512  # columns, however few the rows
 _FULL = 0.8  # of a capacity; the rest is room for the columns about to enter
 _MOST_PATIENCE = 1500  # steps; any longer, and FISTA has stalled on rounding
@@ -27,7 +28,7 @@ _STEPS_TO_A_HESSIAN = 304
 
 
 class Task(NamedTuple):
-    at: Iterate
+    at: Point
     excess: Array  # (k, p): the KKT violations there
     rows: Array  # (k, 1), as are the next two: those to work on
     beyond: Array  # some violation is above the limit
@@ -51,6 +52,11 @@ def capacities(p: int, max_features: int | None) -> list[int]:
     widths = [64] if max_features is not None and max_features <= 32 else []
     widths += [(256 if p <= 2048 else 512) << doublings for doublings in range(p.bit_length())]
     return [width for width in widths if width <= 0.7 * p] + [p]
+
+
+def workspace(p: int) -> int:
+    """The numbers that XLA sets aside for the polish's matrices, whether or not it runs."""
+    return 16 * min(p, MOST_BATCHED) ** 2 + 3 * min(p, _ALWAYS_FORMED) ** 2
 
 
 def patience(block: Problem) -> int:
@@ -112,7 +118,7 @@ def _can_factorise(block: Problem) -> bool:
     loss: Any = block.loss
     if not isinstance(loss, Quadratic):
         return block.width <= max(2 * loss.offset.size, _SMALL_HESSIAN)
-    return block.width**2 <= max(ALWAYS_FORMED**2, *map(np.size, jax.tree.leaves(loss)))
+    return block.width**2 <= max(_ALWAYS_FORMED**2, *map(np.size, jax.tree.leaves(loss)))
 
 
 def _descend(block: Problem, task: Task, found: Proposal) -> Proposal:
