@@ -135,7 +135,7 @@ def test_a_heavy_shrink_names_its_size_its_columns_and_a_remedy():
     X[:2, 3], X[:2, 8] = [9, -9], [9, -9]
     X[2:30, 3], X[30:, 8] = np.linspace(-1, 1, 28), np.linspace(-1, 1, N - 30)
     lift = 0.01 - np.linalg.eigvalsh(reference.moments(X, y).gram)[0]
-    said = rf"by {lift:.1f} times .* responsible are (3, 8|8, 3).*method=\"auto\""
+    said = rf"by {lift:.1f} times .* responsible are (3, 8|8, 3).*method=\"calibrated\""
     with pytest.warns(lpdjax.HeavyShrinkWarning, match=said):
         lpdjax.fit_path(X, None, y)
     assert lpdjax.fit_path(X, None, y, method="floored").shrinkage.lift < lift / 10
