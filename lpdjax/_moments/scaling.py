@@ -62,7 +62,7 @@ class Scaling(Record):
 
 def _applied_natively(scaling: Scaling, x: Any, used: Any) -> Any:
     """In one pass for NumPy's five; or None."""
-    center = scaling.center
+    center: Any = scaling.center
     alike = x.dtype == center.dtype == scaling.scale.dtype and x.shape[1:] == center.shape
     # A centre that is not finite must reach the status, and would read as a gap.
     if not (
