@@ -84,7 +84,7 @@ class DenseGram(Gram):
         matrix: Any = self.matrix
         if namespace(matrix, vectors) is not np or not is_available(matrix.dtype, SymmetricProduct):
             return self.apply(vectors)
-        products: Any = np.zeros(vectors.shape, vectors.dtype)
+        products: Any = np.empty(vectors.shape, vectors.dtype)
         rows = matrix.T if matrix.flags.f_contiguous else np.ascontiguousarray(matrix)
         run(SymmetricProduct(rows, np.ascontiguousarray(vectors), products))
         return products

@@ -104,7 +104,7 @@ class Standardisation(NamedTuple):
 class SymmetricProduct(NamedTuple):
     matrix: Matrix  # (p, p)
     vectors: Matrix  # (k, p)
-    products: Matrix  # (k, p), zeros
+    products: Matrix  # (k, p): receives the result
 
 
 class PairCounts(NamedTuple):

@@ -19,18 +19,15 @@ from lpdjax._native.layout import (
 
 @native
 def sum_columns(work: ColumnSums) -> None:
-    low, high, count, first, second = (
-        work.ends[0],
-        work.ends[1],
-        work.sums[0],
-        work.sums[1],
-        work.sums[2],
-    )
+    low, high, zero = work.ends[0], work.ends[1], work.x.dtype.type(0)
+    count, first, second = work.sums[0], work.sums[1], work.sums[2]
     for i in range(len(work.weights)):
         row = work.x[i]
         for j in range(len(row) if work.weights[i] > 0 else 0):  # a gap fails both comparisons
             value, least, most = row[j], low[j], high[j]
-            low[j], high[j] = value if value < least else least, value if value > most else most
+            # Without the sum, LLVM stores under a mask, which some processors do slowly.
+            low[j] = zero + (value if value < least else least)
+            high[j] = zero + (value if value > most else most)
     for i in range(len(work.weights)):
         row, weight = work.x[i], 1.0 * work.weights[i]
         for j in range(len(row) if weight > 0 else 0):
@@ -53,29 +50,29 @@ def standardise(work: Standardisation) -> None:
 
 
 @native
-def multiply(work: SymmetricProduct) -> None:
+def _multiply(matrix: Buffer, vectors: Buffer, products: Buffer) -> None:
     """Reading the matrix is the cost, so each entry below the diagonal serves its mirror too."""
-    matrix, p = work.matrix, len(work.matrix)
+    p = len(matrix)
     for i in range(0, p, 4):
-        end = min(i + 4, p)
-        j, k, m = min(i + 1, p - 1), min(i + 2, p - 1), min(i + 3, p - 1)
-        for row in range(len(work.vectors)):
-            v, product = work.vectors[row], work.products[row]
+        j, k, m = min(i + 1, p - 1), min(i + 2, p - 1), min(i + 3, p - 1)  # the last may repeat
+        for row in range(len(vectors)):
+            v, product = vectors[row], products[row]
             a = b = c = d = zero = matrix.dtype.type(0)
-            vi, vj, vk, vm = (
-                v[i],
-                v[j] if j > i else zero,
-                v[k] if k > j else zero,
-                v[m] if m > k else zero,
-            )
+            vi, vj = v[i], v[j] if j > i else zero
+            vk, vm = v[k] if k > j else zero, v[m] if m > k else zero
             for at in range(uintp(i)):
                 e, f, g, h, own = matrix[i, at], matrix[j, at], matrix[k, at], matrix[m, at], v[at]
                 a, b, c, d = a + e * own, b + f * own, c + g * own, d + h * own
                 product[at] += e * vi + f * vj + g * vk + h * vm
             product[m], product[k], product[j], product[i] = d, c, b, a
-            for at in range(i, end):
-                for other in range(i, end):
+            for at in range(i, m + 1):
+                for other in range(i, m + 1):
                     product[at] += matrix[at, other] * v[other]
+
+
+@native
+def multiply(work: SymmetricProduct) -> None:
+    _multiply(work.matrix, work.vectors, work.products)
 
 
 @intrinsic
@@ -122,7 +119,7 @@ def extend_basis(work: LanczosSteps) -> None:
                 squares += 1.0 * new[j] * new[j]
             for j in range(len(new)):
                 new[j] *= 1 / math.sqrt(squares)
-        _row_products(work.matrix, len(new), basis, row, remainder)
+        _multiply(work.matrix, basis[row : row + 1], work.remainder)
         for j in range(len(new)):
             remainder[j] /= work.unit[0]
         _row_products(basis, row + 1, work.remainder, 0 * row, overlaps)
