@@ -7,6 +7,7 @@ import lpdjax
 from benchmarks import hardware
 from benchmarks.speed import (
     accelerator,
+    cliffs,
     cohort,
     command,
     compiling,
@@ -43,6 +44,7 @@ _SECTIONS = {
     "intervals": ("Intervals", intervals.report),
     "imputers": ("Imputers", imputers.report),
     "overheads": ("What the options cost", overheads.report),
+    "cliffs": ("Each option on each table", cliffs.report),
     "reading": ("Reading an export", reading.report),
 }
 

@@ -49,12 +49,21 @@ def _glm(family: str, y: Any) -> Any:
 
 
 def grpnet(
-    family: str, z: np.ndarray, y: Any, lambdas: np.ndarray, exponent: int, threads: int
+    family: str,
+    z: np.ndarray,
+    y: Any,
+    lambdas: np.ndarray,
+    exponent: int,
+    threads: int,
+    groups: Any = None,
 ) -> tuple[Any, np.ndarray]:
-    """Sparse coefficients, and intercepts. Both tolerances are 10 ** -exponent, by default 1e-7."""
+    """Sparse coefficients, and intercepts. Both tolerances are 10 ** -exponent, by default 1e-7.
+
+    `groups` holds the position at which each begins.
+    """
     tolerances = dict.fromkeys(["tol", "irls_tol"], 10.0**-exponent)
     options = {"intercept": family != "cox", "n_threads": threads, **tolerances, **_QUIET}
-    state = _adelie().grpnet(z, _glm(family, y), lmda_path=lambdas, **options)
+    state = _adelie().grpnet(z, _glm(family, y), lmda_path=lambdas, groups=groups, **options)
     return state.betas, state.intercepts
 
 

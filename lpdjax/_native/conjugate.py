@@ -19,11 +19,12 @@ _LONGEST = 4.0  # step in the linear predictor, over which the curvature may cha
 
 
 @native
-def conjugate_steps(work: Work, point: Buffer, along_path: bool) -> float:
+def conjugate_steps(work: Work, point: Buffer, along_path: bool, polishing: bool) -> float:
     """Step until the near coordinates are within tolerance, or until a new factor would have been
     cheaper. Gives how far `eta` moved, or NaN if no step could be taken.
 
-    `along_path` begins with the move that the last lambda made.
+    `along_path` begins with the move that the last lambda made. `polishing` begins with a
+    Newton step on the factor's coordinates alone, which is what settles a doubt.
     """
     state, near, n_active = work.state, work.near[: work.state.n_near], 0
     for j in near:
@@ -48,9 +49,10 @@ def conjugate_steps(work: Work, point: Buffer, along_path: bool) -> float:
         if along_path and turn == 0:
             slope, wall = _choose_direction(work, 0.0, 1.0, trial)
         else:
-            now, crossed = _precondition(work, max(0.3 * active, 1.0), flatness)
+            bar = math.inf if polishing and turn == 0 else max(0.3 * active, 1.0)
+            now, crossed = _precondition(work, bar, flatness)
             slope, wall = _choose_direction(work, 1.0, max((now - crossed) / before, 0.0), trial)
-            before = now
+            before = now if bar < math.inf else bar
             for _ in range(8):  # bent at the walls, it may no longer descend
                 if slope < 0:
                     break
@@ -91,6 +93,7 @@ def _precondition(work: Work, bar: float, flatness: float) -> tuple[float, float
     """Give each its `descent`. Gives the slopes' product with those, and with the last ones.
 
     A coordinate at a wall waits until it violates by `bar` tolerances, nearly as active ones do.
+    With no bar, all wait but those of the factor.
     """
     state, at, now, crossed = work.state, 0, 0.0, 0.0
     while at < state.n_near:
@@ -111,6 +114,7 @@ def _precondition(work: Work, bar: float, flatness: float) -> tuple[float, float
             each.descent *= -along / curvature if moving and curvature > 0 else 0.0
             if each.is_active:
                 each.descent -= each.slope / (flatness * each.scale**2 + each.l2 + each.stiffness)
+            each.descent *= bar < math.inf
         at += len(group)
     for at in range(state.n_free):
         each = work.coordinates[work.free[at]]
@@ -171,7 +175,8 @@ def _move(work: Work, slope: float, wall: float) -> float:
     for at in range(len(near)):
         each = work.coordinates[near[at]]
         direction = 1.0 * each.direction
-        curvature += (each.ridge + each.l2 + each.stiffness) * direction * direction
+        least = state.eps * each.scale * each.scale  # or rounding would drive it along a flat
+        curvature += (each.ridge + each.l2 + each.stiffness + least) * direction * direction
         curvature += state.alpha * direction * move[0, near[at]] if state.kind == GRAM else 0.0
         along += each.heading * direction
         if at + 1 == len(near) or work.coordinates[near[at + 1]].group != each.group:

@@ -6,7 +6,16 @@ import numpy as np
 
 from lpdjax._native.algebra import append, copy, native, remove
 from lpdjax._native.gradients import products
-from lpdjax._native.layout import CURVED, ETA, FACTORED_ETA, GRAM_ROOT, MULTINOMIAL, SLOPES, Work
+from lpdjax._native.layout import (
+    CURVED,
+    ETA,
+    EXACT,
+    FACTORED_ETA,
+    GRAM_ROOT,
+    MULTINOMIAL,
+    SLOPES,
+    Work,
+)
 from lpdjax._native.likelihoods import curve
 
 
@@ -40,7 +49,14 @@ def set_free(work: Work, j: int) -> bool:
         other = work.coordinates[work.free[at]]
         work.side[0, at] -= (other.group == new.group) * new.stiffness * new.heading * other.heading
     state.n_free += 1
-    return append(work.factor, size, work.side, factor_ridge(work)) or convex
+    diagonal, ridge = work.side[0, size], factor_ridge(work)
+    definite = append(work.factor, size, work.side, ridge)
+    # The last of a full set of indicators would drift, since nothing determines it. So it is held.
+    singular = work.factor[size, size] ** 2 < 30 * ridge * diagonal and ridge < EXACT
+    new.is_redundant = singular and new.l1 + new.factored_l2 == 0
+    if new.is_redundant:
+        work.factor[size, size] = math.sqrt(diagonal)
+    return definite or convex
 
 
 @native

@@ -34,13 +34,15 @@ def coordinate(dtype: np.dtype) -> np.dtype:
     The loss also holds `ridge * value**2 / 2 - rho * value`. `scale` and `limit` are those of
     `Accuracy`. The `members` of a `group` follow one another in every list of coordinates.
     """
-    floats = "factor lower upper ridge rho scale limit"  # the problem's; the rest are the solver's
+    floats = "lower upper limit factor ridge rho scale"  # the problem's; the rest are the solver's
     floats += " value gradient level l1 l2 stiffness allowance tolerance violation slope heading"
     floats += " last_value last_gradient factored_l2 curvature missed"
     floats += " settled descent direction curved wall reached"
     whole = "column output group members"
     return _record(
-        **{dtype.name: floats}, int32=whole, bool="is_free is_active is_doubted is_anchor"
+        **{dtype.name: floats},
+        int32=whole,
+        bool="is_free is_active is_doubted is_anchor is_redundant",
     )
 
 

@@ -82,9 +82,12 @@ def _is_well_conditioned(work: Work, count: int, allowance: float) -> bool:
         solve(work.factor, len(free), work.side)
         gain, move, decrement = max(gain, move), 0.0, 0.0
         for at in range(len(free)):
-            size = staleness * abs(work.side[0, at]) * work.coordinates[free[at]].scale
-            move = max(move, size) if size == size else math.inf
-            decrement += staleness * work.side[0, at] * work.coordinates[free[at]].slope
+            each = work.coordinates[free[at]]
+            size = abs(work.side[0, at]) * each.scale
+            # A column that seems redundant is so only if no slope is left for it.
+            sound = size <= (10 * EXACT if each.is_redundant and probe == 2 else math.inf)
+            move = max(move, staleness * size) if sound else math.inf
+            decrement += staleness * work.side[0, at] * each.slope
     gain *= flattening  # as a fit nears perfection, rounding shrinks with the curvature
     error, bar = state.noise / state.size, state.share * largest
     resolved = (error * gain <= bar) & (error * math.sqrt(gain) <= state.share)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -168,3 +169,28 @@ def test_ctrl_c_reaches_the_native_code(call, monkeypatch):
         call(X, None, y, family="binomial", method="mean")
     signal.signal(signal.SIGINT, earlier)
     assert solved and max(solved) <= 1
+
+
+@pytest.mark.parametrize("penalty", [lpdjax.Lasso, partial(lpdjax.ElasticNet, 0.0)])
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
+def test_a_full_set_of_unpenalised_indicators_changes_nothing(family, penalty, unaided):
+    X, y = table("poisson" if family == "gaussian" else family, p=20)
+    levels, paths = np.eye(4)[np.arange(len(X)) % 4], []
+    for count in (3, 4):
+        own, factors = np.c_[levels[:, :count], X], np.arange(count + 20) >= count
+        options = {"lambdas": np.geomspace(0.3, 0.01, 10), "penalty": penalty(factors=factors)}
+        path = lpdjax.fit_path(own, None, y, family=family, method="mean", **options)
+        eta = np.asarray(path.predict(own, kind="link"))
+        assert path.converged.all() and np.abs(path.coef).max() < 10
+        paths.append(eta - eta.mean(axis=0))
+    assert_allclose(*paths, atol=2e-3)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_ridge_is_solved_at_its_largest_lambdas(family):
+    X, y = table("poisson" if family == "gaussian" else family, n=200, p=300)
+    path = lpdjax.fit_path(X, None, y, family=family, penalty="ridge", n_lambdas=10)
+    assert path.converged.all() and path.kkt_violation.max() <= 1e-4
+    # So large a ridge leaves each coefficient its own gradient over lambda.
+    gradient = (X - X.mean(axis=0)).T @ y / len(y) / X.var(axis=0)
+    assert_allclose(path.coef[0] * path.lambdas[0], gradient, atol=0.02 * np.abs(gradient).max())
