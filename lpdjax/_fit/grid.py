@@ -6,7 +6,7 @@ from jax import Array
 from lpdjax._fit.options import Grid
 from lpdjax._running.arrays import namespace
 from lpdjax._running.linalg import divide
-from lpdjax._solve.penalty import ScaledPenalty
+from lpdjax._solve.penalty import ScaledPenalty, Shape
 
 # A column that enters this many times sooner than the typical one does not set the grid's end.
 _FAR_AHEAD = 30.0
@@ -25,7 +25,7 @@ def lambdas_for(
     xp, dtype = namespace(gradient), gradient.dtype
     top = penalty._lambda_max(gradient)
     # No lambda zeroes a ridge, and its useful ones go by the curvature, not by the gradient.
-    ridge, trace = penalty._shape().l1_ratio == 0, gradient.shape[1]
+    ridge, trace = (penalty._shape() or Shape()).l1_ratio == 0, gradient.shape[1]
     if ridge is not False:
         top = xp.where(
             ridge, _RIDGE_TOP * trace * (1 if spread is None else (spread**2).mean()), top

@@ -43,6 +43,9 @@ class Lasso(Separable):
     def _slope(self, size: Array, level: Array) -> Array:
         return level
 
+    def _shape(self) -> Shape:
+        return Shape()
+
 
 class ElasticNet(Separable):
     """`lambda * (l1_ratio * |beta|_1 + (1 - l1_ratio) / 2 * |beta|_2^2)`, as in scikit-learn.
@@ -127,3 +130,4 @@ class RelaxedLasso(Separable):
 
     _shrink = Lasso._shrink
     _slope = Lasso._slope
+    _shape = Lasso._shape

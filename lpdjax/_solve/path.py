@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from lpdjax._native.loading import is_available
 from lpdjax._running.arrays import cast_floats, count_in_rows, namespace
 from lpdjax._running.executor import one_by_one_on_cpu, stage
 from lpdjax._running.memory import fits_in_float64
 from lpdjax._running.record import Record, static
-from lpdjax._running.tracing import fetch, is_eager, is_transformed, surely
+from lpdjax._running.tracing import fetch, is_eager, surely
 from lpdjax._solve.accuracy import Accuracy
 from lpdjax._solve.arrays import driver as arrays
 from lpdjax._solve.host import driver as host
+from lpdjax._solve.host.kernel import NativeSolver
 from lpdjax._solve.implicit import differentiated_implicitly
 from lpdjax._solve.lasso import Lasso, RelaxedLasso
 from lpdjax._solve.likelihood import Likelihood
@@ -154,12 +154,13 @@ def _solve(
 
 def _points(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
     """The one place that picks a solver. What the host cannot certify, the arrays finish."""
-    if is_transformed() or not valid:
+    solver = NativeSolver.of(path, max_features or path.width) if surely(valid) else None
+    if solver is None:
         return arrays.follow(path, start, valid, max_features)
-    points, settled = host.follow(path, start, max_features)
+    points, settled = host.follow(path, solver, start, max_features)
     if settled == len(path.lam):
         return points
-    if start.dtype == np.float32 and is_available(np.float32) and fits_in_float64(path):
+    if start.dtype == np.float32 and fits_in_float64(path):
         points.status[settled:] = Status.UNCERTIFIED.value  # so the host tries again in float64
     else:
         start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]

@@ -74,8 +74,9 @@ class ScaledPenalty(Proximal):
     def _lambda_max(self, gradient: Array) -> Array:
         """The smallest lambda that keeps the penalised coefficients at 0."""
 
-    def _shape(self) -> Shape:
-        return Shape()
+    def _shape(self) -> Shape | None:
+        """None leaves a penalty to the arrays."""
+        return None
 
     @abstractmethod
     def _unpenalised(self) -> Array | None:

@@ -19,12 +19,12 @@ _BLOCK = 16  # lambdas to a round
 _SPARE = 24  # columns
 
 
-def follow(path: Problem, start: Any, max_features: int | None) -> tuple[Points, int]:
+def follow(
+    path: Problem, solver: NativeSolver, start: Any, max_features: int | None
+) -> tuple[Points, int]:
     """The points, and how many lambdas are settled: all, or those before the kernel gave up."""
     n_lambdas, p = len(path.lam), path.width
     points, warm = Points.unreached(n_lambdas, p, start), len(start) == n_lambdas
-    if (solver := NativeSolver.of(path, max_features or p)) is None:
-        return points, 0
     first, misses, gradient = 0, 0, path.loss.gradient_at_zero()
     while first < n_lambdas and not solver.has_failed:
         block = path._replace(lam=path.lam[first : first + _BLOCK if solver.is_large else None])

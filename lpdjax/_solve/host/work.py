@@ -8,6 +8,7 @@ from lpdjax._moments.gram import DenseGram, FactoredGram, ShrunkGram, StackedGra
 from lpdjax._native import layout
 from lpdjax._running.arrays import transposed
 from lpdjax._solve.likelihood import UNEXPLAINED, Likelihood
+from lpdjax._solve.penalty import Shape
 from lpdjax._solve.problem import Problem
 
 # From these supports on, conjugate gradients take over. A ridge outdates a factor sooner, and
@@ -24,14 +25,14 @@ class _NativeLoss(NamedTuple):
 
 
 def work_for(problem: Problem, max_features: int) -> layout.Work | None:
-    """None for a loss that the native solver does not know."""
+    """None for a loss or a penalty that the native solver does not know."""
     dtype, accuracy, p = problem.lam.dtype, problem.accuracy, problem.width
     state = np.zeros((), layout.STATE)
     describe = _likelihood if isinstance(problem.loss, Likelihood) else _quadratic
-    if (described := describe(problem, state)) is None:
+    if (shape := problem.penalty._shape()) is None or not (described := describe(problem, state)):
         return None
     table, rows, offset, coordinates = described
-    _describe_penalty(problem, state, coordinates)
+    _describe_penalty(problem, shape, state, coordinates)
     coordinates["scale"][:p], coordinates["limit"][:p] = accuracy.column_scale, accuracy.limit
     state["size"], state["share"] = accuracy.size, accuracy.share
     state["strictness"], state["eps"] = _strictness(problem), np.finfo(dtype).eps
@@ -64,9 +65,9 @@ def work_for(problem: Problem, max_features: int) -> layout.Work | None:
     )
 
 
-def _describe_penalty(problem: Problem, state: Any, coordinates: Any) -> None:
+def _describe_penalty(problem: Problem, shape: Shape, state: Any, coordinates: Any) -> None:
     penalty, own = problem.penalty, coordinates[: problem.width]
-    state["l1_ratio"], state["knot"], state["concavity"], groups = penalty._shape()
+    state["l1_ratio"], state["knot"], state["concavity"], groups = shape
     own["factor"] = penalty._level(np.ones((1, 1), problem.lam.dtype))  # type: ignore[arg-type]
     coordinates["lower"], coordinates["upper"] = -np.inf, np.inf
     if (bounds := penalty._bounds())[0] is not None:
