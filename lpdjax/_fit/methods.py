@@ -23,7 +23,7 @@ from lpdjax._moments.sums import RunningSums
 from lpdjax._options.checks import check_choice, check_positive, check_range
 from lpdjax._repair.lpd import NORMS, Shrinkage, is_heavy, shrink
 from lpdjax._running.arrays import cast_floats, index_leaves
-from lpdjax._running.executor import stage
+from lpdjax._running.executor import on_host, stage
 from lpdjax._running.loops import map_rows
 from lpdjax._running.record import Record, static
 from lpdjax._running.tracing import fetch
@@ -32,6 +32,7 @@ from lpdjax._running.tracing import fetch
 _SCORING_SLACK = 10.0
 # A wide, shrunk fit can hold most of the columns, and stall in float32 at a high price a step.
 _WIDE_SCREENING_STEPS = 800
+_SPARSEST = 128  # columns
 
 
 class Predictors(Record):
@@ -254,8 +255,19 @@ class LPD(Repair):
             return ~contest.heavy
         if contest.few_gaps:  # it then stands in for the floored one
             return np.True_
-        # With fewer rows, as in a fold, a shrink is only heavier.
-        return ~is_heavy(fetch(self._predictors(contest.rows, contest.averaging).shrinkage))
+        rows, averaging = contest.rows, contest.averaging
+
+        def is_light(x: Array) -> Array:
+            return ~is_heavy(fetch(self._predictors(rows._replace(x=x), averaging).shrinkage))
+
+        # With fewer rows, as in a fold, a shrink is only heavier. So it is with more columns, if
+        # the diagonal is 1 (Cauchy's interlacing), and the sparsest few mostly settle it.
+        is_unit = averaging.center and averaging.standardize and averaging.probabilities is None
+        if is_unit and on_host() and rows.x.shape[1] > 4 * _SPARSEST:
+            sparsest = np.argsort(-np.isnan(rows.x).sum(axis=0))[:_SPARSEST]
+            if not is_light(rows.x[:, sparsest]):
+                return np.False_
+        return is_light(rows.x)
 
     def _repair(
         self, covariance: Covariance, observations: Observations, held_out: bool
