@@ -221,7 +221,10 @@ def test_the_classifier_is_logistic_regression_and_skips_missing_labels():
         ours.fit(np.r_[X, X[:2]], [*labels, None, None])
         theirs = LogisticRegression(
             C=1 / (0.02 * len(y)), l1_ratio=1, solver="saga", tol=1e-10, max_iter=10**5
-        ).fit(X, labels)
+        )
+        if theirs.get_params().get("penalty") == "l2":  # older releases then ignore l1_ratio
+            theirs.set_params(penalty="elasticnet")
+        theirs.fit(X, labels)
         np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-5)
         assert ours.score(X, labels) == theirs.score(X, labels)
 

@@ -82,10 +82,11 @@ def test_classes(family):
     model, (X, y, w) = fitted(family), study(family, 1)
     chance, weighted = predicted(model, X), {"sample_weight": w}
     truth = y == "ill" if family == "binomial" else y
+    pairs = [(truth, chance)] if chance.ndim == 1 else [(y == k, chance[:, k]) for k in range(3)]
     right = {
         "auc": metrics.roc_auc_score(truth, chance, multi_class="ovr", **weighted),
         "accuracy": metrics.accuracy_score(y, predicted(model, X, "class"), **weighted),
-        "brier": metrics.brier_score_loss(truth, chance, **weighted),
+        "brier": sum(metrics.brier_score_loss(*pair, **weighted) for pair in pairs),
         "deviance": 2 * metrics.log_loss(truth, chance, **weighted),
     }
     link = predicted(model, X, "link")
