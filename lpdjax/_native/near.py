@@ -88,7 +88,7 @@ def find_near(work: Work, row: int, among: Buffer) -> None:
         target = _target(each)
         if each.allowance == 0 and each.scale > 0:  # its error would pass to every other column
             target = min(target, (1.0 if j < state.n_coefficients else 0.5) * finest * each.scale)
-        rounding = min(2 * state.noise * each.scale, each.limit)
+        rounding = min(4 * state.noise * each.scale, each.limit)
         each.tolerance = max(state.strictness * target, rounding)
     measure(work)
 

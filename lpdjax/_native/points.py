@@ -88,9 +88,10 @@ def _solve_point(work: Work, row: int) -> bool:
         after = worst(work, work.free[: state.n_free], False)
         checked, left, slow = False, after / before, after > max(0.7 * before, 1.0)
         # An old factor is kept until the steps that it has cost would have paid for a new one.
-        state.wasted += min(4 * left, 1.0) if after > 1 else 0.0
-        state.is_stale |= slow | (state.wasted > 0.1 * state.n_free + 1)
-        idle += slow & (fresh != 0) & (reach < 0.1)  # so only rounding is left
+        ages = (state.kind > GRAM_ROOT) | (state.l1_ratio < 1) | (state.is_wide != 0)
+        state.wasted += min(4 * left, 1.0) if ages and after > 1 else 0.0
+        state.is_stale |= (slow & (ages | (idle > 0))) | (state.wasted > 0.1 * state.n_free + 1)
+        idle += slow & (fresh != 0 or not ages) & (reach < 0.1)  # so only rounding is left
         if state.n_near > 4 * state.n_free + 100:  # from a cold start, nearly all were near
             find_near(work, row, work.near[: state.n_near])
         verdict = judge(work, row, idle > 0)
@@ -112,4 +113,5 @@ def _advance(work: Work, row: int, doubted: bool, moved: bool) -> float:
     settling = moved & (point.steps == 0) & (state.kind > GRAM_ROOT)
     room = 0 if settling else 3 + state.n_free // 16 + 2 * point.steps
     point.steps += 1
-    return step(work, room, pace)
+    exact = (state.kind <= GRAM_ROOT) & (state.l1_ratio == 1)  # such a factor misses nothing
+    return step(work, room, min(pace, 0.0) if exact else pace)

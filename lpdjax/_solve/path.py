@@ -153,20 +153,24 @@ def _solve(
 
 
 def _points(path: Problem, start: Array, valid: Array, max_features: int | None) -> Points:
-    """The one place that picks a solver. What the host cannot certify, the arrays finish."""
+    """The one place that picks a solver. What the host cannot certify in float64, the arrays do."""
     solver = NativeSolver.of(path, max_features or path.width) if surely(valid) else None
     if solver is None:
         return arrays.follow(path, start, valid, max_features)
     points, settled = host.follow(path, solver, start, max_features)
     if settled == len(path.lam):
         return points
-    if start.dtype == np.float32 and fits_in_float64(path):
-        points.status[settled:] = Status.UNCERTIFIED.value  # so the host tries again in float64
-    else:
-        start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
-        rest = arrays.follow(path._replace(lam=path.lam[settled:]), start, valid, max_features)
-        for whole, part in zip(points, rest, strict=True):
-            whole[settled:] = part
+    start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
+    rest = path._replace(lam=path.lam[settled:]), start, valid
+    if start.dtype != np.float32 or not fits_in_float64(path):
+        found = arrays.follow(*rest, max_features)
+    elif isinstance(path.loss, Likelihood):  # its rows have lost no digits
+        found = _points(*cast_floats(rest, np.float64), max_features)
+    else:  # a Gram matrix has, and is formed again
+        points.status[settled:] = Status.UNCERTIFIED.value
+        return points
+    for whole, part in zip(points, found, strict=True):
+        whole[settled:] = part
     return points
 
 
