@@ -79,7 +79,7 @@ def null_model(
     eta: Any = np.zeros(len(weights)) if outcome.offset is None else outcome.offset[:, 0]
     prepared = family._prepare(outcome)
     if family._has_intercept:
-        eta = eta + family._intercept(eta[None, None], prepared, None)[0, 0]
+        eta = eta + family._intercept(eta[None, None], prepared)[0, 0]
     strata = np.zeros(len(weights), int) if strata is None else strata
     start = NullModel(family, prepared, covariates, weights, strata, eta)
     return start._replace(eta=start._fitted(covariates[None], tolerance=1e-10)[1][0])

@@ -81,7 +81,7 @@ def _coefficient(
 
     def link_at(coef: float) -> Any:
         eta: Any = (fixed + coef * x).T[None]
-        return eta + family._intercept(eta, outcome, None)[:, :, None] if intercepts else eta
+        return eta + family._intercept(eta, outcome)[:, :, None] if intercepts else eta
 
     def score(coef: float) -> float:
         return float(np.vdot(family._derivatives(link_at(coef), outcome, intercepts)[0][0].T, x))

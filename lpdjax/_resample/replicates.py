@@ -67,7 +67,7 @@ def _first_columns(path: ScaledPath, penalty: Penalty, q: int) -> HalfSample:
     selected = sizes > (xp.sort(sizes)[p - 1 - q] if q < p else 0)
     status = unless_repaired(solution.status, path.shrinkage.converged)
     stopped = (status == Status.MAX_FEATURES.value) | (status == Status.SATURATED.value)
-    read = xp.arange(len(coef)) <= n_within
+    read = xp.arange(len(coef), dtype=np.int32) <= n_within
     worst = xp.max(xp.where(stopped | ~read, Status.CONVERGED.value, status))
     # A failed replicate selects nothing, which keeps the error bound valid.
     return HalfSample(Summed(selected & (worst == Status.CONVERGED.value)), worst)

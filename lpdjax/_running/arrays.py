@@ -98,7 +98,8 @@ def column_range(table: Array, rows: Array) -> tuple[Array, Array]:
     """Each column's least and greatest number in the flagged rows, or infinities if it has none."""
     if namespace(table, rows) is jnp:
         read = ~jnp.isnan(table) & rows[:, None]
-        return jnp.where(read, table, np.inf).min(0), jnp.where(read, table, -np.inf).max(0)
+        low, high = along_rows([jnp.where(read, own, -np.inf).T for own in (-table, table)])
+        return -low[:, 0], high[:, 0]
     part: Any = table if rows.all() else table[rows]
     return np.fmin.reduce(part, initial=np.inf), np.fmax.reduce(part, initial=-np.inf)
 

@@ -70,7 +70,8 @@ class Summed(Record):
 def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> Any:
     """`job(shared, i)` for each index, stacked on a new leading axis."""
     indices = indices.astype(np.int32)
-    chunk = min(batching.chunk(), len(indices))
+    n_chunks = -(-len(indices) // batching.chunk())
+    chunk = -(-len(indices) // n_chunks)  # of one size, so that the last is not mostly padding
     if not is_eager((shared, indices)):
         return _sum_marked(_traced(job, shared, indices, chunk, batching.mesh))
     if batching.mesh is not None or chunk > 1:

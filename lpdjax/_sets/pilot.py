@@ -34,7 +34,7 @@ def null_pilot(problem: SetProblem) -> PilotFit:
     base = 0 * outcome.weights if outcome.offset is None else outcome.offset[:, 0]
     if problem.family._has_intercept and not problem.numeric:
         shares = outcome._replace(weights=outcome.weights / outcome.weights.sum())
-        base = base + problem.family._intercept(base[None, None], shares, None)[0, 0]
+        base = base + problem.family._intercept(base[None, None], shares)[0, 0]
     # A column under a limit shows little until its gaps are lowered a little.
     shift = xp.maximum(problem.shift, 0 if problem.low is None else _FIRST_SHIFT)
     noise = xp.asarray(problem.has_noise, base.dtype)

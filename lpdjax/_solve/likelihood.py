@@ -37,14 +37,11 @@ class Likelihood(Loss):
         if not self.has_intercept:
             return xp.zeros((len(coef), self.linear.n_outputs), coef.dtype)
         eta = self._without_intercept(self.linear.apply(coef))
-        return self.family._intercept(eta, self.outcome, None)
+        return self.family._intercept(eta, self.outcome)
 
-    def predictor(self, coef: Array, near: Array | None = None) -> Array:
-        """Shape (k, K, n), with the intercept and the offset.
-
-        `near` is that of nearby coefficients. It saves steps, at a cost that vanishes as they meet.
-        """
-        return self._completed(self.linear.apply(coef), near)
+    def predictor(self, coef: Array) -> Array:
+        """Shape (k, K, n), with the intercept and the offset."""
+        return self._completed(self.linear.apply(coef))
 
     def deviance_at(self, eta: Array) -> Array:
         """Shape (k,): the weighted mean."""
@@ -85,14 +82,14 @@ class Likelihood(Loss):
         gradient = take(self.null_gradient, index, axis=1)
         return self._replace(linear=self.linear.restrict(index), null_gradient=gradient)
 
-    def saturated(self, coef: Array, eta: Array | None = None) -> Array:
+    def saturated(self, coef: Array) -> Array:
         if self.null_deviance is None:
             return super().saturated(coef)
         least = UNEXPLAINED * self.null_deviance
         # A convex loss lies above its tangent, which spares most short paths the rest.
         if surely(self.null_deviance + 2 * matmul(coef, self.null_gradient[0]) > 2 * least):
             return super().saturated(coef)
-        return self.deviance_at(self.predictor(coef) if eta is None else eta) < least
+        return self.deviance_at(self.predictor(coef)) < least
 
     def _derivatives(self, eta: Array) -> tuple[Array, Array]:
         return self.family._derivatives(eta, self.outcome, self.has_intercept)
@@ -100,12 +97,11 @@ class Likelihood(Loss):
     def _without_intercept(self, products: Array) -> Array:
         return namespace(products).where(self.used[None, None], products + self.offset[None], 0)
 
-    def _completed(self, products: Array, near: Array | None = None) -> Array:
+    def _completed(self, products: Array) -> Array:
         eta = self._without_intercept(products)
         if not self.has_intercept:
             return eta
-        guess = None if near is None else matmul(near - eta, self.outcome.weights)
-        return eta + self.family._intercept(eta, self.outcome, guess)[:, :, None]
+        return eta + self.family._intercept(eta, self.outcome)[:, :, None]
 
 
 @stage("intercept", "may_saturate")

@@ -32,11 +32,8 @@ class Loss(Record, ABC):
         """Shape (k,): where the objective has proved to have no floor. `size` averts overflow."""
         return ~namespace(coef).isfinite(coef).all(axis=1)
 
-    def saturated(self, coef: Array, eta: Array | None = None) -> Array:
-        """Shape (k,): where so little is left to explain that the path should end.
-
-        `eta` is the linear predictor, if that is at hand.
-        """
+    def saturated(self, coef: Array) -> Array:
+        """Shape (k,): where so little is left to explain that the path should end."""
         return namespace(coef).zeros(len(coef), bool)
 
 

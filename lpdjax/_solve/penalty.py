@@ -228,7 +228,7 @@ class Separable(Penalty, ScaledPenalty):
         slope = self._slope(xp.abs(coef), self._level(lam))
         at_zero = coef == 0
         # The slope of the objective, and what the kink at 0 takes off it.
-        total = xp.where(at_zero, gradient, gradient + xp.copysign(slope, coef))
+        total = xp.where(at_zero, gradient, gradient + slope * xp.sign(coef))
         kink = xp.where(at_zero, slope, 0)
         _, lower, upper = self._columnwise()
         if lower is None:

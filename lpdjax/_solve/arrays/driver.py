@@ -10,7 +10,7 @@ For a likelihood, each such round is a step of proximal Newton. Under `vmap` the
 same block, so they share every loop. On the host the same code runs on NumPy.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
@@ -18,7 +18,7 @@ from jax import Array
 from lpdjax._running.arrays import along_rows, namespace, take
 from lpdjax._running.loops import scan, while_loop
 from lpdjax._solve.arrays import newton
-from lpdjax._solve.arrays.newton import Point
+from lpdjax._solve.arrays.newton import PathIterate
 from lpdjax._solve.arrays.polish import CONVERGED, OPEN, UNCERTIFIED
 from lpdjax._solve.arrays.working_set import Proposal, Task, capacities, improve, patience
 from lpdjax._solve.loss import Quadratic
@@ -31,7 +31,7 @@ _SLOW, _HOPELESS = 4, 16  # rounds in which a row's violation has not fallen by 
 
 class _Rounds(NamedTuple):
     proposal: Proposal
-    last: Point | None  # what a likelihood falls back to
+    last: PathIterate | None  # what a likelihood falls back to
     violation: Array  # (k, 1), as are the next four
     status: Array
     n_iter: Array
@@ -48,12 +48,12 @@ def follow(path: Problem, start: Array, valid: Array, max_features: int | None) 
     xp, n_lambdas = namespace(path.lam), len(path.lam)
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
     size = min(_WHOLE_PATH if path.exact else _BLOCK, n_lambdas) if path.penalty.convex else 1
-    blocks = np.arange(n_lambdas + -n_lambdas % size, dtype=np.int32).reshape(-1, size)
+    blocks = np.minimum(np.arange(n_lambdas + -n_lambdas % size), n_lambdas - 1).reshape(-1, size)
     widths, warm = capacities(path.width, max_features), len(start) == n_lambdas
 
-    def solve(before: tuple[Array, ...], index: Array) -> tuple[tuple[Array, ...], Points]:
-        (coef, lengths, going), lam = before, take(path.lam, index)
-        guess = take(start, index) if warm else _extrapolated(path, coef, index)
+    def solve(before: tuple[Array, ...], own: Any) -> tuple[tuple[Array, ...], Points]:
+        (coef, lengths, going), (lam, hint) = before, own
+        guess = hint if warm else path.penalty._clip(_extrapolated(coef, hint))
         last = _solve_block(path._replace(lam=lam), guess, lengths, going, widths)
         coef, violation = last.proposal.coef, last.violation[:, 0]
         broken, count = along_rows(
@@ -67,21 +67,25 @@ def follow(path: Problem, start: Array, valid: Array, max_features: int | None) 
         points = Points(coef, violation, last.status[:, 0], saturated, last.n_iter[:, 0])
         return (coef, lengths, going & ~ended.any()), points
 
-    first = take(start, blocks[0] * 0), xp.ones((), start.dtype), valid
-    points = scan(solve, first, blocks)[1]
+    first = xp.broadcast_to(start[:1], (size, path.width)), xp.ones((), start.dtype), valid
+    hints = take(start, blocks) if warm else _reaches(path.lam, blocks)
+    points = scan(solve, first, (take(path.lam, blocks), hints))[1]
     return Points(*(each.reshape(-1, *each.shape[2:])[:n_lambdas] for each in points))
 
 
-def _extrapolated(path: Problem, coef: Array, index: Array) -> Array:
+def _reaches(lam: Array, blocks: Any) -> Array:
+    """How far each lambda lies beyond the last block, over the span of that one's last three."""
+    xp, back = namespace(lam), min(2, blocks.shape[1] - 1)
+    before, earlier = (take(lam, blocks[:, :1] - 1 - steps) for steps in (0, back))
+    run = before - earlier
+    return xp.where(run == 0, 0, xp.clip((take(lam, blocks) - before) / run, 0, 5))
+
+
+def _extrapolated(coef: Array, reach: Array) -> Array:
     """Continue the last block in a straight line, as a lasso's path runs between its kinks."""
-    xp, back = namespace(coef), min(2, len(coef) - 1)
-    lam, before, earlier = (
-        take(path.lam, at) for at in (index, index[:1] - 1, index[:1] - 1 - back)
-    )
-    last, run = coef[-1:], before - earlier
-    reach = xp.where(run == 0, 0, xp.minimum(xp.maximum((lam - before) / run, 0), 5))
-    guess = last + reach * (last - coef[-1 - back][None])
-    return path.penalty._clip(xp.where(xp.sign(guess) == xp.sign(last), guess, 0))
+    xp, last = namespace(coef), coef[-1:]
+    guess = last + reach * (last - coef[-3:][:1])
+    return xp.where(xp.sign(guess) == xp.sign(last), guess, 0)
 
 
 def _solve_block(
@@ -93,7 +97,7 @@ def _solve_block(
     def round_(now: _Rounds) -> _Rounds:
         (coef, verdict, working), first = now.proposal[:3], now.count == 0
         if now.last is None:
-            at = Point(coef, loss.gradient(coef))
+            at = PathIterate(coef, loss.gradient(coef))
         else:
             at, taken = newton.tested(loss, now.last, coef, now.proposal.expected)
             coef, verdict = at.coef, xp.where(taken, verdict, OPEN)
@@ -133,6 +137,7 @@ def _solve_block(
             spent < patience(block)
         )
         polishing = now.polishing | ~(first | missed | promising)
+        at = at if quadratic else newton.for_polish(at, polishing)
         misses = now.misses + missed.astype(np.int32)
         moving = rows & (off_target | polishing)
         task = Task(at, excess, moving, beyond, idle, start, polishing, misses)

@@ -21,7 +21,7 @@ from lpdjax._solve.problem import Problem
 _TOO_CURVED = 1.6  # the loss along a step, over the model. At 2 the objective would stop falling
 
 
-class Point(NamedTuple):
+class PathIterate(NamedTuple):
     """One row to a lambda. Least squares needs only the first two."""
 
     coef: Array
@@ -30,28 +30,36 @@ class Point(NamedTuple):
     stiffness: Any = None  # (k, 1)
 
 
-def origin(loss: Any, like: Array) -> Point:
+def origin(loss: Any, like: Array) -> PathIterate:
     """Where a row falls back to, if its start overflows."""
     xp, eta = namespace(like), loss.null[0]
     zeros, eta = xp.zeros_like(like), xp.broadcast_to(eta, (len(like), *eta.shape[1:]))
-    return Point(zeros, zeros + loss.gradient_at_zero(), eta, zeros[:, :1] + 1)
+    return PathIterate(zeros, zeros + loss.gradient_at_zero(), eta, zeros[:, :1] + 1)
 
 
-def tested(loss: Any, last: Point, coef: Array, expected: Array) -> tuple[Point, Array]:
+def tested(loss: Any, last: PathIterate, coef: Array, expected: Array) -> tuple[PathIterate, Array]:
     """The next iterate, and where that is `coef`. The model `expected` so much curvature, or 0."""
     xp, eta = namespace(coef), loss.predictor(coef)
     gradient = loss.gradient_at(eta)
     bends = (coef - last.coef) * (gradient - last.gradient)
     overflowed, actual = along_rows([~xp.isfinite(gradient)], [bends])
     ratio = xp.where(expected > 0, actual / expected, 1)
-    ratio = xp.where(overflowed | xp.isnan(ratio), np.inf, ratio)
+    # Far out, a loss grows more slowly than any quadratic. No solution is worse than the null.
+    astray = ~(loss.deviance_at(eta) <= 2 * abs(loss.deviance_at(loss.null[0])))[:, None]
+    ratio = xp.where(overflowed | astray | xp.isnan(ratio), np.inf, ratio)
     taken = ratio <= _TOO_CURVED
     coef, gradient = xp.where(taken, coef, last.coef), xp.where(taken, gradient, last.gradient)
     eta = xp.where(taken[:, :, None], eta, last.eta)
-    return Point(coef, gradient, eta, last.stiffness * xp.clip(ratio, 0.5, 8)), taken
+    return PathIterate(coef, gradient, eta, last.stiffness * xp.clip(ratio, 0.5, 8)), taken
 
 
-def shared_model(block: Problem, at: Point, row: Array) -> Quadratic:
+def for_polish(at: PathIterate, polishing: Array) -> PathIterate:
+    """On its own Hessian a row takes whole steps, since only those land on zeros and bounds."""
+    whole = polishing & (at.stiffness < _TOO_CURVED)
+    return at._replace(stiffness=namespace(at).where(whole, 1, at.stiffness))
+
+
+def shared_model(block: Problem, at: PathIterate, row: Array) -> Quadratic:
     """For FISTA: every lambda's quadratic, with the Hessian of one."""
     loss: Any = block.loss
     hessian = loss.hessian_at(take(at.eta, row[None]))
@@ -60,7 +68,7 @@ def shared_model(block: Problem, at: Point, row: Array) -> Quadratic:
     return Quadratic(gram, gram.apply(at.coef) - at.gradient)
 
 
-def exact_model(block: Problem, at: Point, row: Array) -> Model:
+def exact_model(block: Problem, at: PathIterate, row: Array) -> Model:
     """For the polish: the same, formed, and in the scale of that Hessian."""
     xp, null, lam = namespace(at.coef), block.accuracy, take(block.lam, row[None])
     loss: Any = block.loss
@@ -79,7 +87,7 @@ def exact_model(block: Problem, at: Point, row: Array) -> Model:
 
 
 def exact_step(
-    block: Problem, model: Model, at: Point, best: Array, status: Array, idle: Array
+    block: Problem, model: Model, at: PathIterate, best: Array, status: Array, idle: Array
 ) -> tuple[Array, Array, Array]:
     """Toward the model's `best` point. Gives the new point, its status and the curvature."""
     xp, null, local, move = namespace(best), block.accuracy, model.accuracy, best - at.coef
@@ -96,8 +104,6 @@ def exact_step(
     small = gain <= negligible
     # What the model cannot certify is not worth many steps: only more precision would help.
     futile = (status == UNCERTIFIED) & (gain <= 1000 * negligible) & (idle >= 3)
-    # Only a whole step lands on its zeros and bounds.
-    whole = small | (at.stiffness < _TOO_CURVED)
-    coef = xp.where(whole, best, at.coef + move / at.stiffness)
-    expected = xp.where(small, 0, gain / at.stiffness * xp.where(whole, at.stiffness**2, 1))
+    coef = xp.where(small, best, best - (1 - 1 / at.stiffness) * move)
+    expected = xp.where(small, 0, gain / at.stiffness)
     return coef, xp.where(small & ~above | futile, status, OPEN), expected

@@ -12,7 +12,7 @@ from lpdjax._running.linalg import MOST_BATCHED
 from lpdjax._running.loops import only_if
 from lpdjax._solve.arrays import newton
 from lpdjax._solve.arrays.fista import fista
-from lpdjax._solve.arrays.newton import Point
+from lpdjax._solve.arrays.newton import PathIterate
 from lpdjax._solve.arrays.polish import CONVERGED, Model, is_well_conditioned, polish
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.penalty import take_columns
@@ -28,7 +28,7 @@ _STEPS_TO_A_HESSIAN = 304
 
 
 class Task(NamedTuple):
-    at: Point
+    at: PathIterate
     excess: Array  # (k, p): the KKT violations there
     rows: Array  # (k, 1), as are the next two: those to work on
     beyond: Array  # some violation is above the limit
@@ -73,10 +73,11 @@ def improve(block: Problem, task: Task, last: Proposal, widths: list[int]) -> Pr
     priority = xp.where(coef != 0, np.inf, task.excess / (accuracy.size * accuracy.unit)).max(
         axis=0
     )
-    support = priority == np.inf
-    count = along_rows([support], [support.astype(np.int32)])[1][0]
-    chosen = sum((count > int(_FULL * width)).astype(np.int32) for width in widths[:-1])
-    chosen = xp.minimum(chosen + task.misses // 3, len(widths) - 1)
+    chosen = task.misses // 3
+    if len(widths) > 1:
+        count = (priority == np.inf).sum(dtype=np.int32)
+        chosen += sum((count > int(_FULL * width)).astype(np.int32) for width in widths[:-1])
+    chosen = xp.clip(chosen, 0, len(widths) - 1)
     found = last._replace(coef=coef, expected=0 * last.expected, steps=0 * last.steps)
 
     def on(width: int, solve: Any, found: Proposal) -> Proposal:

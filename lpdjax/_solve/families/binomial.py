@@ -11,7 +11,7 @@ from lpdjax._running.arrays import namespace, stop_gradient
 from lpdjax._running.linalg import matmul
 from lpdjax._running.record import static
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
-from lpdjax._solve.families.intercepts import best_intercepts, refined_intercepts
+from lpdjax._solve.families.intercepts import best_intercepts
 
 
 class Binomial(Family):
@@ -43,14 +43,12 @@ class Binomial(Family):
     def _allows(self, outcome: Outcome) -> Array:
         return (outcome.y == 0) | (outcome.y == 1)
 
-    def _intercept(self, eta: Array, outcome: Outcome, near: Array | None) -> Array:
+    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
         def newton(eta: Array, outcome: Outcome) -> tuple[Array, Array]:
             slopes, curvatures = self._derivatives(eta, outcome, True)
             total = stop_gradient(curvatures.sum(axis=2)) + np.finfo(eta.dtype).tiny ** 0.5
             return slopes, slopes.sum(axis=2) / total
 
-        if near is not None:
-            return refined_intercepts(newton, eta, outcome, near)
         cases, controls = _class_weights(outcome)
         odds = log_or_never(cases) - log_or_never(controls)
         return best_intercepts(newton, eta, outcome, odds - matmul(eta, outcome.weights))

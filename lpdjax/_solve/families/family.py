@@ -78,8 +78,8 @@ class Family(Record, ABC):
         order = np.flatnonzero(outcome.weights)
         return order, {"y": outcome.y[order], "weight": outcome.weights[order]}
 
-    def _intercept(self, eta: Array, outcome: Any, near: Array | None) -> Array:
-        """Shape (k, K): what is best added to `eta`. Given a guess, only a close refinement."""
+    def _intercept(self, eta: Array, outcome: Any) -> Array:
+        """Shape (k, K): what is best added to `eta`."""
         raise NotImplementedError
 
     def _derivatives(self, eta: Array, outcome: Any, intercept: bool) -> tuple[Array, Array]:

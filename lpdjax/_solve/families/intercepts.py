@@ -25,7 +25,7 @@ def best_intercepts(newton: Newton, eta: Array, outcome: Outcome, start: Array) 
     if is_eager((eta, outcome)) and namespace(eta) is np:
         return _row_by_row(newton, eta, outcome, np.array(start), precision)
     fixed: tuple[Array, Outcome, Array] = stop_gradient((eta, outcome, start))
-    return _step(newton, eta, outcome, refined_intercepts(newton, *fixed, precision))[0]
+    return _step(newton, eta, outcome, _refined(newton, *fixed, precision))[0]
 
 
 def _row_by_row(newton: Newton, eta: Any, outcome: Outcome, best: Any, precision: Any) -> Any:
@@ -47,9 +47,7 @@ def _is_unbalanced(slopes: Array, precision: Any) -> Array:
     return abs(slopes.sum(axis=2)) > precision * abs(slopes).sum(axis=2) + _SEPARATED
 
 
-def refined_intercepts(
-    newton: Newton, eta: Array, outcome: Outcome, start: Array, precision: Any = 1e-3
-) -> Array:
+def _refined(newton: Newton, eta: Array, outcome: Outcome, start: Array, precision: Any) -> Array:
     """Step until the slopes balance to `precision`, and once more, which squares that error."""
     xp = namespace(eta)
 

@@ -13,7 +13,7 @@ from lpdjax._running.linalg import matmul
 from lpdjax._running.loops import fori_loop
 from lpdjax._running.record import static
 from lpdjax._solve.families.family import Family, Outcome, log_or_never
-from lpdjax._solve.families.intercepts import best_intercepts, refined_intercepts
+from lpdjax._solve.families.intercepts import best_intercepts
 from lpdjax._solve.linear_map import LinearMap
 
 
@@ -77,15 +77,13 @@ class Multinomial(Family):
         slopes = xp.where(own, -others.sum(axis=1, keepdims=True), others)
         return outcome.weights[None, None] * slopes
 
-    def _intercept(self, eta: Array, outcome: Outcome, near: Array | None) -> Array:
+    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
         def newton(eta: Array, outcome: Outcome) -> tuple[Array, Array]:
             probabilities = self._probabilities(eta, outcome, True)
             slopes = self._slopes(probabilities, outcome)
             inverse = _intercepts_inverse(*stop_gradient((probabilities, outcome.weights)))
             return slopes, matmul(inverse, slopes.sum(axis=2, keepdims=True))[:, :, 0]
 
-        if near is not None:
-            return refined_intercepts(newton, eta, outcome, near)
         shares = self._shares(outcome)[None]
         start = log_or_never(shares) - matmul(eta, outcome.weights)
         best = best_intercepts(newton, eta, outcome, start)

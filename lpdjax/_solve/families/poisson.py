@@ -38,7 +38,7 @@ class Poisson(Family):
     def _allows(self, outcome: Outcome) -> Array:
         return outcome.y >= 0
 
-    def _intercept(self, eta: Array, outcome: Outcome, near: Array | None) -> Array:
+    def _intercept(self, eta: Array, outcome: Outcome) -> Array:
         xp = namespace(eta)
         eta = xp.where(outcome.weights[None, None] > 0, eta, -np.inf)
         top = stop_gradient(xp.max(eta, axis=2))
