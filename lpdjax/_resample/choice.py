@@ -90,7 +90,7 @@ def choose_method(
     results: list[Screened] = []
     for name in names:
         if name == FAVOURITE:
-            results.append(Screened(lowest, np.zeros_like(lowest), standard))  # type: ignore[arg-type]
+            results.append(Screened(lowest, np.zeros_like(lowest), standard))
             continue
         entrants = np.ones(len(lowest), bool) & fetch(CANDIDATES[name]._enters(contest))
         if follows(names, name):

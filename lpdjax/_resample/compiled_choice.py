@@ -77,7 +77,7 @@ def choose_in_one_program(
         found = lax.cond(wanted.any(), lambda: validate(at, screening, *grid), lambda: now.latest)
 
         def after_screening() -> _Standing:
-            folds = jax.vmap(lambda *each: _as_far_as_run(*each, plan))(
+            folds = jax.vmap(functools.partial(_as_far_as_run, plan=plan))(
                 found.folds, standard, wanted
             )
             result = choice.screened_on(folds, standard)
@@ -162,7 +162,9 @@ def _validate(
     else:
         fitted = run(Censored(option("shift")))
     scoring, repeats = plan.scoring, plan.folds.repeats
-    return jax.vmap(lambda each: conclude(*each, options.penalty, scoring, repeats))(fitted)
+    return jax.vmap(lambda *both: conclude(both[0], both[1], options.penalty, scoring, repeats))(
+        *fitted
+    )
 
 
 class _AndTheWhole(Folds):

@@ -20,13 +20,13 @@ from lpdjax._running.loops import scan, while_loop
 from lpdjax._solve.arrays import newton
 from lpdjax._solve.arrays.newton import PathIterate
 from lpdjax._solve.arrays.polish import CONVERGED, OPEN, UNCERTIFIED
-from lpdjax._solve.arrays.working_set import Proposal, Task, capacities, improve, patience
+from lpdjax._solve.arrays.working_set import SLOW, Proposal, Task, capacities, improve, patience
 from lpdjax._solve.loss import Quadratic
 from lpdjax._solve.problem import Points, Problem
 
 _BLOCK = 8  # lambdas solved together, which makes a step a matrix product
 _WHOLE_PATH = 128  # the block on a few columns
-_SLOW, _HOPELESS = 4, 16  # rounds in which a row's violation has not fallen by a fifth
+_HOPELESS = 4 * SLOW
 
 
 class _Rounds(NamedTuple):
@@ -39,7 +39,7 @@ class _Rounds(NamedTuple):
     idle: Array
     polishing: Array
     misses: Array
-    count: Array
+    rounds: Array
     going: Array
 
 
@@ -48,10 +48,12 @@ def follow(path: Problem, start: Array, valid: Array, max_features: int | None) 
     xp, n_lambdas = namespace(path.lam), len(path.lam)
     # A concave penalty's answer depends on its start, so each lambda waits for the last.
     size = min(_WHOLE_PATH if path.exact else _BLOCK, n_lambdas) if path.penalty.convex else 1
-    blocks = np.minimum(np.arange(n_lambdas + -n_lambdas % size), n_lambdas - 1).reshape(-1, size)
+    blocks: Any = np.minimum(np.arange(n_lambdas + -n_lambdas % size), n_lambdas - 1).reshape(
+        -1, size
+    )
     widths, warm = capacities(path.width, max_features), len(start) == n_lambdas
 
-    def solve(before: tuple[Array, ...], own: Any) -> tuple[tuple[Array, ...], Points]:
+    def solve(before: Any, own: Any) -> tuple[Any, Points]:
         (coef, lengths, going), (lam, hint) = before, own
         guess = hint if warm else path.penalty._clip(_extrapolated(coef, hint))
         last = _solve_block(path._replace(lam=lam), guess, lengths, going, widths)
@@ -95,7 +97,7 @@ def _solve_block(
     allowance, quadratic = block.allowance(), isinstance(block.loss, Quadratic)
 
     def round_(now: _Rounds) -> _Rounds:
-        (coef, verdict, working), first = now.proposal[:3], now.count == 0
+        (coef, verdict, working), first = now.proposal[:3], now.rounds == 0
         if now.last is None:
             at = PathIterate(coef, loss.gradient(coef))
         else:
@@ -128,12 +130,12 @@ def _solve_block(
         waited = now.polishing & (xp.cumsum(now.status == OPEN, axis=0) > 1) & (not quadratic)
         idle = xp.where(gained, 0, now.idle + (~waited & (now.status == OPEN)).astype(np.int32))
         status = xp.where((status == OPEN) & (idle >= _HOPELESS), UNCERTIFIED, status)
-        rows = (status == OPEN) | (block.exact and now.count < 2)
+        rows = (status == OPEN) | (block.exact and now.rounds < 2)
         rows &= (now.n_iter < block.max_steps) & ~xp.isnan(violation)
 
         missed = (rows & lacking & (off_target | now.polishing)).any() & ~first
         spent = xp.where(rows, now.n_iter, 0).max()
-        promising = not quadratic and (rows & off_target & (idle < _SLOW)).any() & (
+        promising = not quadratic and (rows & off_target & (idle < SLOW)).any() & (
             spent < patience(block)
         )
         polishing = now.polishing | ~(first | missed | promising)
@@ -153,7 +155,7 @@ def _solve_block(
             idle=idle,
             polishing=polishing,
             misses=misses,
-            count=now.count + 1,
+            rounds=now.rounds + 1,
             going=rows.any(),
         )
 

@@ -1,12 +1,13 @@
 """One round of work on a block of lambdas: FISTA or the polish, on the columns that matter."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jax import Array
 
+from lpdjax._moments.gram import ShrunkGram
 from lpdjax._running.arrays import along_rows, largest_positions, namespace, put
 from lpdjax._running.linalg import MOST_BATCHED
 from lpdjax._running.loops import only_if
@@ -23,6 +24,7 @@ _SMALL_HESSIAN = 512  # columns, however few the rows
 _FULL = 0.8  # of a capacity; the rest is room for the columns about to enter
 _MOST_PATIENCE = 1500  # steps; any longer, and FISTA has stalled on rounding
 _STEPS_BEFORE_EXACT = 56  # enough to find most supports, which leaves the polish a step or two
+SLOW = 4  # rounds in which a row's violation has not fallen by a fifth
 _FORCING = 0.1  # a likelihood's quadratic is solved until this share of the violation is left
 _STEPS_TO_A_HESSIAN = 304
 
@@ -101,8 +103,8 @@ def improve(block: Problem, task: Task, last: Proposal, widths: list[int]) -> Pr
         found = only_if(polishing & (place == at), functools.partial(on, width, _polish), found)
     unaided = polishing & (place == len(formed))
     if p not in formed:
-        done = unaided & task.rows & ~task.beyond
         verdict = accuracy.status_unaided(coef, task.excess, block.allowance())[:, None]
+        done = unaided & task.rows & ~task.beyond & ((verdict == CONVERGED) | (task.idle >= SLOW))
         found = found._replace(verdict=xp.where(done, verdict, found.verdict))
         task = task._replace(rows=task.rows & ~done)
         descending = task.rows.any()
@@ -130,8 +132,8 @@ def _descend(block: Problem, task: Task, found: Proposal) -> Proposal:
     if not isinstance(loss, Quadratic):
         counts = xp.cumsum(task.rows[:, 0])
         loss = newton.shared_model(block, at, xp.argmax(2 * counts > counts[-1]))
-        least = at.stiffness.min()
-        diagonal = loss.gram._replace(alpha=least, ridge=loss.gram.ridge.min()).diagonal()[None]
+        least, gram = at.stiffness.min(), cast(ShrunkGram, loss.gram)
+        diagonal = ShrunkGram(gram.base, least, gram.ridge.min()).diagonal()[None]
         diagonal, stiffness = xp.where(accuracy.column_scale > 0, diagonal, 1), at.stiffness / least
         aim = xp.maximum(aim, np.finfo(aim.dtype).tiny ** 0.5)
         left = (task.excess / aim).max(axis=1, keepdims=True)
