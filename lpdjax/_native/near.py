@@ -31,8 +31,8 @@ def pace_of(work: Work, row: int) -> float:
 def move_to_start(work: Work, row: int) -> bool:
     """Gives whether the gradient must be found again."""
     # A refit is nearer to the last refit than to its lasso, unless that one has run away.
-    refitting = (work.lambdas.shape[1] > 1) & (len(work.rho) == 0) & (work.state.is_separated == 0)
-    refitting = refitting and distance(work, work.vectors[OFFSET]) < _RUN_AWAY
+    run_away = work.state.is_separated != 0 or distance(work, work.vectors[OFFSET]) > _RUN_AWAY
+    refitting = (work.lambdas.shape[1] > 1) & (len(work.rho) == 0) & (not run_away)
     given = (row < len(work.starts)) & ((row == 0) | (not refitting))
     changed = given | (row < len(work.rho))
     if not changed and work.lambdas.shape[1] == 1 and work.lambdas[row, 0] < math.inf:
@@ -47,7 +47,7 @@ def move_to_start(work: Work, row: int) -> bool:
                 work.state.is_stale = 1
             if each.value != 0 and _level(work, row, j) == math.inf:
                 each.value, changed = 0.0, True
-        elif given and len(work.starts) > 1 and work.state.is_separated:
+        elif given and len(work.starts) > 1 and run_away:
             each.value = 0.0  # an intercept that has run away is no start for another point
     return changed
 

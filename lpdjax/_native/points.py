@@ -95,7 +95,9 @@ def _solve_point(work: Work, row: int) -> bool:
         if state.n_near > 4 * state.n_free + 100:  # from a cold start, nearly all were near
             find_near(work, row, work.near[: state.n_near])
         verdict = judge(work, row, idle > 0)
-        if (verdict == DOUBTED) & (fresh != 0) & (reach >= _LONG) and gains_nothing(work):
+        if (verdict == DOUBTED) & (fresh != 0) & (reach >= _LONG) and (
+            gains_nothing(work) or _is_saturated(work)
+        ):
             verdict, state.is_separated = SOLVED, 1
     return True
 

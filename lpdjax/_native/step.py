@@ -159,7 +159,7 @@ def step(work: Work, room: int, pace: float) -> float:
             state.is_cautious = 0
             return reach
         state.is_stale = 1
-        _scale_step(work, 0.5)
+        _scale_step(work, max(min(0.5, farthest / reach), 1e-6) if reach > farthest else 0.5)
     # Under a concave penalty, the straight line to the model's minimum need not descend.
     _scale_step(work, 0.0)
     state.is_cautious = bold
