@@ -33,7 +33,8 @@ $(VENV)-lowest/.test: pyproject.toml
 # Windows's own Python and wheels, under Wine. It needs wine and micromamba, and is not part of CI.
 WINDOWS := $(abspath $(VENV)-windows)
 WINE := WINEPREFIX="$(WINDOWS)/wine" WINEDEBUG=-all WINEPATH="$(WINDOWS)/python/Library/bin" wine
-WINDOWS_TESTS ?= tests/fit tests/infer tests/storage tests/files tests/cli/test_cli.py
+WINDOWS_TESTS ?= tests/fit/test_fit.py tests/project/test_invariance.py tests/solve/test_loading.py \
+	tests/storage tests/files tests/cli/test_cli.py
 # Python under Wine cannot write to a plain file, so its output goes through a pipe.
 test-windows: SHELL := bash
 test-windows: $(WINDOWS)/.test

@@ -10,7 +10,7 @@ def read(tmp_path):
     def read(table, samples=None, save=None, **options):
         file = tmp_path / "export"
         if isinstance(table, list):
-            file.write_text("".join("\t".join(map(str, row)) + "\n" for row in table))
+            file.write_text("".join("\t".join(map(str, row)) + "\n" for row in table), "utf-8")
         else:
             save(table, file) if save else table.to_csv(file, sep="\t", index=False)
         return noted(file, samples, **options)
