@@ -10,6 +10,8 @@ Momentum is kept whole until it points uphill (O'Donoghue and Candes 2015; the g
 Liang, Luo and Schoenlieb 2022).
 """
 
+from typing import NamedTuple
+
 from jax import Array
 
 from lpdjax._running.arrays import along_rows, namespace
@@ -20,6 +22,14 @@ from lpdjax._solve.penalty import Proximal
 _STEPS_PER_TEST = 8  # on a GPU, each test of convergence is a trip to the host
 _STEPS_BEFORE_SETTLING = 300  # a tighter aim than is needed may be lost in rounding
 _BACKTRACK = 1.4
+
+
+class _FistaState(NamedTuple):
+    coef: Array
+    gradient: Array
+    momentum: Array
+    pushed: Array  # A m
+    length: Array
 
 
 def fista(
@@ -39,7 +49,7 @@ def fista(
     """
     xp, times_gram = namespace(start), loss.gram.for_loop()
 
-    def step(count: Array, state: Array) -> Array:
+    def step(count: Array, state: _FistaState) -> _FistaState:
         coef, gradient, momentum, pushed, length = state
         new = penalty._prox(coef + momentum - length * (gradient + pushed), length, lam)
         # Multiplying the move, not the coefficients, keeps the tests below clear of rounding.
@@ -50,28 +60,26 @@ def fista(
             sums=[weight * (product - pushed - turn / length), weight * move / length]
         )
         refused, uphill = (overshoot > 0) | (count >= max_steps), descent < 0
-        return xp.stack(  # XLA compiles a kernel for each array that a loop carries
-            [
-                xp.where(refused, coef, new),
-                xp.where(refused, gradient, gradient + product),
-                xp.where(refused, momentum, xp.where(uphill, 0, move)),
-                xp.where(refused, pushed, xp.where(uphill, 0, product)),
-                xp.where(overshoot > 0, length * (1 / _BACKTRACK), length),
-            ]
+        return _FistaState(
+            coef=xp.where(refused, coef, new),
+            gradient=xp.where(refused, gradient, gradient + product),
+            momentum=xp.where(refused, momentum, xp.where(uphill, 0, move)),
+            pushed=xp.where(refused, pushed, xp.where(uphill, 0, product)),
+            length=xp.where(overshoot > 0, length * (1 / _BACKTRACK), length),
         )
 
-    def several_steps(now: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def several_steps(now: tuple[_FistaState, Array, Array]) -> tuple[_FistaState, Array, Array]:
         state, steps, _ = now
         state = fori_loop(0, _STEPS_PER_TEST, lambda at, state: step(steps + at, state), state)
-        excess = penalty._excess(state[0], state[1], lam)
+        excess = penalty._excess(state.coef, state.gradient, lam)
         above, far_above = (flags.any() for flags in along_rows([excess > aim for aim in aims]))
         steps = xp.minimum(steps + _STEPS_PER_TEST, max_steps)
         unconverged = xp.where(steps > _STEPS_BEFORE_SETTLING, far_above, above)
         return state, steps, unconverged & (steps < max_steps)
 
     still = xp.zeros_like(start)
-    first = xp.stack([start, times_gram(start) - loss.rho, still, still, still + lengths])
+    first = _FistaState(start, times_gram(start) - loss.rho, still, still, still + lengths)
     last, steps, _ = while_loop(
         lambda now: now[2], several_steps, (first, xp.zeros_like(max_steps), max_steps > 0)
     )
-    return last[0], last[4, :, :1] / lengths[:, :1], steps
+    return last.coef, last.length[:, :1] / lengths[:, :1], steps
