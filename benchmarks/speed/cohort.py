@@ -6,7 +6,7 @@ For another size: `python -m benchmarks.speed.cohort --shape 50000 3000 --alone`
 import argparse
 import tracemalloc
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -57,13 +57,12 @@ def _fill(name: str, X: np.ndarray) -> list[str]:
     return [name, str(ours), rival, times(ours.seconds / gram.seconds), _memory(fill, X)]
 
 
-def _auto(X: np.ndarray, y: Any) -> Callable[[], Any]:
-    return partial(lpdjax.cv_path, X, None, y, family="cox", method="auto", lambda_min_ratio=0.1)
+def _auto(X: np.ndarray, y: Any, end: float | None = None) -> Callable[[], Any]:
+    return partial(lpdjax.cv_path, X, None, y, family="cox", method="auto", lambda_min_ratio=end)
 
 
-def _beside_adelie(X: np.ndarray, y: Any) -> list[str]:
-    cv, seconds = once(_auto(X, y))
-    rival = ratio = ""
+def _beside_adelie(X: np.ndarray, y: Any) -> Iterator[list[str]]:
+    (cv, short), default, theirs = once(_auto(X, y, 0.1)), once(_auto(X, y))[1], None
     if peers.INSTALLED:
         z, labels, taken = peers.mean_imputed(X.astype(float)), np.arange(len(X)) % 5, []
         for rows in (labels != fold for fold in range(6)):
@@ -75,8 +74,10 @@ def _beside_adelie(X: np.ndarray, y: Any) -> list[str]:
             path = partial(peers.grpnet, "cox", *given, 7)
             taken.append([once(partial(path, threads))[1] for threads in peers.THREADS])
         theirs = np.sum(taken, axis=0).min()
-        rival, ratio = f"{duration(theirs)}, adelie's six paths", times(seconds / theirs)
-    return ["Cox `auto`, to 0.1", duration(seconds), rival, ratio, _memory(_auto(X, y), X)]
+    for name, seconds, end in ("its default grid", default, None), ("to 0.1", short, 0.1):
+        rival = f"{duration(theirs)}, adelie's six paths to 0.1" if theirs else ""
+        ratio = times(seconds / theirs) if theirs else ""
+        yield [f"Cox `auto`, {name}", duration(seconds), rival, ratio, _memory(_auto(X, y, end), X)]
 
 
 def report(shape: tuple[int, int] = _SHAPE) -> str:
@@ -85,7 +86,7 @@ def report(shape: tuple[int, int] = _SHAPE) -> str:
     rows = [
         _fill("The fill", X),
         _fill("The fill, with 2% more gaps at random", cohort(*shape, scattered=0.02)[0]),
-        _beside_adelie(X, y),
+        *_beside_adelie(X, y),
     ]
     header = [f"{shape[0]} by {shape[1]}", "lpdjax", "Beside", "Ours over it", "Memory, in tables"]
     return markdown.table(header, rows)

@@ -4,13 +4,12 @@ import math
 
 from lpdjax._native.algebra import native
 from lpdjax._native.conjugate import conjugate_steps
-from lpdjax._native.gradients import evaluate, unexplained, update_gradient
-from lpdjax._native.layout import ETA, GRAM_ROOT, OFFSET, Work
-from lpdjax._native.likelihoods import loss
+from lpdjax._native.gradients import evaluate, update_gradient
+from lpdjax._native.layout import GRAM_ROOT, Work
 from lpdjax._native.near import NEAR, find_near, move_to_start, pace_of
 from lpdjax._native.penalties import worst
 from lpdjax._native.step import step
-from lpdjax._native.verdict import DOUBTED, SOLVED, VIOLATED, gains_nothing, judge
+from lpdjax._native.verdict import DOUBTED, SOLVED, VIOLATED, gains_nothing, is_saturated, judge
 
 _MOST_STEPS, _MOST_FACTORS, _MOST_DOUBTS, _MOST_IDLE = 400, 100, 4, 3  # for one lambda
 _LONG = 0.5  # of a step, in the linear predictor
@@ -28,19 +27,9 @@ def solve_points(work: Work) -> None:
                 support += work.coef[row, j] != 0
         state.n_solved += solved
         state.has_failed = not solved
-        state.is_saturated = solved and _is_saturated(work)
+        state.is_saturated = solved and is_saturated(work)
         if not solved or support > state.max_features or state.is_saturated:
             break
-
-
-@native
-def _is_saturated(work: Work) -> bool:
-    """Whether the loss has fallen by `most_gain`. Large residuals spare most points the sum."""
-    state, kept = work.state, work.curvatures[0]
-    if not unexplained(work) < state.small_residuals:
-        return False
-    null = loss(state.kind, work.rows, work.vectors[OFFSET], kept)
-    return null - loss(state.kind, work.rows, work.vectors[ETA], kept) > state.most_gain
 
 
 @native
@@ -95,9 +84,7 @@ def _solve_point(work: Work, row: int) -> bool:
         if state.n_near > 4 * state.n_free + 100:  # from a cold start, nearly all were near
             find_near(work, row, work.near[: state.n_near])
         verdict = judge(work, row, idle > 0)
-        if (verdict == DOUBTED) & (fresh != 0) & (reach >= _LONG) and (
-            gains_nothing(work) or _is_saturated(work)
-        ):
+        if (verdict == DOUBTED) & (fresh != 0) & (reach >= _LONG) and gains_nothing(work):
             verdict, state.is_separated = SOLVED, 1
     return True
 

@@ -5,7 +5,8 @@ import math
 from lpdjax._native.algebra import native, solve
 from lpdjax._native.factor import factor_ridge, set_free
 from lpdjax._native.gradients import distance, unexplained
-from lpdjax._native.layout import EXACT, FACTORED_ETA, LAST_GAIN, PERFECT_FIT, Work
+from lpdjax._native.layout import ETA, EXACT, FACTORED_ETA, LAST_GAIN, OFFSET, PERFECT_FIT, Work
+from lpdjax._native.likelihoods import loss
 
 VIOLATED, DOUBTED, SOLVED = 0, 1, 2  # the first test fails; the second does; neither
 
@@ -104,4 +105,15 @@ def gains_nothing(work: Work) -> bool:
     """Under separation Newton's steps stay long, and end only when the loss has stopped falling."""
     state, left = work.state, unexplained(work)
     negligible = LAST_GAIN * state.share * state.share * min(left, 1.0)
-    return left < PERFECT_FIT * state.size * state.size or abs(state.gain) <= negligible
+    perfect = left < PERFECT_FIT * state.size * state.size
+    return perfect or abs(state.gain) <= negligible or is_saturated(work)
+
+
+@native
+def is_saturated(work: Work) -> bool:
+    """Whether the loss has fallen by `most_gain`. Large residuals spare most points the sum."""
+    state, kept = work.state, work.curvatures[0]
+    if not unexplained(work) < state.small_residuals:
+        return False
+    null = loss(state.kind, work.rows, work.vectors[OFFSET], kept)
+    return null - loss(state.kind, work.rows, work.vectors[ETA], kept) > state.most_gain
