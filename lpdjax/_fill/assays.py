@@ -25,7 +25,7 @@ def not_run(gaps: Array, assays: Array) -> Array:
     return namespace(gaps, assays).logical_and(gaps, matmul(lacked.astype(np.float32), members) > 0)
 
 
-class _Gaps:
+class _GapTable:
     """A table's gaps as bits, since the search counts them in many sets of rows and of columns."""
 
     def __init__(self, flags: np.ndarray) -> None:
@@ -60,7 +60,7 @@ def find_assays(gaps: np.ndarray) -> np.ndarray:
     if len(searched) < _FEWEST_COLUMNS:
         return assays
     gaps = gaps.T[searched].T
-    table, found, explained, tried = _Gaps(gaps), 0, np.zeros(len(gaps), bool), set()
+    table, found, explained, tried = _GapTable(gaps), 0, np.zeros(len(gaps), bool), set()
     for core in _cores(gaps.astype(np.float32), table.column_counts, table.row_counts):
         if found == MOST_ASSAYS or assays[:, searched[core]].any(axis=0).all():
             continue
@@ -100,7 +100,7 @@ def _cores(table: np.ndarray, counts: np.ndarray, row_counts: np.ndarray) -> np.
     return np.argpartition(-loadings_of(table[:, seeds]), _FEWEST_COLUMNS - 1)[:, :_FEWEST_COLUMNS]
 
 
-def _grown(table: _Gaps, rows: np.ndarray, agreement: float) -> tuple[np.ndarray, np.ndarray]:
+def _grown(table: _GapTable, rows: np.ndarray, agreement: float) -> tuple[np.ndarray, np.ndarray]:
     """From rows to the columns that they lack, and back, twice."""
     columns = np.zeros(table.shape[1], bool)
     for lacking in (_NOT_RUN, 1.0):
@@ -117,7 +117,9 @@ def _grown(table: _Gaps, rows: np.ndarray, agreement: float) -> tuple[np.ndarray
     return rows, columns
 
 
-def _is_assay(table: _Gaps, rows: np.ndarray, columns: np.ndarray, explained: np.ndarray) -> bool:
+def _is_assay(
+    table: _GapTable, rows: np.ndarray, columns: np.ndarray, explained: np.ndarray
+) -> bool:
     """Whether the block has a sharp edge, and is far beyond what a search finds by chance."""
     (n, p), size, width = table.shape, int(rows.sum()), int(columns.sum())
     if width < _FEWEST_COLUMNS or size < _FEWEST_ROWS:

@@ -16,7 +16,7 @@ _MOST_SHARED, _MOST_SCATTERED = 0.8, 0.05  # of the columns; beyond, gathering t
 _GATHERED = 64  # rows at a time, which bounds the memory of their indices
 
 
-class Block:
+class LikeRows:
     """Rows whose gaps may lie anywhere. Its solve works on all their cells."""
 
     def __init__(self, rows: Any, columns: Any = EVERY) -> None:
@@ -39,7 +39,7 @@ class Block:
         return values + moves
 
 
-class _Panels(Block):
+class _Panels(LikeRows):
     """Rows that lack the same columns, and so share one block of the matrix."""
 
     def cells(self, values: Any) -> Array:
@@ -56,7 +56,7 @@ class _Panels(Block):
         return values
 
 
-class _Scattered(Block):
+class _Scattered(LikeRows):
     """Rows with few gaps. Each has its own columns, and its own small block of the matrix."""
 
     def cells(self, values: Any) -> Array:
@@ -72,7 +72,7 @@ class _Scattered(Block):
         return values
 
 
-def like_patterns(gaps: Any, rows: Any) -> list[Block]:
+def like_patterns(gaps: Any, rows: Any) -> list[LikeRows]:
     """These rows in blocks, those with the most gaps first."""
     p, patterns = gaps.shape[1], np.packbits(gaps, axis=1)[rows]
     counts = np.bitwise_count(patterns).sum(axis=1, dtype=int)
@@ -81,9 +81,9 @@ def like_patterns(gaps: Any, rows: Any) -> list[Block]:
     return [_block(order[at : at + size], gaps) for at in range(0, max(len(rows), 1), size)]
 
 
-def _block(rows: Any, gaps: Any) -> Block:
+def _block(rows: Any, gaps: Any) -> LikeRows:
     gaps, p = gaps[rows], gaps.shape[1]
     columns, most = np.flatnonzero(gaps.any(axis=0)), np.count_nonzero(gaps[:1])
     if most < min(_MOST_SCATTERED * p, len(columns) / 4):
         return _Scattered(rows, np.argsort(~gaps, axis=1, kind="stable")[:, :most].astype(np.int32))
-    return _Panels(rows, columns) if len(columns) < _MOST_SHARED * p else Block(rows)
+    return _Panels(rows, columns) if len(columns) < _MOST_SHARED * p else LikeRows(rows)

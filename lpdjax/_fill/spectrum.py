@@ -49,7 +49,7 @@ def decompose(centred: Array, shares: Array) -> Spectrum:
     return Spectrum(xp.maximum(values, 0), matmul(vectors.T, factor), vectors, shares)
 
 
-class Estimate(NamedTuple):
+class WideEstimate(NamedTuple):
     spectrum: Spectrum
     mean: Array
     is_own: bool  # whether the rows were decomposed as they stand, with no boost
@@ -67,18 +67,18 @@ class WideFill:
     def __init__(self, table: GappedTable) -> None:
         self._table = table
 
-    def estimate(self, filled: Array, mean: Array, boost: Array | None, _: Array) -> Estimate:
+    def estimate(self, filled: Array, mean: Array, boost: Array | None, _: Array) -> WideEstimate:
         """The covariance of the rows, either boosted or less their mean."""
         rows = filled - mean[None] if boost is None else filled * boost[None]
-        return Estimate(decompose(rows, self._table.shares), mean, is_own=boost is None)
+        return WideEstimate(decompose(rows, self._table.shares), mean, is_own=boost is None)
 
-    def trial(self, estimate: Estimate, _: Array, rows: Array) -> Callable[..., Array]:
+    def trial(self, estimate: WideEstimate, _: Array, rows: Array) -> Callable[..., Array]:
         """From a ridge, a start, the gaps and a slack to the means of these few rows."""
         tested = estimate.spectrum.of_rows(rows)
         return lambda *given: tested.means(*given)[0]
 
     def refill(
-        self, estimate: Estimate, ridge: Array, filled: Array, slack: Array
+        self, estimate: WideEstimate, ridge: Array, filled: Array, slack: Array
     ) -> tuple[Array, Array, Array]:
         """Fill the gaps again, in a table that the caller gives up.
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from lpdjax._fill.conditional import Precision, Solved, conditional_means
-from lpdjax._fill.patterns import EVERY, Block, like_patterns
+from lpdjax._fill.patterns import EVERY, LikeRows, like_patterns
 from lpdjax._fill.table import GappedTable
 from lpdjax._moments import blocks
 from lpdjax._moments.gram import DenseGram, Gram
@@ -28,7 +28,7 @@ class TallFill:
     """The steps of a round, for a table with at least as many rows as columns."""
 
     def __init__(self, table: GappedTable, z: Array) -> None:
-        self._table, self._blocks = table, [Block(EVERY)]
+        self._table, self._blocks = table, [LikeRows(EVERY)]
         self._gapped = EVERY
         self._of_complete: Any = 0
         if namespace(table, z) is np and z.size > blocks.CELLS:
@@ -37,15 +37,17 @@ class TallFill:
             self._blocks = like_patterns(table.gaps, self._gapped)
             self._of_complete = _products(z, table.shares, np.flatnonzero(~has_gaps))
 
-    def estimate(self, filled: Array, mean: Array, boost: Array | None, extra: Array) -> "Estimate":
+    def estimate(
+        self, filled: Array, mean: Array, boost: Array | None, extra: Array
+    ) -> "TallEstimate":
         """The covariance of `(filled - mean) * boost`, with `extra` added to its diagonal."""
         xp = namespace(filled, mean)
         matrix = _products(filled, self._table.shares, self._gapped) + self._of_complete
         if boost is not None:
-            return Estimate(matrix * (boost[:, None] * boost[None]), mean, boost)
-        return Estimate(matrix - mean[:, None] * mean[None] + xp.diag(extra), mean, None)
+            return TallEstimate(matrix * (boost[:, None] * boost[None]), mean, boost)
+        return TallEstimate(matrix - mean[:, None] * mean[None] + xp.diag(extra), mean, None)
 
-    def trial(self, estimate: "Estimate", z: Array, rows: Array) -> Callable[..., Array]:
+    def trial(self, estimate: "TallEstimate", z: Array, rows: Array) -> Callable[..., Array]:
         """From a ridge, a start, the gaps and a slack to the means of these few rows."""
         own, shares = estimate.deviations(z[rows]), self._table.shares[rows]
 
@@ -62,14 +64,14 @@ class TallFill:
         return means
 
     def refill(
-        self, estimate: "Estimate", ridge: Array, filled: Array, _: Array
+        self, estimate: "TallEstimate", ridge: Array, filled: Array, _: Array
     ) -> tuple[Array, Array, Array]:
         """As `WideFill.refill`."""
         xp, table, root = namespace(filled, ridge), self._table, estimate.root_of_precision(ridge)
         matrix = matmul(root.T, root)
         del root
 
-        def fill(block: Block, fewest_steps: Any) -> Solved:
+        def fill(block: LikeRows, fewest_steps: Any) -> Solved:
             values = filled[block.rows]
             own = estimate.deviations(values)
             solved = matmul(own, matrix)
@@ -102,7 +104,7 @@ class TallFill:
         return filled, divide(ridge, xp.diagonal(matrix)) - ridge, converged
 
 
-class Estimate(NamedTuple):
+class TallEstimate(NamedTuple):
     matrix: Array  # the covariance C
     mean: Array
     boost: Array | None

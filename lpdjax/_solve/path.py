@@ -161,11 +161,11 @@ def _points(path: Problem, start: Array, valid: Array, max_features: int | None)
     if settled == len(path.lam):
         return points
     start = start[settled:] if len(start) > 1 else points.coef[max(settled - 1, 0)][None]
-    rest = path._replace(lam=path.lam[settled:]), start, valid
+    rest = path._replace(lam=path.lam[settled:])
     if start.dtype != np.float32 or not fits_in_float64(path):
-        found = arrays.follow(*rest, max_features)
+        found = arrays.follow(rest, start, valid, max_features)
     elif isinstance(path.loss, Likelihood):  # its rows have lost no digits
-        found = _points(*cast_floats(rest, np.float64), max_features)
+        found = _points(cast_floats(rest, np.float64), start.astype(float), valid, max_features)
     else:  # a Gram matrix has, and is formed again
         points.status[settled:] = Status.UNCERTIFIED.value
         return points
