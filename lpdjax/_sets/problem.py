@@ -19,6 +19,7 @@ class SetProblem(Record):
     low: Array | None  # (n, p): what a shift of 1 takes off z, if the shift is to be learned
     hidden: Array  # (n, p): the variance that each gap leaves
     live: Array  # (p,): the columns that may have an effect
+    noisiness: Array  # (p,): what divides each one's evidence, from 1 up
     covariates: Array  # (n, c), the intercept among them
     outcome: Outcome  # the weights add up to what the rows are worth
     shift: Array  # as given, or as the gaps alone suggest

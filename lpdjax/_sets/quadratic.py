@@ -23,7 +23,7 @@ def screened(
     """
     xp, z, ridge = namespace(problem), problem.rows(pilot.shift), problem.ridge
     slopes, curvatures, _ = problem.derivatives(pilot.eta, pilot.weights)
-    u, d, p = matmul(slopes, z), matmul(curvatures, z * z), z.shape[1]
+    u, d, p = matmul(slopes, z), matmul(curvatures, z * z) * problem.noisiness, z.shape[1]
     prior = odds_of_one_more(probability.sum()) * _shares(problem)
     joining = xp.log(prior) + (u * u / (d + ridge) - xp.log1p(d / ridge)) / 2
     if p <= MOST_COLUMNS:
@@ -68,6 +68,8 @@ def regression_of(problem: SetProblem, pilot: PilotFit, columns: Array) -> Norma
         ends = xp.stack([pilot.base + covariates, eta])[:, None]
         without, within = problem.family._summed_deviance(ends, outcome)
         products = _stiffened(products, coef, without - within)
+    extra = xp.concatenate([problem.noisiness[columns] - 1, 0 * df[None]])
+    products = products + xp.diag(extra * xp.diagonal(products))  # as if the column were in error
     share = _shares(problem)[columns]
     log_prior = xp.log(xp.concatenate([share, 0 * share[:1]]))
     ridge = xp.asarray(problem.ridge, u.dtype)

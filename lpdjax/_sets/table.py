@@ -23,6 +23,7 @@ _LEAST_HIDDEN = 0.1  # of a column's variance, however well its gaps seem to be 
 _LEANING, _SHIFT_IF_LOW = 3.0, 1.5  # standard errors; and sds
 _LOST = 1e-5  # of a column's sum of squares, below which the covariates have explained it
 _FEWEST_SEEN = 3
+_NOISIER = 1.5  # times the variance of the response; less could be chance
 # A fill is only an estimate of a gap's expected value, so rows count for less as gaps grow. Without
 # this, sets for weak signals covered 0.93 with a third of the table missing.
 _DOUBT = 0.6
@@ -134,7 +135,7 @@ def _problem(table: SharedRows, outcome: Outcome, seen: Array) -> tuple[SetProbl
         return columns - matmul(covariates, matmul(covariates.T * share[None], columns))
 
     z, unit = residuals(table.filled.z), xp.ones((), share.dtype)
-    live = seen & (matmul(share, z * z) > _LOST)
+    live, noisiness = seen & (matmul(share, z * z) > _LOST), xp.ones_like(z[0])
     if table.family.name == "gaussian":
         y = describe(outcome.y[:, None], outcome.weights)
         left = residuals(divide(outcome.y[:, None] - y.mean[None], y.sd[None]))[:, 0]
@@ -142,7 +143,28 @@ def _problem(table: SharedRows, outcome: Outcome, seen: Array) -> tuple[SetProbl
         explained = ~y.varies[0] | (spread**2 < _LOST)
         left = xp.where(explained, 0, divide(left, spread))
         outcome, unit, live = outcome._replace(y=left), y.sd[0] * spread, live & ~explained
+        noisiness = _noisiness(left, share, table.filled.hidden == 0)
     low = None if table.filled.low is None else residuals(table.filled.low)
     return SetProblem(
-        z, low, table.filled.hidden, live, covariates, outcome, table.filled.shift, table.family
+        z,
+        low,
+        table.filled.hidden,
+        live,
+        noisiness,
+        covariates,
+        outcome,
+        table.filled.shift,
+        table.family,
     ), unit
+
+
+def _noisiness(y: Array, share: Array, seen: Array) -> Array:
+    """The variance of a standardised y where each column was seen, if that is well above 1.
+
+    A panel may have been run on the noisiest rows alone, as on the blood lines of a drug screen.
+    Judged against the noise of all the rows, its columns would explain their outliers.
+    """
+    xp = namespace(y, share, seen)
+    count, first, second = matmul(xp.stack([share, share * y, share * y * y]), seen.astype(y.dtype))
+    variance = divide(second, count) - divide(first, count) ** 2
+    return xp.where(variance > _NOISIER, variance, 1)

@@ -194,3 +194,11 @@ def test_other_families_can_be_traced(family):
     y = RESPONSES[family](rng, eta)
     found = jax.eval_shape(lambda x: lpdjax.credible_sets(x, mask, y, family=family), x)
     assert found.probability.shape == (P,)
+
+
+def test_columns_seen_only_in_noisy_rows_make_no_sets():
+    rng = np.random.default_rng(0)
+    X, few = rng.normal(size=(240, 120)), np.arange(240) < 24
+    X[np.ix_(~few, np.arange(120) >= 30)] = np.nan
+    y = 1.2 * X[:, [0]] + rng.normal(size=(240, 4)) * np.where(few, 8, 1)[:, None]
+    assert lpdjax.credible_sets(X, None, y).sets == [[(0,)]] * 4
