@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh
@@ -127,7 +129,7 @@ def credible_sets(
     check_enough_responses(data, _FEWEST_ROWS, purpose)
     covariates, seed = read_always(always, data), read_seed(key)
     codes = None if groups is None else read_groups(groups, data, _FEWEST_ROWS, purpose)
-    batching = arguments.batching(options, data, "response")
+    batching = dataclasses.replace(arguments.batching(options, data, "response"), threaded=False)
     with arguments.executing(data.x.values.shape, data.y.values.shape[1]):
         rows = data.rows(terms := data.terms(center=True))
         # A row with no response still teaches the fill.

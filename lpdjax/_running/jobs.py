@@ -43,6 +43,7 @@ class Batching:
     chunk_size: int | None = None
     mesh: Mesh | None = None
     progress: ProgressBar | None = None
+    threaded: bool = True  # jobs of many small steps would only fight for the interpreter's lock
 
     def affordable(self) -> int:
         """How many jobs fit in the memory budget at once."""
@@ -77,9 +78,8 @@ def run_jobs(job: Job, shared: Any, indices: np.ndarray, batching: Batching) -> 
     if batching.mesh is not None or chunk > 1:
         pieces = _in_chunks(job, shared, indices, chunk, batching.mesh)
     else:
-        pieces = in_threads(
-            lambda index: index_leaves(job(shared, index), None), indices, batching.affordable()
-        )
+        most = batching.affordable() if batching.threaded else 1
+        pieces = in_threads(lambda index: index_leaves(job(shared, index), None), indices, most)
     with batching.watch(len(indices)) as advance, contextlib.closing(pieces):  # type: ignore[type-var]
         return _collect(pieces, len(indices), advance)
 
