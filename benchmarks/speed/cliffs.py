@@ -26,7 +26,11 @@ def _table(X: Any, y: Any, family: str) -> Table:
     X, used = X.to_numpy(float), np.asarray(y.notna()).reshape(len(y), -1).all(axis=1)
     varies = np.fmax.reduce(X[used], initial=-np.inf) > np.fmin.reduce(X[used], initial=np.inf)
     y = y.to_numpy()[used]
-    return X[np.ix_(used, varies)], tuple(y.T.astype(float, order="C")) if family == "cox" else y, family
+    return (
+        X[np.ix_(used, varies)],
+        tuple(y.T.astype(float, order="C")) if family == "cox" else y,
+        family,
+    )
 
 
 def _tables() -> dict[str, Table]:
