@@ -4,7 +4,6 @@ For another size: `python -m benchmarks.speed.cohort --shape 50000 3000 --alone`
 """
 
 import argparse
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,7 +15,7 @@ import lpdjax
 from benchmarks import markdown
 from benchmarks.speed import peers
 from benchmarks.speed.child import _peak_bytes
-from benchmarks.speed.timing import duration, once, race, times
+from benchmarks.speed.timing import duration, once, peak_in_tables, race, times
 from lpdjax._fill.calibration import calibrate
 
 _SHAPE = 20_000, 1500
@@ -42,19 +41,11 @@ def cohort(n: int, p: int, scattered: float = 0.0) -> tuple[np.ndarray, tuple[np
     return X, (np.minimum(time, end), (time < end).astype(float))
 
 
-def _memory(work: Callable[[], Any], X: np.ndarray) -> str:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{peak / X.nbytes:.1f}"
-
-
 def _fill(name: str, X: np.ndarray) -> list[str]:
     z, fill = np.nan_to_num(X), partial(calibrate, X, np.ones(len(X), X.dtype))
     ours, gram = race({"lpdjax": fill, "gram": lambda: z.T @ z}).values()
     rival = f"{gram}, a Gram matrix"
-    return [name, str(ours), rival, times(ours.seconds / gram.seconds), _memory(fill, X)]
+    return [name, str(ours), rival, times(ours.seconds / gram.seconds), peak_in_tables(fill, X)]
 
 
 def _auto(X: np.ndarray, y: Any, end: float | None = None) -> Callable[[], Any]:
@@ -77,7 +68,13 @@ def _beside_adelie(X: np.ndarray, y: Any) -> Iterator[list[str]]:
     for name, seconds, end in ("its default grid", default, None), ("to 0.1", short, 0.1):
         rival = f"{duration(theirs)}, adelie's six paths to 0.1" if theirs else ""
         ratio = times(seconds / theirs) if theirs else ""
-        yield [f"Cox `auto`, {name}", duration(seconds), rival, ratio, _memory(_auto(X, y, end), X)]
+        yield [
+            f"Cox `auto`, {name}",
+            duration(seconds),
+            rival,
+            ratio,
+            peak_in_tables(_auto(X, y, end), X),
+        ]
 
 
 def report(shape: tuple[int, int] = _SHAPE) -> str:

@@ -1,25 +1,13 @@
 """What `associate` and `credible_sets` cost, beside limma and cross-validation."""
 
 import functools
-import tracemalloc
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 import lpdjax
 from benchmarks import markdown, r_peers, real_data
 from benchmarks.speed import problems
-from benchmarks.speed.timing import duration, once, race
-
-
-def _peak(work: Callable[[], Any], X: np.ndarray) -> str:
-    """Over the table's own memory."""
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{peak / X.nbytes:.1f}"
+from benchmarks.speed.timing import duration, once, peak_in_tables, race
 
 
 def report() -> str:
@@ -55,7 +43,7 @@ def report() -> str:
             limma = duration(
                 float(np.median([seconds for _, seconds in r_peers.limma([(X, y)] * 3)]))
             )
-        rows.append([name, limma, *times, f"{_peak(tests, X)}; {_peak(sets, X)}"])
+        rows.append([name, limma, *times, f"{peak_in_tables(tests, X)}; {peak_in_tables(sets, X)}"])
     if real_data.available():
         X, drugs = real_data.rppa()
         X = X.loc[:, X.notna().mean() >= 0.5]

@@ -1,6 +1,7 @@
 """Timing contenders side by side."""
 
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -59,6 +60,15 @@ def race_compiled(programs: list[Callable[[], Any]]) -> list[Timed]:
     for program in programs:
         jax.block_until_ready(program())
     return list(race({str(index): program for index, program in enumerate(programs)}).values())
+
+
+def peak_in_tables(work: Callable[[], Any], X: np.ndarray) -> str:
+    """The work's peak memory, over the table's own."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / X.nbytes:.1f}"
 
 
 def times(ratio: float) -> str:

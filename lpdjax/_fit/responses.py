@@ -40,7 +40,9 @@ def fit_rows(rows: Rows, options: FitOptions, batching: Batching) -> UnscaledPat
     """Fit every response; each leaf has a leading axis over them."""
     if rows.y.shape[1] == 1:
         return index_leaves(fit(one_response(rows, options), options.of_responses(0)), None)
-    return over_responses(ResponseSteps(_predictors, _unscaled_path, options), rows, batching)
+    return over_responses(
+        ResponseSteps(prepare_predictors, _unscaled_path, options), rows, batching
+    )
 
 
 def fit_sums(sums: Observations, options: FitOptions, warm_start: Array | None) -> UnscaledPath:
@@ -51,10 +53,10 @@ def fit_sums(sums: Observations, options: FitOptions, warm_start: Array | None) 
 
 def solve_rows(rows: Rows, options: FitOptions, batching: Batching) -> ScaledPath:
     """As `fit_rows`, but left in the solver's units."""
-    return over_responses(ResponseSteps(_predictors, _scaled_path, options), rows, batching)
+    return over_responses(ResponseSteps(prepare_predictors, _scaled_path, options), rows, batching)
 
 
-def _predictors(rows: Rows, options: FitOptions, _: None) -> Predictors:
+def prepare_predictors(rows: Rows, options: FitOptions, _: None) -> Predictors:
     return predictors_of(rows, options)
 
 

@@ -14,11 +14,16 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh
 
-from lpdjax._fit.fit import grid_of, predictors_of, solve
+from lpdjax._fit.fit import grid_of, solve
 from lpdjax._fit.imputation import Censored
 from lpdjax._fit.methods import LPD, Method
 from lpdjax._fit.options import FitOptions
-from lpdjax._fit.responses import ResponseSteps, over_responses, select_responses
+from lpdjax._fit.responses import (
+    ResponseSteps,
+    over_responses,
+    prepare_predictors,
+    select_responses,
+)
 from lpdjax._fit.units import ScaledPath
 from lpdjax._moments.rows import Rows
 from lpdjax._resample import choice
@@ -142,7 +147,9 @@ def _validate(
         own, limit = options._replace(method=method), options.stopping.max_iter
         if (cap := method._screening_steps(*rows.x.shape)) is not None:
             limit = jnp.where(screening, jnp.minimum(limit, cap), limit)
-        grid = over_responses(ResponseSteps(_predictors, _grid, own), rows, Batching(chunk_size=1))
+        grid = over_responses(
+            ResponseSteps(prepare_predictors, _grid, own), rows, Batching(chunk_size=1)
+        )
         own = own._replace(stopping=own.stopping._replace(max_iter=limit))
         shared = rows, own.on_lambdas(jnp.where(given, lambdas, grid)), plan
         batching = Batching(chunk_size=chunk, mesh=mesh)
@@ -173,10 +180,6 @@ class _AndTheWhole(Folds):
     def split(self, rows: Rows, family: Any, fold: Array) -> tuple[Array, Array]:
         training, held = super().split(rows, family, jnp.minimum(fold, self.count - 1))
         return jnp.where(fold == self.count, rows.weights, training), held
-
-
-def _predictors(rows: Rows, options: FitOptions, _: None) -> Any:
-    return predictors_of(rows, options)
 
 
 def _grid(predictors: Any, y: Array, options: FitOptions, _: None) -> Array:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from lpdjax._native.layout import EXACT
 from lpdjax._running.arrays import along_rows, namespace
 from lpdjax._running.linalg import divide, matmul, solve_on
 from lpdjax._running.loops import while_loop
@@ -22,7 +23,6 @@ OPEN, CONVERGED, UNCERTIFIED = (
     np.int32(status) for status in (Status.MAX_ITER, Status.CONVERGED, Status.UNCERTIFIED)
 )
 _ROUNDINGS = 8  # a violation of fewer is as good as none
-_EXACT = 1e-12  # gradients this small leave only what the data's own rounding hides
 _SHARE = 0.5  # of the largest violation; the coordinates with as much join together
 _DISTRUSTED = 2**-6  # the reach below which shorter steps alone will not mend a group's model
 _MOST_IN_FLOAT32 = 60  # steps; a longer search is chasing rounding errors, and needs float64
@@ -156,7 +156,7 @@ def polish(model: Model, start: Array, wanted: Array, max_steps: Array) -> tuple
         settled |= (idle >= _MOST_IDLE) | now.probing
 
         resolved = model.resolves(error, gain, ridge, largest)
-        outright = ~doubted | (xp.maximum(error, worst) <= _EXACT)
+        outright = ~doubted | (xp.maximum(error, worst) <= EXACT)
         # Rounding may hide that a coordinate should be active, which is harmless only if the
         # block is resolved with it too.
         probing = settled & ~outright & resolved & ~now.probing & doubted_outside
